@@ -1,0 +1,1 @@
+"""Where every train on a railway is, and which trains run just ahead of and behind it."""

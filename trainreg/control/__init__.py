@@ -1,0 +1,1 @@
+"""Moving-block control: separation, following, authority and zones."""

@@ -1,0 +1,1 @@
+"""How a train runs and brakes."""

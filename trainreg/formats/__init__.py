@@ -1,0 +1,1 @@
+"""Files to and from trainreg's types, a module a format."""

@@ -1,0 +1,1 @@
+"""Headway, the speed optimiser and signal layout."""

@@ -1,0 +1,1 @@
+"""Timetables and live feeds as registry commands."""

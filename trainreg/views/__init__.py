@@ -1,0 +1,1 @@
+"""Train diagrams and the live board."""
