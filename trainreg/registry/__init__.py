@@ -1,1 +1,27 @@
-"""Where every train is."""
+"""Where every train is. Nothing here does I/O.
+
+Each train is a `node` in exactly one `queue`: a track's, or one of a station's `stages`. Its
+place (`places`) points at that queue, at the next place and at its group in the `index`. Commands
+(`movement`, `reports`, `station_work`, `overrides`) check, then make `changes` to the `ledger`;
+`queries` read it; subscribers hear `events`; and `invariants` says what must always hold.
+"""
+
+from trainreg.registry import events
+from trainreg.registry.lookahead import Ahead
+from trainreg.registry.registry import Registry
+from trainreg.registry.reports import Report, ReportOutcome
+from trainreg.registry.state import Alarm, Stage, TrainState
+from trainreg.registry.summary import BoundaryCount, Summary
+
+__all__ = [
+    "Ahead",
+    "Alarm",
+    "BoundaryCount",
+    "Registry",
+    "Report",
+    "ReportOutcome",
+    "Stage",
+    "Summary",
+    "TrainState",
+    "events",
+]

@@ -1,0 +1,287 @@
+"""Every change that the registry can undergo. See `ledger` for how they are used."""
+
+from collections import OrderedDict
+from collections.abc import MutableMapping
+from typing import Any
+
+from trainreg.network import Network
+from trainreg.registry import events
+from trainreg.registry.ledger import Ledger, watchers
+from trainreg.registry.node import NO_ALARMS, Node, image_of
+from trainreg.registry.places import Place
+from trainreg.registry.records import record_to_plain
+from trainreg.registry.state import Alarm
+from trainreg.train import BrakeMode, Train
+
+# How many command keys are remembered in memory. A store remembers more.
+KEYS_KEPT = 100_000
+
+_REWRITES: dict[str, type[events.RecordChanged]] = {
+    "attached": events.Attached,
+    "detached": events.Detached,
+    "renumbered": events.Renumbered,
+    "readdressed": events.AddressChanged,
+    "amended": events.Amended,
+    "split": events.Split,
+    "joined": events.Joined,
+}
+
+
+class Changes(Ledger):
+    def __init__(self, network: Network) -> None:
+        super().__init__(network)
+        self.keys: OrderedDict[str, str] = OrderedDict()
+
+    def register(self, record: Train, at: float, place: Place, platform: str | None) -> None:
+        node = Node(record, place, at)
+        node.platform = platform
+        if self.logging:
+            facts = record_to_plain(record), place.key(), platform
+            self._note(node, ("register", record.id, at, *facts))
+        self.link(node, place.queue.last)
+        self._announce(events.Registered, node, at)
+
+    def depart(self, node: Node, at: float, place: Place) -> None:
+        if self.logging:
+            self._note(node, ("depart", node.record.id, at, place.key()))
+        node.stood = node.place
+        _measure_from(node, node.head)
+        node.time = at
+        self._shift(node, place)
+        self._announce(events.DepartureBegun, node, at)
+        self._tell(watchers(node), at)
+
+    def cancel(self, node: Node, at: float) -> None:
+        if self.logging:
+            self._note(node, ("cancel", node.record.id, at))
+        told = watchers(node)
+        stood, node.stood = node.stood, None
+        assert stood is not None
+        node.time = at
+        self._shift(node, stood)
+        self._announce(events.DepartureCancelled, node, at)
+        self._tell(told, at)
+
+    def insert(self, node: Node, at: float) -> None:
+        """Departure stage to the back of the track's queue."""
+        if self.logging:
+            self.undo.append((self._put_back, node, image_of(node)))
+            self.log.append(("insert", node.record.id, at))
+        left = node.place
+        place = node.place = left.onward
+        front = place.queue.take(node, left.queue)
+        del left.group.members[node]
+        group = place.group
+        group.members[node] = None
+        if not group.listed:
+            self.index.enlist(group)
+        node.time = at
+        node.platform = node.stood = None
+        # Its front gains a rear, and it gains a front, or at least a train expected behind.
+        told = 2 if front is not None else 0 if left.queue.first is None else 1
+        if self.listening:
+            self._announce(events.EnteredSection, node, at)
+            self._tell(filter(None, (node, front)[:told]), at)
+        else:
+            self.last_event += 1 + told
+
+    def remove(self, node: Node, at: float) -> None:
+        """Front of the track's queue to the arrival stage."""
+        if self.logging:
+            self.undo.append((self._put_back, node, image_of(node)))
+            self.log.append(("remove", node.record.id, at))
+        left, rear = node.place, node.rear
+        place = node.place = left.onward
+        place.queue.take(node, left.queue)
+        del left.group.members[node]
+        group = place.group
+        group.members[node] = None
+        if not group.listed:
+            self.index.enlist(group)
+        node.time = at
+        # Its rear loses a front, and it loses that rear, or at least the train expected behind.
+        told = 2 if rear is not None else 0 if left.behind.first is None else 1
+        if self.listening:
+            self._announce(events.ArrivalBegun, node, at)
+            self._tell(filter(None, (node, rear)[:told]), at)
+        else:
+            self.last_event += 1 + told
+
+    def berth(self, node: Node, at: float) -> None:
+        """Arrival stage to in-station."""
+        if self.logging:
+            self._note(node, ("berth", node.record.id, at))
+        leg = node.place.where.leg
+        assert leg is not None
+        _measure_from(node, leg.length)
+        node.time = at
+        self._shift(node, node.place.onward)
+        self._announce(events.EnteredStation, node, at)
+
+    def locate(
+        self,
+        node: Node,
+        at: float,
+        head: float,
+        tail: float,
+        speed: float,
+        acceleration: float | None,
+        brake_mode: BrakeMode | None,
+    ) -> None:
+        if self.logging:
+            self.undo.append((self._put_back, node, image_of(node)))
+            brake = brake_mode and brake_mode.value
+            self.log.append(("locate", node.record.id, at, head, tail, speed, acceleration, brake))
+        node.head = head
+        node.tail = tail
+        node.speed = speed
+        node.time = node.reported_at = at
+        if acceleration is not None:
+            node.acceleration = acceleration
+        if brake_mode is not None:
+            node.brake_mode = brake_mode
+        if self.posts is not None:
+            self.posts.moved.add(node)
+        if self.listening:
+            self._announce(events.PositionReported, node, at)
+        else:
+            self.last_event += 1
+
+    def hand_over(self, node: Node, at: float) -> None:
+        left = node.place.where
+        assert left.leg is not None
+        if self.logging:
+            self._note(node, ("hand_over", node.record.id, at))
+        self._set(self.handovers, left.leg, self.handovers[left.leg] + 1)
+        self._shift(node, node.place.beyond)
+        self._announce(events.HandedOver, node, at, left.bureau, node.place.where.bureau)
+
+    def raise_alarm(
+        self, node: Node, at: float, alarm: Alarm, message: str, other: str | None
+    ) -> None:
+        if self.logging:
+            self._note(node, ("raise_alarm", node.record.id, at, alarm.value, message, other))
+        node.alarms |= {alarm}
+        self._announce(events.AlarmRaised, node, at, alarm, message, other)
+
+    def clear_alarm(self, node: Node, at: float, alarm: Alarm) -> None:
+        if self.logging:
+            self._note(node, ("clear_alarm", node.record.id, at, alarm.value))
+        node.alarms = node.alarms - {alarm} or NO_ALARMS
+        if alarm is Alarm.INTEGRITY:
+            node.safe_tail = None
+        self._announce(events.AlarmCleared, node, at, alarm)
+
+    def hold_tail(self, node: Node, at: float, safe_tail: float) -> None:
+        if self.logging:
+            self._note(node, ("hold_tail", node.record.id, at, safe_tail))
+        node.safe_tail = safe_tail
+
+    def rewrite(self, node: Node, at: float, record: Train, why: str, other: str | None) -> None:
+        if self.logging:
+            self._note(node, ("rewrite", record.id, at, record_to_plain(record), why, other))
+        previous = node.record
+        self.index.discard_record(node)
+        node.record = record
+        self.index.add_record(node)
+        node.tail -= record.length - previous.length
+        node.time = at
+        self._announce(_REWRITES[why], node, at, previous, *([] if other is None else [other]))
+        if record.address != previous.address:
+            self._tell(watchers(node), at)
+
+    def turn(self, node: Node, at: float, place: Place) -> None:
+        if self.logging:
+            self._note(node, ("turn", node.record.id, at, place.key()))
+        _measure_from(node, node.head)
+        node.time = at
+        self._shift(node, place)
+        self._announce(events.Reversed, node, at)
+
+    def set_platform(self, node: Node, at: float, platform: str | None) -> None:
+        if self.logging:
+            self._note(node, ("set_platform", node.record.id, at, platform))
+        node.platform = platform
+        node.time = at
+        self._announce(events.PlatformSet, node, at)
+
+    def place(
+        self,
+        record: Train,
+        at: float,
+        place: Place,
+        front: Node | None,
+        head: float,
+        speed: float,
+        reason: str,
+    ) -> None:
+        """Put a train, new or known, into a track's queue just behind `front`."""
+        known = self.nodes.get(record.id)
+        node = known or Node(record, place, at)
+        if self.logging:
+            facts = record_to_plain(record), place.key(), front and front.record.id, head, speed
+            self._note(node, ("place", record.id, at, *facts, reason))
+        rear = place.queue.first if front is None else front.rear
+        concerned = [node, *(watchers(node) if known else []), front, rear]
+        before = {other: other.state() for other in concerned if other is not None}
+        if known:
+            self.unlink(node)
+        else:
+            before[node]._expected = None
+        if node.safe_tail is not None:
+            same_leg = node.place.where.leg == place.where.leg
+            node.safe_tail = min(node.safe_tail if same_leg else 0.0, head - record.length)
+        node.place = place
+        node.head, node.tail, node.speed = head, head - record.length, speed
+        node.time = node.reported_at = at
+        node.platform = node.stood = None
+        self.link(node, front)
+        self._announce(events.Placed, node, at, reason)
+        self._tell_changed(before, at)
+
+    def drop(self, node: Node, at: float, reason: str | None) -> None:
+        """Retire a train or, with a reason, withdraw it."""
+        if self.logging:
+            self._note(node, ("drop", node.record.id, at, reason))
+        told = watchers(node)
+        if reason is None:
+            self._announce(events.Retired, node, at)
+        else:
+            self._announce(events.Withdrawn, node, at, reason)
+        self.unlink(node)
+        self._tell(told, at)
+
+    def annotate(self, name: str, at: float, text: str | None) -> None:
+        if self.logging:
+            self.log.append(("annotate", None, at, name, text))
+        self._set(self.annotations, name, text)
+        self.last_event += 1
+        if self.listening:
+            self.events.append(events.Annotated(self.last_event, float(at), name, text))
+
+    def use_key(self, key: str, command: str) -> None:
+        if self.logging:
+            self.log.append(("use_key", None, None, key, command))
+        self._set(self.keys, key, command)
+        if len(self.keys) > KEYS_KEPT:
+            self.keys.popitem(last=False)
+
+    def _set(self, mapping: MutableMapping[Any, Any], key: object, value: object) -> None:
+        """Set an entry, or remove it for None, in a way that can be taken back."""
+
+        def put(key: object, value: object) -> None:
+            if value is None:
+                mapping.pop(key, None)
+            else:
+                mapping[key] = value
+
+        if self.logging:
+            self.undo.append((put, key, mapping.get(key)))
+        put(key, value)
+
+
+def _measure_from(node: Node, zero: float) -> None:
+    """Put the head at a station's post, which lay at `zero` in the train's old measure."""
+    node.head, node.tail = 0.0, -node.record.length
+    if node.safe_tail is not None:
+        node.safe_tail = min(node.safe_tail - zero, node.tail)
