@@ -37,6 +37,10 @@ SECONDS: Units = {
     **dict.fromkeys(["min", "minutes", "分", "分钟"], 60.0),
 }
 
+# First cells by which a row is known to hold no data.
+COMMENT = ("# ", "```")
+TOTAL = re.compile(r"\s*((grand )?totals?|sum|[合总共]\s*计)[\s:：]*", re.IGNORECASE)
+
 _FORMULA = re.compile(r"'*[=+\-@＝＋－＠]")
 _NOTHING = re.compile(r"[-‐‑–—―−─－_.…/:： ]*|n/a|null|none|nan|nat|无", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|#+)")
@@ -88,11 +92,12 @@ def escape(name: str, *, formulas: bool) -> str:
     >>> escape("=A1", formulas=True), escape("=A1", formulas=False), escape("A ", formulas=False)
     ("'=A1", '=A1', "'A '")
     """
+    if name.startswith(COMMENT) or TOTAL.fullmatch(name) or _SPREADSHEET_ERROR.match(name.strip()):
+        return f"'{name}'"
     for spelling in (name, f"'{name}"):
         unsafe = formulas and spelling[:1] != "'" and _FORMULA.match(spelling)
-        if not unsafe and not _SPREADSHEET_ERROR.fullmatch(spelling.strip()):  # noqa: SIM102
-            if _text(spelling) == name:
-                return spelling
+        if not unsafe and _text(spelling) == name:
+            return spelling
     return f"'{name}'"
 
 
@@ -151,6 +156,15 @@ def number(cell: Cell, mark: str | None = ".", units: Units | None = None, unit:
     if abs(result) >= LIMIT:
         raise ValueError(f"{text(cell)!r} is too large")
     return result
+
+
+def exact(value: float, unit: float = 1.0) -> Decimal:
+    """Return an SI value in a unit that is a power of ten, such that `number` gives it back.
+
+    >>> exact(1100.0, KM)
+    Decimal('1.1')
+    """
+    return Decimal(repr(float(value))) / Decimal(repr(unit))
 
 
 def _compact(cell: str) -> str:

@@ -12,11 +12,9 @@ from trainreg.formats.sheets import cells
 from trainreg.formats.sheets.cells import Cell
 from trainreg.formats.sheets.grid import Book, NumberedRow, open_book
 from trainreg.formats.sheets.header import Column, Header, choose, find_header, place
-from trainreg.formats.text import fold
 
 _Value = TypeVar("_Value")
 
-_TOTAL = re.compile(r"(grand)?totals?|sum|合计|总计|共计")
 _UNIT = re.compile(r"[(\[].*[)\]]|[-–—]*|h+:mm(:ss)?|text|units?|单位|时:?分")
 
 
@@ -187,12 +185,12 @@ def _body(header: Header, file: str) -> list[NumberedRow]:
 
 def _is_comment(row: Sequence[Cell]) -> bool:
     first = row[0]
-    return isinstance(first, str) and first.startswith(("# ", "```")) and not any(row[1:])
+    return isinstance(first, str) and first.startswith(cells.COMMENT) and not any(row[1:])
 
 
 def _is_total(row: Sequence[Cell]) -> bool:
     words = [cell for cell in row if isinstance(cell, str) and any(map(str.isalpha, cell))]
-    return len(words) == 1 and _TOTAL.fullmatch(fold(words[0])) is not None
+    return len(words) == 1 and cells.TOTAL.fullmatch(words[0]) is not None
 
 
 def _check_widths(header: Header, rows: list[NumberedRow], file: str) -> None:

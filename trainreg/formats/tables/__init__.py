@@ -1,0 +1,1 @@
+"""Lines, bureaus and timetables as tables."""
