@@ -62,11 +62,15 @@ def print_table(
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
+def progress_bar(label: str, *, animate: bool = True) -> Iterator[Callable[[float, float], None]]:
     """Yield a function of (done, total) that draws a bar, if standard error is a terminal."""
     console = Console(stderr=True)
     with Progress(
-        console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
+        console=console,
+        auto_refresh=animate,
+        transient=True,
+        redirect_stdout=False,
+        disable=not console.is_terminal,
     ) as bar:
         task = bar.add_task(label, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        yield lambda done, total: bar.update(task, completed=done, total=total, refresh=not animate)

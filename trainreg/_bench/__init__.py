@@ -1,0 +1,1 @@
+"""The measurements that `trainreg bench` and the benchmarks share. Nothing here is public."""
