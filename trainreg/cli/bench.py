@@ -35,7 +35,7 @@ def command(
             result = MixedLoad(work, trains * rounds, threads, subscriber).run()
             loads.append((threads, subscriber, result.per_second, *(1e6 * s for s in result[1:])))
 
-    operations = [(name, *(1e6 * s for s in seconds)) for name, seconds in times.items()]
+    operations = [(name, 1e6 * a, 1e6 * b, 1e6 * c) for name, (a, b, c) in times.items()]
     if as_json:
         operation_keys = "operation", "trainreg_us", "sqlite_us", "floor_us"
         load_keys = "threads", "subscriber", "calls_per_s", "p50_us", "p99_us", "p999_us"

@@ -1,7 +1,7 @@
 """Where every train is. Nothing here does I/O.
 
 Each train is a `node` in exactly one `queue`: a track's, or one of a station's `stages`. Its
-place (`places`) points at that queue, at the next place and at its group in the `index`. Commands
+place (`places`) points at that queue and at the next place, and is listed in the `index`. Commands
 (`movement`, `reports`, `station_work`, `overrides`) check, then make `changes` to the `ledger`;
 `queries` read it; subscribers hear `events`; and `invariants` says what must always hold.
 """

@@ -6,11 +6,13 @@ from typing import Any
 
 from trainreg.network import Network
 from trainreg.registry import events
+from trainreg.registry.gaps import unsettle
 from trainreg.registry.ledger import Ledger, watchers
-from trainreg.registry.node import NO_ALARMS, Node, image_of
+from trainreg.registry.node import Node, image_of
 from trainreg.registry.places import Place
+from trainreg.registry.queue import introduce
 from trainreg.registry.records import record_to_plain
-from trainreg.registry.state import Alarm
+from trainreg.registry.state import USUAL, Alarm, Condition, Stage
 from trainreg.train import BrakeMode, Train
 
 # How many command keys are remembered in memory. A store remembers more.
@@ -34,7 +36,8 @@ class Changes(Ledger):
 
     def register(self, record: Train, at: float, place: Place, platform: str | None) -> None:
         node = Node(record, place, at)
-        node.platform = platform
+        if platform is not None:
+            node.alter(platform=platform)
         if self.logging:
             facts = record_to_plain(record), place.key(), platform
             self._note(node, ("register", record.id, at, *facts))
@@ -69,14 +72,13 @@ class Changes(Ledger):
             self.log.append(("insert", node.record.id, at))
         left = node.place
         place = node.place = left.onward
-        front = place.queue.take(node, left.queue)
-        del left.group.members[node]
-        group = place.group
-        group.members[node] = None
-        if not group.listed:
-            self.index.enlist(group)
+        front = place.queue.admit(node, left.queue)  # type: ignore[attr-defined]
+        if not place.listed:
+            self.index.enlist(place)
         node.time = at
-        node.platform = node.stood = None
+        node.stood = None
+        if node.condition is not USUAL:
+            node.alter(platform=None)
         # Its front gains a rear, and it gains a front, or at least a train expected behind.
         told = 2 if front is not None else 0 if left.queue.first is None else 1
         if self.listening:
@@ -90,14 +92,11 @@ class Changes(Ledger):
         if self.logging:
             self.undo.append((self._put_back, node, image_of(node)))
             self.log.append(("remove", node.record.id, at))
-        left, rear = node.place, node.rear
+        left = node.place
         place = node.place = left.onward
-        place.queue.take(node, left.queue)
-        del left.group.members[node]
-        group = place.group
-        group.members[node] = None
-        if not group.listed:
-            self.index.enlist(group)
+        rear = left.queue.release(node, place.queue)  # type: ignore[attr-defined]
+        if not place.listed:
+            self.index.enlist(place)
         node.time = at
         # Its rear loses a front, and it loses that rear, or at least the train expected behind.
         told = 2 if rear is not None else 0 if left.behind.first is None else 1
@@ -123,23 +122,29 @@ class Changes(Ledger):
         node: Node,
         at: float,
         head: float,
-        tail: float,
+        tail: float | None,
         speed: float,
         acceleration: float | None,
         brake_mode: BrakeMode | None,
     ) -> None:
+        """Without a `tail` it is a length behind the head; the last two stay unless given."""
         if self.logging:
             self.undo.append((self._put_back, node, image_of(node)))
             brake = brake_mode and brake_mode.value
             self.log.append(("locate", node.record.id, at, head, tail, speed, acceleration, brake))
         node.head = head
-        node.tail = tail
         node.speed = speed
         node.time = node.reported_at = at
-        if acceleration is not None:
-            node.acceleration = acceleration
-        if brake_mode is not None:
-            node.brake_mode = brake_mode
+        was = node.condition
+        if not (tail is was.tail and acceleration is None and brake_mode is None):
+            node.condition = Condition(
+                tail,
+                was.acceleration if acceleration is None else acceleration,
+                was.brake_mode if brake_mode is None else brake_mode,
+                was.safe_tail,
+                was.alarms,
+                was.platform,
+            )
         if self.posts is not None:
             self.posts.moved.add(node)
         if self.listening:
@@ -161,21 +166,22 @@ class Changes(Ledger):
     ) -> None:
         if self.logging:
             self._note(node, ("raise_alarm", node.record.id, at, alarm.value, message, other))
-        node.alarms |= {alarm}
+        node.alter(alarms=node.alarms | {alarm})
+        unsettle(node)
         self._announce(events.AlarmRaised, node, at, alarm, message, other)
 
     def clear_alarm(self, node: Node, at: float, alarm: Alarm) -> None:
         if self.logging:
             self._note(node, ("clear_alarm", node.record.id, at, alarm.value))
-        node.alarms = node.alarms - {alarm} or NO_ALARMS
+        node.alter(alarms=node.alarms - {alarm})
         if alarm is Alarm.INTEGRITY:
-            node.safe_tail = None
+            node.alter(safe_tail=None)
         self._announce(events.AlarmCleared, node, at, alarm)
 
     def hold_tail(self, node: Node, at: float, safe_tail: float) -> None:
         if self.logging:
             self._note(node, ("hold_tail", node.record.id, at, safe_tail))
-        node.safe_tail = safe_tail
+        node.alter(safe_tail=safe_tail)
 
     def rewrite(self, node: Node, at: float, record: Train, why: str, other: str | None) -> None:
         if self.logging:
@@ -184,7 +190,11 @@ class Changes(Ledger):
         self.index.discard_record(node)
         node.record = record
         self.index.add_record(node)
-        node.tail -= record.length - previous.length
+        if node.condition.tail is not None:
+            node.alter(tail=node.tail - (record.length - previous.length))
+        if node.place.stage is Stage.SECTION:
+            introduce(node.front, node)
+            introduce(node, node.rear)
         node.time = at
         self._announce(_REWRITES[why], node, at, previous, *([] if other is None else [other]))
         if record.address != previous.address:
@@ -201,7 +211,7 @@ class Changes(Ledger):
     def set_platform(self, node: Node, at: float, platform: str | None) -> None:
         if self.logging:
             self._note(node, ("set_platform", node.record.id, at, platform))
-        node.platform = platform
+        node.alter(platform=platform)
         node.time = at
         self._announce(events.PlatformSet, node, at)
 
@@ -228,13 +238,14 @@ class Changes(Ledger):
             self.unlink(node)
         else:
             before[node]._expected = None
-        if node.safe_tail is not None:
-            same_leg = node.place.where.leg == place.where.leg
-            node.safe_tail = min(node.safe_tail if same_leg else 0.0, head - record.length)
-        node.place = place
-        node.head, node.tail, node.speed = head, head - record.length, speed
+        if node.condition.safe_tail is not None:
+            left_at = node.rearmost if node.place.where.leg == place.where.leg else 0.0
+            node.alter(safe_tail=min(left_at, head - record.length))
+        if node.condition is not USUAL:
+            node.alter(tail=None, platform=None)
+        node.place, node.stood = place, None
+        node.head, node.speed = head, speed
         node.time = node.reported_at = at
-        node.platform = node.stood = None
         self.link(node, front)
         self._announce(events.Placed, node, at, reason)
         self._tell_changed(before, at)
@@ -282,6 +293,8 @@ class Changes(Ledger):
 
 def _measure_from(node: Node, zero: float) -> None:
     """Put the head at a station's post, which lay at `zero` in the train's old measure."""
-    node.head, node.tail = 0.0, -node.record.length
-    if node.safe_tail is not None:
-        node.safe_tail = min(node.safe_tail - zero, node.tail)
+    node.head = 0.0
+    if node.condition.tail is not None:
+        node.alter(tail=None)
+    if node.condition.safe_tail is not None:
+        node.alter(safe_tail=min(node.rearmost - zero, node.tail))

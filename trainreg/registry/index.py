@@ -1,30 +1,34 @@
 """Finds trains by bureau, line, direction, stage, number and address.
 
-Trains that agree in the first four form a group, and a move costs one change of group. Each
-group is listed under all sixteen filters that match it when it gains a train, and struck off by
-the first query that finds it empty. So a query meets only groups that add to its answer.
+Places that agree in the first four form a group. A place is listed in its group when it gains a
+train, and the group under all sixteen filters that match it. The first query that finds either
+empty strikes it off. So a move costs one look at a flag, and a query meets only places that add
+to its answer, or that a train has left since the last query.
 """
 
 from collections import Counter
 from collections.abc import Iterable
 from itertools import product
+from typing import TYPE_CHECKING
 
 from trainreg.network import Direction
 from trainreg.registry.node import Node
 from trainreg.registry.state import Stage, Where
 from trainreg.train import Train, address_key
 
+if TYPE_CHECKING:
+    from trainreg.registry.places import Place
+
 # None stands for any.
 Filter = tuple[str | None, str | None, Direction | None, Stage | None]
 
 
 class Group:
-    __slots__ = ("key", "listed", "members")
+    __slots__ = ("key", "places")
 
     def __init__(self, key: Filter) -> None:
         self.key = key
-        self.listed = False
-        self.members: dict[Node, None] = {}
+        self.places: dict[Place, None] = {}
 
     def filters(self) -> set[Filter]:
         bureau, line, direction, stage = self.key
@@ -49,36 +53,48 @@ class Index:
 
     def add(self, node: Node) -> None:
         """Index the train under its place."""
-        group, where = node.place.group, node.place.where
-        group.members[node] = None
-        if not group.listed:
-            self.enlist(group)
-        self.bureau_counts[where.bureau] += 1
-        self.line_counts[where.line] += 1
+        place = node.place
+        if not place.listed:
+            self.enlist(place)
+        self.bureau_counts[place.where.bureau] += 1
+        self.line_counts[place.where.line] += 1
 
     def discard(self, node: Node) -> None:
         where = node.place.where
-        del node.place.group.members[node]
         self.bureau_counts[where.bureau] -= 1
         self.line_counts[where.line] -= 1
 
-    def enlist(self, group: Group) -> None:
-        for matching in group.filters():
-            self.listings.setdefault(matching, {})[group] = None
-        group.listed = True
+    def enlist(self, place: "Place") -> None:
+        group = place.group
+        if not group.places:
+            for wanted in group.filters():
+                self.listings.setdefault(wanted, {})[group] = None
+        group.places[place] = None
+        place.listed = True
 
-    def occupied(self, wanted: Filter) -> list[Group]:
-        """The groups that match and hold a train."""
-        groups = list(self.listings.get(wanted, ()))
-        if all(group.members for group in groups):
-            return groups
-        for group in groups:
-            if not group.members:
-                group.listed = False
-                group.members.clear()
-                for matching in group.filters():
-                    del self.listings[matching][group]
-        return [group for group in groups if group.listed]
+    def matching(self, wanted: Filter) -> list[Node]:
+        found: list[Node] = []
+        empty = []
+        for group in self.listings.get(wanted, ()):
+            for place in group.places:
+                before, node = len(found), place.queue.first
+                while node is not None:
+                    if node.place is place:
+                        found.append(node)
+                    node = node.rear
+                if len(found) == before:
+                    empty.append(place)
+        for place in empty:
+            self._strike_off(place)
+        return found
+
+    def _strike_off(self, place: "Place") -> None:
+        group = place.group
+        place.listed = False
+        del group.places[place]
+        if not group.places:
+            for wanted in group.filters():
+                del self.listings[wanted][group]
 
     def add_record(self, node: Node) -> None:
         """Index the train under its number and address."""

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from math import inf
 
+from trainreg.registry.gaps import clear_track
 from trainreg.registry.index import held_address
 from trainreg.registry.ledger import Ledger
 from trainreg.registry.node import Node
@@ -65,8 +66,14 @@ def _trains(ledger: Ledger) -> Iterator[Breach]:
             yield "has impossible times", [node]
         if (node.stood is None) == (node.place.stage is Stage.DEPARTURE):
             yield "has a departure route out of step with its stage", [node]
-        if (node.safe_tail is None) == (Alarm.INTEGRITY in node.alarms):
+        if (node.condition.safe_tail is None) == (Alarm.INTEGRITY in node.alarms):
             yield "has a safe tail out of step with its integrity", [node]
+        known = [node.front_record, node.rear_record]
+        near = [node.front, node.rear] if node.place.stage is Stage.SECTION else [None, None]
+        if known != [other and other.record for other in near]:
+            yield "holds a record that is not its neighbour's", [node]
+        if node.clear_to > clear_track(node):
+            yield "counts on track that is not clear", [node]
 
 
 def _locks(ledger: Ledger) -> Iterator[Breach]:
@@ -89,7 +96,13 @@ def _indexes(ledger: Ledger) -> Iterator[Breach]:
     wheres = {node: node.place.where for node in nodes}
     pairs: dict[str, tuple[set[tuple[object, Node]], set[tuple[object, Node]]]] = {
         "group": (
-            {(key, node) for key, group in index.groups.items() for node in group.members},
+            {
+                (key, node)
+                for key, group in index.groups.items()
+                for place in group.places
+                for node in place.queue
+                if node.place is place and place.listed
+            },
             {((w.bureau, w.line, w.direction, w.stage), node) for node, w in wheres.items()},
         ),
         "station": (
@@ -118,6 +131,6 @@ def _indexes(ledger: Ledger) -> Iterator[Breach]:
     if index.line_counts != Counter(where.line for where in wheres.values()):
         yield "the lines' counts differ from a scan", []
     listed = {(wanted, group) for wanted, groups in index.listings.items() for group in groups}
-    due = {(f, g) for g in index.groups.values() if g.listed or g.members for f in g.filters()}
+    due = {(f, g) for g in index.groups.values() if g.places for f in g.filters()}
     for _, group in listed ^ due:
         yield f"the group {group.key} is wrongly listed", []

@@ -12,6 +12,7 @@ from typing import Any
 
 from trainreg.network import Leg, Network
 from trainreg.registry import events
+from trainreg.registry.gaps import unsettle
 from trainreg.registry.index import Index
 from trainreg.registry.node import Node, image_of
 from trainreg.registry.places import Place, Places
@@ -52,9 +53,11 @@ class Ledger:
         self.index.add_record(node)
         node.place.queue.insert(node, front)
         self.index.add(node)
+        unsettle(node)
         self._touch(node)
 
     def unlink(self, node: Node) -> None:
+        unsettle(node)
         del self.nodes[node.record.id]
         self.index.discard_record(node)
         node.place.queue.remove(node)
@@ -91,9 +94,11 @@ class Ledger:
 
     def _shift(self, node: Node, place: Place) -> None:
         """Give a train another place: at the back of its queue, unless it is in that already."""
+        unsettle(node)
         self.index.discard(node)
         if place.queue is not node.place.queue:
-            place.queue.take(node, node.place.queue)
+            node.place.queue.remove(node)
+            place.queue.insert(node, place.queue.last)
         node.place = place
         self.index.add(node)
         self._touch(node)

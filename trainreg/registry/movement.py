@@ -24,10 +24,10 @@ from trainreg.errors import (
 )
 from trainreg.network import Direction, Leg
 from trainreg.registry import refusals
-from trainreg.registry.base import PLAIN_NUMBERS, RegistryBase, Time, command
+from trainreg.registry.base import RegistryBase, Time, command
 from trainreg.registry.node import Node
 from trainreg.registry.places import Place
-from trainreg.registry.state import Alarm, Stage
+from trainreg.registry.state import USUAL, Alarm, Stage
 from trainreg.train import BrakeMode, Train
 
 _DEPARTURE, _SECTION = Stage.DEPARTURE, Stage.SECTION
@@ -116,11 +116,11 @@ class Movement(RegistryBase):
                 node = self._node(train_id)
             if node.place.stage is not _DEPARTURE:
                 raise refusals.wrong_stage(node, "enter a section", _DEPARTURE)
-            if type(at) not in PLAIN_NUMBERS or not node.time <= at < LIMIT:  # type: ignore[operator]
+            if not ((type(at) is float or type(at) is int) and node.time <= at and at < LIMIT):
                 at = self._time(at, node)
-            if node.alarms:
+            if node.condition is not USUAL:
                 _need_whole(node)
-            self._ledger.insert(node, at)  # type: ignore[arg-type]
+            self._ledger.insert(node, at)
             if self._attended:
                 self._commit()
         finally:
@@ -145,11 +145,11 @@ class Movement(RegistryBase):
                 node = self._node(train_id)
             if node.place.stage is not _SECTION:
                 raise refusals.wrong_stage(node, "begin arrival", _SECTION)
-            if type(at) not in PLAIN_NUMBERS or not node.time <= at < LIMIT:  # type: ignore[operator]
+            if not ((type(at) is float or type(at) is int) and node.time <= at and at < LIMIT):
                 at = self._time(at, node)
             if node.front is not None:
                 raise _not_first(node, node.front)
-            self._ledger.remove(node, at)  # type: ignore[arg-type]
+            self._ledger.remove(node, at)
             if self._attended:
                 self._commit()
         finally:
@@ -211,11 +211,10 @@ class Movement(RegistryBase):
 
     def _need_fit(self, node: Node, at: float) -> None:
         """Refuse departure unless the train is whole, and its record consistent and fresh."""
-        if node.alarms:
-            _need_whole(node)
+        _need_whole(node)
         record, age = node.record, at - node.reported_at
         error: type[InconsistentRecordError | StaleRecordError] = InconsistentRecordError
-        if node.brake_mode is BrakeMode.EMERGENCY:
+        if node.condition.brake_mode is BrakeMode.EMERGENCY:
             cause = "it last reported its emergency brake on; report another brake_mode first"
         elif record.max_speed is not None and node.speed > record.max_speed:
             cause = f"it last reported {node.speed:g} m/s, over its max_speed {record.max_speed:g}"

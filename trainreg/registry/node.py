@@ -3,34 +3,37 @@
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
-from trainreg.registry.state import Alarm, Stage, TrainState
-from trainreg.train import BrakeMode, Train
+from trainreg.registry.state import USUAL, Alarm, Stage, TrainState
+from trainreg.train import Train
 
 if TYPE_CHECKING:
     from trainreg.registry.places import Place
 
-NO_ALARMS: frozenset[Alarm] = frozenset()
+# A `clear_to` that no head is short of.
+UNKNOWN = -1.0
 _SECTION = Stage.SECTION
 
 
 class Node:
-    """A link of exactly one queue. It never leaves the registry: callers get `state()`."""
+    """A link of exactly one queue. It never leaves the registry: callers get `state()`.
+
+    With many trains, time goes on fetching objects from memory rather than on instructions. So a
+    node holds all that a lookup or the usual report needs, and neither visits a neighbour.
+    """
 
     __slots__ = (
-        "acceleration",
-        "alarms",
-        "brake_mode",
+        "clear_to",
+        "condition",
         "front",
+        "front_record",
         "head",
         "place",
-        "platform",
         "rear",
+        "rear_record",
         "record",
         "reported_at",
-        "safe_tail",
         "speed",
         "stood",
-        "tail",
         "time",
     )
 
@@ -39,43 +42,35 @@ class Node:
         self.place = place
         self.front: Node | None = None
         self.rear: Node | None = None
+        # The records of `front` and `rear` in a section, and None in a station's stages.
+        self.front_record: Train | None = None
+        self.rear_record: Train | None = None
         self.head = 0.0
-        self.tail = -record.length
         self.speed = 0.0
-        self.acceleration = 0.0
-        self.brake_mode = BrakeMode.NONE
         self.time = at
         self.reported_at = at
-        self.alarms = NO_ALARMS
-        self.platform: str | None = None
-        # Set only while integrity is lost.
-        self.safe_tail: float | None = None
+        self.condition = USUAL
+        # Moving forward to a head short of this raises no alarm, clears none, and crosses nothing.
+        self.clear_to = UNKNOWN
         # Where the train stood before its departure route, to go back to if that is cancelled.
         self.stood: Place | None = None
 
     def state(self) -> TrainState:
         state = TrainState()
-        place = self.place
         state._record = self.record
-        state._where = place.where
+        state._place = self.place
         state._head = self.head
-        state._tail = self.tail
         state._speed = self.speed
-        state._acceleration = self.acceleration
-        state._brake_mode = self.brake_mode
         state._time = self.time
         state._reported_at = self.reported_at
-        state._alarms = self.alarms
-        state._platform = self.platform
-        state._safe_tail = self.safe_tail
-        state._front = state._rear = state._expected = None
-        if place.stage is _SECTION:
-            if (front := self.front) is not None:
-                state._front = front.record
-            if (rear := self.rear) is not None:
-                state._rear = rear.record
-            elif (expected := place.behind.first) is not None:
-                state._expected = expected.record
+        state._condition = self.condition
+        state._front = self.front_record
+        state._rear = self.rear_record
+        if self.rear is None and self.place.stage is _SECTION:
+            expected = self.place.behind.first
+            state._expected = None if expected is None else expected.record
+        else:
+            state._expected = None
         return state
 
     def restore(self, image: tuple[Any, ...]) -> None:
@@ -83,11 +78,30 @@ class Node:
         for name, value in zip(_IMAGE, image, strict=True):
             setattr(self, name, value)
 
+    def alter(self, **facts: Any) -> None:
+        """Change some facts of the train's condition."""
+        condition = self.condition._replace(**facts)
+        self.condition = USUAL if condition == USUAL else condition
+
+    @property
+    def alarms(self) -> frozenset[Alarm]:
+        return self.condition.alarms
+
+    @property
+    def platform(self) -> str | None:
+        return self.condition.platform
+
+    @property
+    def tail(self) -> float:
+        tail = self.condition.tail
+        return self.head - self.record.length if tail is None else tail
+
     @property
     def rearmost(self) -> float:
         """The furthest back that any of its vehicles may be."""
-        return self.tail if self.safe_tail is None else self.safe_tail
+        safe_tail = self.condition.safe_tail
+        return self.tail if safe_tail is None else safe_tail
 
 
-_IMAGE = tuple(name for name in Node.__slots__ if name != "rear")
+_IMAGE = "record", "place", "front", "head", "speed", "time", "reported_at", "condition", "stood"
 image_of = attrgetter(*_IMAGE)

@@ -1,7 +1,7 @@
 """Every place that a train can be in, made on first use and linked to the next.
 
 A command on the hot path looks up nothing but the train: its place already points at the next
-place, at both queues and at the index group.
+place and at both queues.
 """
 
 from math import inf
@@ -12,41 +12,37 @@ from trainreg.network import Direction, Leg, Network, Section
 from trainreg.registry.index import Index
 from trainreg.registry.queue import Lane, Queue
 from trainreg.registry.stages import StationStages
-from trainreg.registry.state import Stage, Where
+from trainreg.registry.state import Located, Stage, Where
 
 
-class Place:
+class Place(Located):
     """A stage with its bureau, line and direction. Places on one track share its queues."""
 
     __slots__ = (
-        "ahead",
         "behind",
         "beyond",
         "boundary",
         "group",
         "lane",
+        "listed",
         "onward",
         "queue",
-        "routine",
         "stage",
-        "where",
     )
-    # Set on a leg only: the lane, its departing and arriving queues, and the next stage's place.
+    # Set on a leg only: the lane, its departing queue, and the next stage's place.
     lane: Lane
     behind: Queue
-    ahead: Queue
     onward: "Place"
     # Set while a boundary lies ahead: the same stage under the next bureau.
     beyond: "Place"
 
     def __init__(self, where: Where, queue: Queue, index: Index) -> None:
-        self.where = where
+        super().__init__(where)
         self.stage = where.stage
         self.queue = queue
         self.group = index.group(where)
+        self.listed = False
         self.boundary = inf
-        # A report with its head short of this can concern none but the train's neighbours.
-        self.routine = -inf
 
     def key(self) -> tuple[Any, ...]:
         """The place by name, as a journal stores it. `Places.find` is the way back."""
@@ -148,20 +144,17 @@ class Places:
         ) -> Place:
             where = Where(stage, bureau, leg.line, leg.direction, station, leg, track)
             place = Place(where, queue, self._index)
-            place.lane, place.behind, place.ahead = lane, lane.departing, lane.arriving
-            place.onward = onward
+            place.lane, place.behind, place.onward = lane, lane.departing, onward
             return place
 
         def section_under(bureau: str | None) -> Place:
             arrival = on_leg(Stage.ARRIVAL, bureau, leg.destination, lane.arriving, berth)
-            section = on_leg(Stage.SECTION, bureau, None, lane.running, arrival)
-            section.routine = leg.length
-            return section
+            return on_leg(Stage.SECTION, bureau, None, lane.running, arrival)
 
         bureau = self.network.station(leg.origin).bureau
         section = section_under(bureau)
         if leg.boundary is not None:
             section.beyond = section_under(berth.where.bureau)
             section.onward.beyond = section.beyond.onward
-            section.routine = section.boundary = section.onward.boundary = leg.boundary
+            section.boundary = section.onward.boundary = leg.boundary
         return on_leg(Stage.DEPARTURE, bureau, leg.origin, lane.departing, section)

@@ -8,15 +8,11 @@ from typing import Any
 
 from trainreg.network import Network
 from trainreg.registry.changes import Changes
-from trainreg.registry.node import NO_ALARMS, Node
+from trainreg.registry.gaps import unsettle
+from trainreg.registry.node import Node
 from trainreg.registry.records import record_from_plain, record_to_plain
-from trainreg.registry.state import Alarm
+from trainreg.registry.state import USUAL, Alarm, Condition
 from trainreg.train import BrakeMode
-
-_AS_THEY_ARE = (
-    *("head", "tail", "speed", "acceleration", "time", "reported_at"),
-    *("platform", "safe_tail"),
-)
 
 
 def snapshot(ledger: Changes) -> dict[str, Any]:
@@ -31,13 +27,21 @@ def snapshot(ledger: Changes) -> dict[str, Any]:
 
 
 def _train(node: Node) -> tuple[Any, ...]:
+    condition = node.condition
     return (
         record_to_plain(node.record),
         node.place.key(),
         node.stood and node.stood.key(),
-        node.brake_mode.value,
-        sorted(alarm.value for alarm in node.alarms),
-        *(getattr(node, name) for name in _AS_THEY_ARE),
+        condition.brake_mode.value,
+        sorted(alarm.value for alarm in condition.alarms),
+        node.head,
+        condition.tail,
+        node.speed,
+        condition.acceleration,
+        node.time,
+        node.reported_at,
+        condition.platform,
+        condition.safe_tail,
     )
 
 
@@ -47,10 +51,13 @@ def restore(network: Network, plain: dict[str, Any]) -> Changes:
     for record, place, stood, brake_mode, alarms, *rest in plain["trains"]:
         node = Node(record_from_plain(record), ledger.places.find(place), 0.0)
         node.stood = ledger.places.find(stood) if stood else None
-        node.brake_mode = BrakeMode(brake_mode)
-        node.alarms = frozenset(map(Alarm, alarms)) or NO_ALARMS
-        for name, value in zip(_AS_THEY_ARE, rest, strict=True):
-            setattr(node, name, value)
+        node.head, tail, node.speed, acceleration, node.time, node.reported_at, *rest = rest
+        platform, safe_tail = rest
+        raised = frozenset(map(Alarm, alarms))
+        condition = Condition(
+            tail, acceleration, BrakeMode(brake_mode), safe_tail, raised, platform
+        )
+        node.condition = USUAL if condition == USUAL else condition
         ledger.link(node, node.place.queue.last)
     for line, origin, destination, count in plain["handovers"]:
         ledger.handovers[network.leg(origin, destination, line=line)] = count
@@ -68,6 +75,7 @@ def apply(ledger: Changes, changes: Iterable[Sequence[Any]]) -> None:
                 head, tail, speed, acceleration, brake = facts
                 brake_mode = None if brake is None else BrakeMode(brake)
                 ledger.locate(nodes[train], at, head, tail, speed, acceleration, brake_mode)
+                unsettle(nodes[train])
             case "insert" | "remove" | "berth" | "cancel" | "hand_over":
                 getattr(ledger, kind)(nodes[train], at)
             case "depart" | "turn":

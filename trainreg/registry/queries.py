@@ -5,15 +5,13 @@ from typing import Unpack
 
 from trainreg import _checks
 from trainreg.errors import InvalidValueError, NoRouteError
-from trainreg.registry import selection
+from trainreg.registry import refusals, selection
 from trainreg.registry.base import RegistryBase, Time
 from trainreg.registry.lookahead import Ahead, look_ahead
 from trainreg.registry.selection import Filters
-from trainreg.registry.state import Stage, TrainState
+from trainreg.registry.state import TrainState
 from trainreg.registry.summary import BoundaryCount, Summary, count_boundaries, summarise
 from trainreg.train import Train
-
-_SECTION = Stage.SECTION
 
 
 class Queries(RegistryBase):
@@ -24,7 +22,7 @@ class Queries(RegistryBase):
         try:
             return self._nodes[train_id].state()
         except (KeyError, TypeError):
-            return self._node(train_id).state()
+            raise refusals.unknown_train(self._ledger, train_id) from None
         finally:
             lock.release()
 
@@ -33,14 +31,10 @@ class Queries(RegistryBase):
         lock = self._lock
         lock.acquire()
         try:
-            try:
-                node = self._nodes[train_id]
-            except (KeyError, TypeError):
-                node = self._node(train_id)
-            if node.place.stage is not _SECTION:
-                return None, None
-            front, rear = node.front, node.rear
-            return None if front is None else front.record, None if rear is None else rear.record
+            node = self._nodes[train_id]
+            return node.front_record, node.rear_record
+        except (KeyError, TypeError):
+            raise refusals.unknown_train(self._ledger, train_id) from None
         finally:
             lock.release()
 

@@ -8,8 +8,9 @@ from attrs import frozen
 from trainreg import _checks
 from trainreg._checks import LIMIT
 from trainreg.errors import InvalidValueError, TrainregError
-from trainreg.registry.base import PLAIN_NUMBERS, RegistryBase, Time
-from trainreg.registry.node import Node
+from trainreg.registry.base import RegistryBase, Time
+from trainreg.registry.gaps import clear_track, leader_of
+from trainreg.registry.node import UNKNOWN, Node
 from trainreg.registry.state import Alarm, Stage
 from trainreg.train import BrakeMode
 
@@ -41,7 +42,6 @@ class Reports(RegistryBase):
         train_id: str,
         head: float,
         speed: float | None = None,
-        *,
         at: Time | None = None,
         tail: float | None = None,
         acceleration: float | None = None,
@@ -60,25 +60,30 @@ class Reports(RegistryBase):
                 node = self._nodes[train_id]
             except (KeyError, TypeError):
                 node = self._node(train_id)
-            place, front, rear = node.place, node.front, node.rear
-            # The usual report: plain numbers, in a section, and clear of both neighbours. It
-            # needs no alarm, so it skips the general path below, which would do just the same.
+            # The usual report: plain numbers, and forward over track that is known to be clear.
+            # Nothing can follow from it, so it needs no more than writing down.
             if (
-                tail is None
+                (type(head) is float or type(head) is int)
+                and (type(speed) is float or type(speed) is int)
+                and (type(at) is float or type(at) is int)
+                and node.head <= head
+                and head < node.clear_to
+                and speed >= 0.0
+                and speed < LIMIT
+                and node.time <= at
+                and at < LIMIT
+                and tail is None
                 and acceleration is None
                 and brake_mode is None
-                and type(head) in PLAIN_NUMBERS
-                and type(speed) in PLAIN_NUMBERS
-                and type(at) in PLAIN_NUMBERS
-                and 0.0 <= head < place.routine
-                and 0.0 <= speed < LIMIT  # type: ignore[operator]
-                and node.time <= at < LIMIT  # type: ignore[operator]
-                and not node.alarms
-                and (place.ahead.last is None if front is None else head <= front.tail)
-                and (rear is None or (rear.head <= head - node.record.length and not rear.alarms))
             ):
-                tail = head - node.record.length
-                self._ledger.locate(node, at, head, tail, speed, None, None)  # type: ignore[arg-type]
+                ledger = self._ledger
+                if not (ledger.logging or ledger.listening) and ledger.posts is None:
+                    # All that `locate` would do, without the call.
+                    node.head, node.speed = head, speed
+                    node.time = node.reported_at = at
+                    ledger.last_event += 1
+                    return True
+                ledger.locate(node, at, head, None, speed, None, None)
             elif self._record(node, head, speed, at, tail, acceleration, brake_mode):
                 self._assess(node, node.time)
             else:
@@ -147,10 +152,10 @@ class Reports(RegistryBase):
         if seconds < node.time:
             return False
 
-        ledger, parted = self._ledger, node.safe_tail is not None
+        ledger, parted = self._ledger, node.condition.safe_tail is not None
         if tail is None:
             # Once the train has parted, its head says nothing of its tail.
-            tail = node.tail if parted else head - length
+            tail = node.tail if parted else None
             ledger.locate(node, seconds, head, tail, speed, acceleration, brake)
             return True
         whole = abs(head - tail - length) <= self._tolerance
@@ -186,29 +191,21 @@ class Reports(RegistryBase):
             follower = place.lane.running.first
         if follower is not None:
             self._assess_gap(follower, at)
+            if node.tail < follower.clear_to:
+                follower.clear_to = UNKNOWN
+        node.clear_to = clear_track(node)
 
     def _assess_gap(self, node: Node, at: float) -> None:
-        leader = _leader(node)
+        leader = leader_of(node)
         if leader is None or node.head <= leader.tail:
-            if Alarm.OVERLAP in node.alarms:
+            if Alarm.OVERLAP in node.condition.alarms:
                 self._ledger.clear_alarm(node, at, Alarm.OVERLAP)
-        elif Alarm.OVERLAP not in node.alarms:
+        elif Alarm.OVERLAP not in node.condition.alarms:
             message = (
                 f"train {node.record.id!r} is {node.head - leader.tail:g} m past the last known "
                 f"tail of train {leader.record.id!r}"
             )
             self._ledger.raise_alarm(node, at, Alarm.OVERLAP, message, leader.record.id)
-
-
-def _leader(node: Node) -> Node | None:
-    """The train that a running train must not overlap."""
-    if node.place.stage is not Stage.SECTION:
-        return None  # Arriving trains fan out to their platforms.
-    if node.front is not None:
-        return node.front
-    # An arriving train has moved on since any report from before its arrival began.
-    arriving = node.place.ahead.last
-    return arriving if arriving and arriving.reported_at >= arriving.time else None
 
 
 def _as_report(row: Any) -> Report:

@@ -43,7 +43,7 @@ def count(ledger: Ledger, filters: Filters) -> int:
             return len(ledger.nodes) if bureau is None else ledger.index.bureau_counts[bureau]
         if bureau is None:
             return ledger.index.line_counts[line]
-    return sum(len(group.members) for group in ledger.index.occupied(wanted))
+    return len(ledger.index.matching(wanted))
 
 
 def select(ledger: Ledger, filters: Filters) -> list[Node]:
@@ -82,7 +82,7 @@ def select(ledger: Ledger, filters: Filters) -> list[Node]:
             and (not others or all(node in other for other in others))
         ]
     else:
-        nodes = [node for group in index.occupied(wanted) for node in group.members]
+        nodes = index.matching(wanted)
     if section is None and between is None:
         nodes.sort(key=_id)
     return nodes

@@ -40,6 +40,33 @@ class Where(NamedTuple):
     line_assumed: bool = False
 
 
+class Located:
+    """As much of a place as a state may see."""
+
+    __slots__ = ("where",)
+
+    def __init__(self, where: Where) -> None:
+        self.where = where
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Located, (self.where,)  # A copy of a state must not take the queues along.
+
+
+class Condition(NamedTuple):
+    """What few trains differ in. The rest share `USUAL`."""
+
+    # None stands for a length behind the head.
+    tail: float | None = None
+    acceleration: float = 0.0
+    brake_mode: BrakeMode = BrakeMode.NONE
+    # Set only while integrity is lost.
+    safe_tail: float | None = None
+    alarms: frozenset[Alarm] = frozenset()
+    platform: str | None = None
+
+
+USUAL = Condition()
+
 _FIELDS = (
     *("id", "number", "service", "category", "stage", "bureau", "line", "station"),
     *("origin", "destination", "direction", "track", "platform"),
@@ -59,37 +86,27 @@ class TrainState:
 
     # Plain slots behind properties: a lookup builds this in a third of a named tuple's time.
     __slots__ = (
-        "_acceleration",
-        "_alarms",
-        "_brake_mode",
+        "_condition",
         "_expected",
         "_front",
         "_head",
-        "_platform",
+        "_place",
         "_rear",
         "_record",
         "_reported_at",
-        "_safe_tail",
         "_speed",
-        "_tail",
         "_time",
-        "_where",
     )
-    _acceleration: float
-    _alarms: frozenset[Alarm]
-    _brake_mode: BrakeMode
+    _condition: Condition
     _expected: Train | None
     _front: Train | None
     _head: float
-    _platform: str | None
+    _place: Located
     _rear: Train | None
     _record: Train
     _reported_at: float
-    _safe_tail: float | None
     _speed: float
-    _tail: float
     _time: float
-    _where: Where
 
     @property
     def record(self) -> Train:
@@ -130,49 +147,49 @@ class TrainState:
 
     @property
     def stage(self) -> Stage:
-        return self._where.stage
+        return self._place.where.stage
 
     @property
     def bureau(self) -> str | None:
-        return self._where.bureau
+        return self._place.where.bureau
 
     @property
     def line(self) -> str:
-        return self._where.line
+        return self._place.where.line
 
     @property
     def station(self) -> str | None:
         """The station whose stage the train is in; None in a section."""
-        return self._where.station
+        return self._place.where.station
 
     @property
     def direction(self) -> Direction | None:
         """None for a train that was registered without one and has not departed."""
-        return self._where.direction
+        return self._place.where.direction
 
     @property
     def leg(self) -> Leg | None:
         """The section that the train is leaving for, in, or arriving from; None in a station."""
-        return self._where.leg
+        return self._place.where.leg
 
     @property
     def origin(self) -> str | None:
-        leg = self._where.leg
+        leg = self._place.where.leg
         return None if leg is None else leg.origin
 
     @property
     def destination(self) -> str | None:
-        leg = self._where.leg
+        leg = self._place.where.leg
         return None if leg is None else leg.destination
 
     @property
     def track(self) -> int | None:
         """The number of the section's track, from 1."""
-        return self._where.track
+        return self._place.where.track
 
     @property
     def platform(self) -> str | None:
-        return self._platform
+        return self._condition.platform
 
     @property
     def head(self) -> float:
@@ -181,18 +198,20 @@ class TrainState:
     @property
     def tail(self) -> float:
         """As reported, or else a length behind the head. Negative while it is behind the start."""
-        return float(self._tail)
+        tail = self._condition.tail
+        return self._head - self._record.length if tail is None else tail
 
     @property
     def safe_tail(self) -> float:
         """The tail, or after integrity is lost the furthest back that a vehicle may stand."""
-        return float(self._tail if self._safe_tail is None else self._safe_tail)
+        safe_tail = self._condition.safe_tail
+        return self.tail if safe_tail is None else safe_tail
 
     @property
     def post(self) -> float:
         """The head's post on the line, in metres."""
-        leg = self._where.leg
-        return self._where.post if leg is None else leg.post(self._head)
+        leg = self._place.where.leg
+        return self._place.where.post if leg is None else leg.post(self._head)
 
     @property
     def speed(self) -> float:
@@ -200,11 +219,11 @@ class TrainState:
 
     @property
     def acceleration(self) -> float:
-        return self._acceleration
+        return self._condition.acceleration
 
     @property
     def brake_mode(self) -> BrakeMode:
-        return self._brake_mode
+        return self._condition.brake_mode
 
     @property
     def time(self) -> float:
@@ -218,7 +237,7 @@ class TrainState:
 
     @property
     def alarms(self) -> frozenset[Alarm]:
-        return self._alarms
+        return self._condition.alarms
 
     @property
     def front(self) -> str | None:
@@ -248,7 +267,7 @@ class TrainState:
     def as_dict(self) -> dict[str, Any]:
         """The state as plain values, for JSON or a data frame."""
         values = {name: getattr(self, name) for name in _FIELDS}
-        values["alarms"] = sorted(alarm.value for alarm in self._alarms)
+        values["alarms"] = sorted(alarm.value for alarm in self._condition.alarms)
         return {k: v.value if isinstance(v, StrEnum) else v for k, v in values.items()}
 
     def _values(self) -> tuple[object, ...]:

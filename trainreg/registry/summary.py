@@ -1,13 +1,15 @@
 """Counts that drill down from ministry to station, and counts at the bureaus' boundaries."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Literal
 
 from attrs import frozen
 
 from trainreg import _checks
+from trainreg.network import Network
 from trainreg.registry.ledger import Ledger
+from trainreg.registry.node import Node
 from trainreg.registry.state import Stage
 
 Level = Literal["ministry", "bureau", "line", "station"]
@@ -56,12 +58,11 @@ class BoundaryCount:
 def summarise(ledger: Ledger, bureau: str | None, line: str | None, depth: int) -> Summary:
     """The summary of a line (within a bureau, if named), of a bureau, or of the ministry."""
     network = ledger.network
-    groups = ledger.index.occupied((bureau, line, None, None))
-    stages: Counter[Stage | None] = Counter()
-    for group in groups:
-        stages[group.key[3]] += len(group.members)
+    nodes = ledger.index.matching((bureau, line, None, None))
+    stages = Counter(node.place.stage for node in nodes)
     if line is not None:
-        return _summary("line", line, stages, _stations(ledger, bureau, line) if depth else [])
+        stations = _stations(network, nodes, bureau, line) if depth else []
+        return _summary("line", line, stages, stations)
     if bureau is None and network.bureaus:
         parts: Iterable[tuple[str | None, str | None]] = ((name, None) for name in network.bureaus)
     else:
@@ -72,13 +73,10 @@ def summarise(ledger: Ledger, bureau: str | None, line: str | None, depth: int) 
     return _summary("bureau" if bureau else "ministry", bureau or network.name, stages, children)
 
 
-def _stations(ledger: Ledger, bureau: str | None, line: str) -> list[Summary]:
-    network = ledger.network
-    stages: dict[str | None, Counter[Stage | None]] = {}
-    for stage in (Stage.ARRIVAL, Stage.IN_STATION, Stage.DEPARTURE):
-        for group in ledger.index.occupied((bureau, line, None, stage)):
-            for node in group.members:
-                stages.setdefault(node.place.where.station, Counter())[stage] += 1
+def _stations(network: Network, nodes: list[Node], bureau: str | None, line: str) -> list[Summary]:
+    stages: dict[str | None, Counter[Stage]] = defaultdict(Counter)
+    for node in nodes:
+        stages[node.place.where.station][node.place.stage] += 1
     # A train arriving over the boundary is still this bureau's, at the next one's station.
     return [
         _summary("station", post.station, stages.get(post.station, Counter()), [])
@@ -87,9 +85,7 @@ def _stations(ledger: Ledger, bureau: str | None, line: str) -> list[Summary]:
     ]
 
 
-def _summary(
-    level: Level, name: str, stages: Counter[Stage | None], children: list[Summary]
-) -> Summary:
+def _summary(level: Level, name: str, stages: Counter[Stage], children: list[Summary]) -> Summary:
     by_stage = {stage: stages[stage] for stage in Stage}
     return Summary(level, name, stages.total(), by_stage, tuple(children))
 

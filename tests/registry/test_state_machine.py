@@ -1,0 +1,260 @@
+"""Every command, valid or not, on small networks, against the list model.
+
+    junction    A ═══ B ═╪═ C      two bureaus meet at ╪; reverse running is allowed
+                      └──── D      single track, into the other bureau
+    ring        A ─ B ─ C ─ A      single track all round
+    parallel    A ═══ B ═══ C      three lines from A to B: two share four tracks, one has its own
+
+Three registries get each command: one with a subscriber, one with none (which takes the short
+ways), and one that logs for a store. A fourth only follows that log.
+"""
+
+import json
+from contextlib import suppress
+from itertools import product
+from math import inf, nan
+
+import pytest
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
+
+from tests.registry.list_model import ListModel, Refused
+from trainreg import Line, Link, Network, Registry, Stage, Train, TrainregError, events
+from trainreg.registry import plain
+
+ABC = [("A", 0), ("B", 1000), ("C", 2000)]
+NETWORKS = [
+    Network(
+        [
+            Line("Main", ABC, reversible=True, links=[Link("B", "C", boundary=400)]),
+            Line("Branch", [("B", 0), ("D", 1000)], tracks=1),
+        ],
+        {"North": ["A", "B"], "South": ["C", "D"]},
+    ),
+    Network([Line("Ring", ABC, tracks=1, ring=3000)]),
+    Network(
+        [
+            Line("Red", ABC, tracks=4),
+            Line("Blue", ABC[:2], shares=["Red"]),
+            Line("Old", ABC[:2], 1),
+        ],
+        {"North": ["A"], "South": ["B", "C"]},
+    ),
+]
+
+names = st.sampled_from("pqrstu")
+numbers = st.sampled_from(["1", "2"])
+addresses = st.sampled_from([None, *(f"192.0.2.{n}" for n in range(1, 8))])
+lengths = st.sampled_from([50.0, 100.0, 150.0])
+records = st.builds(Train, names, lengths, number=numbers, address=addresses)
+stations = st.sampled_from("ABC")
+heads = st.sampled_from([*range(0, 1200, 50), 10.5, -1, nan, inf])
+delays = st.sampled_from([1] * 12 + [0, 0, 0, -3, -1000, nan, inf])
+
+
+def call(name, *args, **options):
+    return st.tuples(st.just(name), st.tuples(*args), st.fixed_dictionaries(options))
+
+
+commands = st.one_of(
+    call("register", records, st.sampled_from("ABCD")),
+    call("begin_departure", names, stations, track=st.sampled_from([None, 1, 2, 3])),
+    call("cancel_departure", names),
+    call("enter_section", names),
+    call("begin_arrival", names),
+    call("enter_station", names),
+    call("retire", names),
+    call("report", names, heads, st.sampled_from([0, 20.0, 20.0, -1, nan])),
+    call("report", names, heads, st.just(5), brake_mode=st.sampled_from(["none", "emergency"])),
+    call("place", names | records, stations, stations, head=heads, reason=st.just("seen")),
+    call("withdraw", names, reason=st.just("failed")),
+    call("attach", names, lengths),
+    call("detach", names, lengths),
+    call("split", names, records),
+    call("join", names, names),
+    call("amend", records),
+    call("renumber", names, numbers),
+    call("change_address", names, addresses),
+    call("reverse", names),
+    call("set_platform", names, st.sampled_from([None, "I"])),
+)
+picks = st.integers(0, 11)
+
+
+class Logged(Registry):
+    _stored = True
+
+    def __init__(self, network, **settings):
+        super().__init__(network, **settings)
+        self.follower = Registry(network)
+
+    def _write(self, changes):
+        self.follower._follow(json.loads(json.dumps(changes)))
+        return True
+
+
+class Railway(RuleBasedStateMachine):
+    @initialize(
+        network=st.sampled_from(NETWORKS),
+        max_age=st.sampled_from([None, None, 30]),
+        trains=st.integers(2, 6),
+        running=st.integers(0, 4),
+        start=st.sampled_from(["AB", "BC", "BA"]),
+    )
+    def open(self, network, max_age, trains, running, start):
+        self.network, self.now = network, 10
+        self.model = ListModel(network, max_age)
+        self.heard, self.silent = (Registry(network, max_age=max_age) for _ in range(2))
+        self.logged = Logged(network, max_age=max_age)
+        self.registries = [self.heard, self.silent, self.logged]
+        self.events, self.followed = [], []
+        self.heard.subscribe(self.events.append)
+        self.logged.follower.subscribe(self.followed.append)
+        for index, name in enumerate("pqrstu"[:trains]):
+            record = Train(name, 100, address=f"192.0.2.{index + 1}")
+            if index < running:
+                self.run("place", (record, *start), {"head": 700 - 200 * index, "reason": "noon"})
+            self.run("register", (record, start[index % 2]), {})
+
+    def run(self, name, args, options, delay=1):
+        self.now += 1
+        options = {**options, "at": self.now - 1 + delay}
+        before, known = self.views(), len(self.events)
+        try:
+            expected = getattr(self.model, name)(*args, **options)
+        except Refused as refusal:
+            for registry in self.registries:
+                with pytest.raises(refusal.args):
+                    getattr(registry, name)(*args, **options)
+            assert len(self.events) == known
+            return
+        for registry in self.registries:
+            assert getattr(registry, name)(*args, **options) == expected
+        changed = [t for t, view in self.views().items() if view != before.get(t, [None] * 3)]
+        told = [e.train_id for e in self.events[known:] if type(e) is events.NeighboursChanged]
+        assert sorted(told) == sorted(changed)
+
+    def views(self):
+        return {
+            entry.record.id: [
+                other and (other.record.id, other.record.address)
+                for other in self.model.neighbours(entry)
+            ]
+            for entry in self.model.entries
+        }
+
+    def pick(self, index):
+        entries = sorted(self.model.entries, key=lambda entry: entry.record.id)
+        return entries[index % len(entries)] if entries else None
+
+    @rule(command=commands, delay=delays)
+    def any_command(self, command, delay):
+        self.run(*command, delay)
+
+    @rule(index=picks, way=picks, steps=st.integers(1, 4))
+    def move_on(self, index, way, steps):
+        """Most commands drawn at random are refused, so this one keeps trains running."""
+        for entry in filter(None, [self.pick(index)] * steps):
+            name = entry.record.id
+            if entry.stage == "in_station":
+                legs = self.network.legs(entry.station)
+                self.run("begin_departure", (name, legs[way % len(legs)].destination), {})
+            else:
+                step = {"departure": "enter_section", "section": "begin_arrival"}
+                self.run(step.get(entry.stage, "enter_station"), (name,), {})
+
+    @rule(moves=st.lists(st.tuples(picks, st.sampled_from([0, 30, 60, 150, -120])), max_size=6))
+    def creep(self, moves):
+        for index, distance in moves:
+            if entry := self.pick(index):
+                self.run("report", (entry.record.id, entry.head + distance, 10.0), {})
+
+    @rule(index=picks, stretch=st.sampled_from([0, 5, 200, -40]))
+    def measure(self, index, stretch):
+        if entry := self.pick(index):
+            tail = entry.head + 20 - entry.record.length - stretch
+            self.run("report", (entry.record.id, entry.head + 20, 10.0), {"tail": tail})
+
+    @rule(batch=st.lists(commands, min_size=3, max_size=8), index=picks)
+    def failed_batch(self, batch, index):
+        if entry := self.pick(index):
+            name = entry.record.id
+            steps = "enter_section", "begin_arrival", "enter_station"
+            batch = [("report", (name, 850, 1), {}), *((s, (name,), {}) for s in steps), *batch]
+        for registry in self.registries:
+            with pytest.raises(ZeroDivisionError), registry.batch():
+                for name, args, options in batch:
+                    with suppress(TrainregError):
+                        getattr(registry, name)(*args, **options, at=self.now)
+                raise ZeroDivisionError
+
+    @rule()
+    def reopen(self):
+        stored = json.loads(json.dumps(plain.snapshot(self.logged._ledger)))
+        self.logged._adopt(plain.restore(self.network, stored))
+
+    @rule(low=st.integers(0, 2000), span=st.integers(0, 1500))
+    def ask(self, low, span):
+        """Not an invariant: a query tidies the index, and would hide what goes wrong between."""
+        states = self.silent.trains()
+
+        def agrees(registry=self.silent, **filters):
+            wanted = {name: value for name, value in filters.items() if value is not None}
+            scan = [s for s in states if all(getattr(s, k) == v for k, v in wanted.items())]
+            assert [s.id for s in registry.trains(**filters)] == [s.id for s in scan]
+            assert registry.count(**filters) == len(scan)
+
+        network = self.network
+        for bureau, line in product([None, *network.bureaus], [None, *network.lines]):
+            agrees(bureau=bureau, line=line)
+            agrees(bureau=bureau, line=line, stage=[*Stage][low % 4], direction=None)
+            agrees(bureau=bureau, line=line, direction=["down", "up"][low % 2])
+        for station, stage in product(network.stations, [None, *Stage]):
+            agrees(station=station, stage=stage)
+        agrees(number="1")
+        agrees(address="192.0.2.2")
+        for line in network.lines:
+            found = self.heard.trains(line=line, between=(low, low + span))
+            scan = [s for s in states if s.line == line and low <= s.post <= low + span]
+            assert found == sorted(scan, key=lambda state: (state.post, state.id))
+        summary = self.silent.summary()
+        assert summary.count == sum(child.count for child in summary) == len(states)
+
+    @invariant()
+    def agrees_with_the_model(self):
+        entries = sorted(self.model.entries, key=lambda entry: entry.record.id)
+        states = self.heard.trains()
+        assert [state.record for state in states] == [entry.record for entry in entries]
+        for state, entry in zip(states, entries, strict=True):
+            for name in (
+                *("stage", "station", "bureau", "line", "direction", "leg", "track", "platform"),
+                *("head", "tail", "safe_tail", "speed", "time", "reported_at", "alarms"),
+            ):
+                assert getattr(state, name) == getattr(entry, name), (state, name)
+            front, rear, expected = (e and e.record for e in self.model.neighbours(entry))
+            assert self.silent.neighbours(state.id) == (front, rear)
+            assert state.expected_rear == (expected and expected.id)
+            assert state.front_address == (front and front.address)
+            assert state.rear_address == ((rear or expected) and (rear or expected).address)
+            if entry.stage == "section":
+                way = state.origin, state.destination
+                queue = self.silent.section(*way, line=state.line, track=state.track)
+                due = self.model.queue(entry.lane, "section")
+                assert [other.record for other in queue] == [other.record for other in due]
+        out = self.model.handovers.copy()
+        for boundary in self.silent.boundaries():
+            out[boundary.station, boundary.neighbour_station] -= boundary.trains_out
+        assert not any(out.values())
+
+        assert [event.number for event in self.events] == [*range(1, self.heard.last_event + 1)]
+        assert self.followed == self.events
+        self.followed[:] = self.events  # The same objects compare at once next time.
+        for registry in [*self.registries, self.logged.follower]:
+            registry.check()
+            assert [registry.train(state.id) for state in states] == states
+            assert (registry.count(), registry.last_event) == (len(states), len(self.events))
+
+
+TestRailway = Railway.TestCase
+TestRailway.settings = settings(stateful_step_count=40)
