@@ -257,4 +257,4 @@ class Railway(RuleBasedStateMachine):
 
 
 TestRailway = Railway.TestCase
-TestRailway.settings = settings(stateful_step_count=40)
+TestRailway.settings = settings(max_examples=3 * settings().max_examples, stateful_step_count=40)

@@ -1,0 +1,47 @@
+"""`check` must notice each way in which the registry's insides can go wrong."""
+
+import pytest
+
+from trainreg import Registry, Train, errors
+
+
+def set_on(name, **slots):
+    def damage(ledger):
+        for slot, value in slots.items():
+            setattr(ledger.nodes[name], slot, ledger.nodes.get(value, value))
+
+    return damage
+
+
+def run_against(ledger):
+    leg = ledger.network.leg("F", "E")
+    ledger.place(Train("up", 1), 0, ledger.places.departure(leg, 1).onward, None, 5, 0, "unchecked")
+
+
+@pytest.mark.parametrize(
+    ("damage", "finding"),
+    [
+        (set_on("G3", front=None), "front link"),
+        (set_on("G1", rear=None), "is in no queue"),
+        (set_on("G3", rear="G1"), "linked in twice"),
+        (set_on("G3", front_record=None), "not its neighbour's"),
+        (set_on("G3", clear_to=4000), "not clear"),
+        (set_on("G3", head=float("nan")), "impossible"),
+        (run_against, "opposite directions"),
+        (lambda ledger: ledger.index.addresses.clear(), "address index"),
+        (lambda ledger: ledger.index.numbers.clear(), "number index"),
+        (lambda ledger: ledger.nodes["G1"].place.group.places.clear(), "group index"),
+        (lambda ledger: ledger.index.listings.clear(), "wrongly listed"),
+        (lambda ledger: ledger.index.line_counts.clear(), "lines' counts"),
+        (set_on("G1", head=3100), "kilometre index"),
+    ],
+)
+def test_check_finds_damage(network, damage, finding):
+    registry = Registry(network)
+    for name, head in [("G1", 3000), ("G3", 1000)]:
+        registry.place(Train(name, 200, address=name), "E", "F", head=head, reason="test")
+    registry.trains(line="Branch", between=(0, 1))
+    registry.check()
+    damage(registry._ledger)
+    with pytest.raises(errors.InvariantError, match=finding):
+        registry.check()
