@@ -13,6 +13,7 @@ import json
 from contextlib import suppress
 from itertools import product
 from math import inf, nan
+from random import Random
 
 import pytest
 from hypothesis import settings
@@ -257,4 +258,27 @@ class Railway(RuleBasedStateMachine):
 
 
 TestRailway = Railway.TestCase
-TestRailway.settings = settings(max_examples=3 * settings().max_examples, stateful_step_count=40)
+TestRailway.settings = settings(max_examples=2 * settings().max_examples, stateful_step_count=40)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_convoy_in_close_order(seed):
+    """The short way for a report matters where trains keep brushing each other and a boundary."""
+    random, railway = Random(seed), Railway()
+    railway.open(NETWORKS[0], max_age=None, trains=4, running=4, start="BC")
+    for _ in range(150):
+        name, choice = random.choice("pqrs"), random.random()
+        index, entry = "pqrs".index(name), railway.model.find(name)
+        if entry.stage == "in_station" and entry.station == "C":
+            railway.run("retire", (name,), {})
+            railway.run("register", (entry.record, "B"), {})
+            railway.run("begin_departure", (name, "C"), {})
+        elif choice < 0.2:
+            railway.move_on(index, way=0, steps=1)
+        elif choice < 0.23:
+            railway.measure(index, stretch=random.choice([0, 0, 200]))
+        elif choice < 0.26:
+            railway.failed_batch([], index)
+        else:
+            railway.creep([(index, random.choice([0, 30, 60, 150, 300, -120]))])
+        railway.agrees_with_the_model()
