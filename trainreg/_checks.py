@@ -5,8 +5,9 @@ import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 from enum import Enum
+from functools import cache
 from numbers import Real
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from trainreg.errors import InvalidValueError, UnknownNameError
 from trainreg.units import parse_post
@@ -32,6 +33,8 @@ def finite(value: object, what: str, *trains: str) -> float:
 
 
 def non_negative(value: object, what: str, *trains: str) -> float:
+    if (type(value) is float or type(value) is int) and 0 <= value < LIMIT:
+        return float(value)
     number = finite(value, what, *trains)
     if number < 0:
         raise _invalid(what, "zero or more", repr(value), trains)
@@ -67,10 +70,15 @@ def text(value: object, what: str, *trains: str) -> str:
 def member(kind: type[_Member], value: object, what: str, *trains: str) -> _Member:
     """Return the member of an enumeration, given it or its value."""
     try:
-        return kind(value)
-    except ValueError:
+        return _members(kind)[value]  # type: ignore[no-any-return]
+    except (KeyError, TypeError):
         choices = ", ".join(repr(choice.value) for choice in kind)
         raise _invalid(what, f"one of {choices}", repr(value), trains) from None
+
+
+@cache  # Calling an enumeration costs more than a whole position report.
+def _members(kind: type[Enum]) -> dict[object, Any]:
+    return {key: choice for choice in kind for key in (choice, choice.value)}
 
 
 def suggest(name: object, known: Iterable[str], most: int = 3) -> list[str]:

@@ -1,6 +1,7 @@
 """The registry's rules once more, on plain lists and scans: no links, no index, no shortcut."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field
 from math import isfinite
 
@@ -215,7 +216,7 @@ class ListModel:
             self._to_the_back(other, "section", other.time)
         self._judge(entry)
 
-    def report(self, name, head, speed, at, tail=None, brake_mode=None):
+    def report(self, name, head, speed, at, tail=None, brake_mode=None, judge=True):
         entry = self.find(name)
         refuse(bad_number(head, speed, at))
         if at < entry.time:
@@ -231,9 +232,19 @@ class ListModel:
         entry.head, entry.measured_tail, entry.speed = head, tail, speed
         entry.brake_mode = brake_mode or entry.brake_mode
         entry.time = entry.reported_at = at
-        if entry.stage in ("section", "arrival"):
+        if judge and entry.stage in ("section", "arrival"):
             self._judge(entry)
         return True
+
+    def report_many(self, rows):
+        recorded = []
+        for row in rows:
+            with suppress(Refused):
+                recorded += [self.find(row[0])] if self.report(*row, judge=False) else []
+        for entry in recorded:
+            if entry.stage in ("section", "arrival"):
+                self._judge(entry)
+        return len(recorded)
 
     def _hand_over(self, entry):
         if entry.bureau != self._bureau(entry.leg.destination):

@@ -171,6 +171,13 @@ class Railway(RuleBasedStateMachine):
             if entry := self.pick(index):
                 self.run("report", (entry.record.id, entry.head + distance, 10.0), {})
 
+    @rule(moves=st.lists(st.tuples(picks, st.sampled_from([0, 60, 300, -120])), max_size=6))
+    def creep_together(self, moves):
+        rows = [(e.record.id, e.head + d, 10.0, self.now) for i, d in moves if (e := self.pick(i))]
+        recorded = self.model.report_many(rows)
+        for registry in self.registries:
+            assert registry.report_many(rows).recorded == recorded
+
     @rule(index=picks, stretch=st.sampled_from([0, 5, 200, -40]))
     def measure(self, index, stretch):
         if entry := self.pick(index):
@@ -275,10 +282,12 @@ def test_a_convoy_in_close_order(seed):
             railway.run("begin_departure", (name, "C"), {})
         elif choice < 0.2:
             railway.move_on(index, way=0, steps=1)
-        elif choice < 0.23:
-            railway.measure(index, stretch=random.choice([0, 0, 200]))
-        elif choice < 0.26:
+        elif choice < 0.35:
+            railway.measure(index, stretch=random.choice([0, 0, 0, 8, -8, 8, -8, 200]))
+        elif choice < 0.38:
             railway.failed_batch([], index)
+        elif choice < 0.45:
+            railway.creep_together([(random.randrange(4), d) for d in (150, -120, 60, 300)])
         else:
             railway.creep([(index, random.choice([0, 30, 60, 150, 300, -120]))])
         railway.agrees_with_the_model()

@@ -20,7 +20,6 @@ from trainreg.registry.node import Node
 from trainreg.train import Train
 
 Time = float | datetime
-PLAIN_NUMBERS = frozenset((float, int))
 
 _Arguments = ParamSpec("_Arguments")
 _Registry = TypeVar("_Registry", bound="RegistryBase")
@@ -65,7 +64,7 @@ class RegistryBase:
 
     def now(self) -> float:
         """The registry's clock, in seconds."""
-        return _seconds(self._clock())
+        return to_seconds(self._clock())
 
     @overload
     def subscribe(self, callback: Callable[[Event], object]) -> Callable[[], None]: ...
@@ -234,24 +233,21 @@ class RegistryBase:
 
     def _time(self, at: Time | None, *nodes: Node) -> float:
         """The time of a command on these trains. A clock that has stepped back counts as still."""
-        if at is None:
-            return max([self.now(), *[node.time for node in nodes]])
-        seconds = _seconds(at, *nodes)
+        seconds = to_seconds(self._clock()) if at is None else to_seconds(at, nodes)
         for node in nodes:
             if seconds < node.time:
-                raise TimeOrderError(
-                    f"train {node.record.id!r}: the time {seconds:.15g} is before its last "
-                    f"change, at {node.time:.15g}",
-                    trains=[node.record.id],
-                )
+                if at is not None:
+                    raise TimeOrderError(
+                        f"train {node.record.id!r}: the time {seconds:.15g} is before its last "
+                        f"change, at {node.time:.15g}",
+                        trains=[node.record.id],
+                    )
+                seconds = node.time
         return seconds
 
-    def _report_time(self, at: Time | None, node: Node) -> float:
-        return self._time(None, node) if at is None else _seconds(at, node)
 
-
-def _seconds(at: Any, *nodes: Node) -> float:
-    if type(at) in PLAIN_NUMBERS and 0 <= at < _checks.LIMIT:
+def to_seconds(at: object, nodes: Iterable[Node] = ()) -> float:
+    if (type(at) is float or type(at) is int) and 0 <= at < _checks.LIMIT:
         return float(at)
     trains = [node.record.id for node in nodes]
     if isinstance(at, datetime):

@@ -77,7 +77,7 @@ class Changes(Ledger):
             self.index.enlist(place)
         node.time = at
         node.stood = None
-        if node.condition is not USUAL:
+        if node.condition.platform is not None:
             node.alter(platform=None)
         # Its front gains a rear, and it gains a front, or at least a train expected behind.
         told = 2 if front is not None else 0 if left.queue.first is None else 1

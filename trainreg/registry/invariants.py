@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from math import inf
 
-from trainreg.registry.gaps import clear_track
+from trainreg.registry.gaps import survey
 from trainreg.registry.index import held_address
 from trainreg.registry.ledger import Ledger
 from trainreg.registry.node import Node
@@ -72,7 +72,9 @@ def _trains(ledger: Ledger) -> Iterator[Breach]:
         near = [node.front, node.rear] if node.place.stage is Stage.SECTION else [None, None]
         if known != [other and other.record for other in near]:
             yield "holds a record that is not its neighbour's", [node]
-        if node.clear_to > clear_track(node):
+        counted_on, clear = node.clear_to, survey(node)
+        node.clear_to = counted_on
+        if counted_on > clear:
             yield "counts on track that is not clear", [node]
 
 

@@ -27,7 +27,7 @@ from trainreg.registry import refusals
 from trainreg.registry.base import RegistryBase, Time, command
 from trainreg.registry.node import Node
 from trainreg.registry.places import Place
-from trainreg.registry.state import USUAL, Alarm, Stage
+from trainreg.registry.state import Alarm, Stage
 from trainreg.train import BrakeMode, Train
 
 _DEPARTURE, _SECTION = Stage.DEPARTURE, Stage.SECTION
@@ -118,7 +118,7 @@ class Movement(RegistryBase):
                 raise refusals.wrong_stage(node, "enter a section", _DEPARTURE)
             if not ((type(at) is float or type(at) is int) and node.time <= at and at < LIMIT):
                 at = self._time(at, node)
-            if node.condition is not USUAL:
+            if node.condition.alarms:
                 _need_whole(node)
             self._ledger.insert(node, at)
             if self._attended:

@@ -50,7 +50,7 @@ class Node:
         self.time = at
         self.reported_at = at
         self.condition = USUAL
-        # Moving forward to a head short of this raises no alarm, clears none, and crosses nothing.
+        # Moving forward, whole, to a head short of this changes no alarm and crosses nothing.
         self.clear_to = UNKNOWN
         # Where the train stood before its departure route, to go back to if that is cancelled.
         self.stood: Place | None = None

@@ -8,11 +8,16 @@ from attrs import frozen
 from trainreg import _checks
 from trainreg._checks import LIMIT
 from trainreg.errors import InvalidValueError, TrainregError
-from trainreg.registry.base import RegistryBase, Time
-from trainreg.registry.gaps import clear_track, leader_of
-from trainreg.registry.node import UNKNOWN, Node
+from trainreg.registry.base import RegistryBase, Time, to_seconds
+from trainreg.registry.gaps import leader_of, survey, unsettle
+from trainreg.registry.node import Node
 from trainreg.registry.state import Alarm, Stage
 from trainreg.train import BrakeMode
+
+# Fetching a member from its enumeration costs as much as a short function call.
+_DEPARTURE, _SECTION = Stage.DEPARTURE, Stage.SECTION
+_OVERLAP, _OVERRUN = Alarm.OVERLAP, Alarm.OVERRUN
+_ROWS = tuple, list
 
 
 class Report(NamedTuple):
@@ -37,6 +42,9 @@ class ReportOutcome:
 
 
 class Reports(RegistryBase):
+    # Inside `report_many`, the trains to judge at its end.
+    _unjudged: dict[Node, None] | None = None
+
     def report(
         self,
         train_id: str,
@@ -60,21 +68,25 @@ class Reports(RegistryBase):
                 node = self._nodes[train_id]
             except (KeyError, TypeError):
                 node = self._node(train_id)
+            if speed is None:
+                speed = node.speed
+            if at is None:
+                at = self._time(None, node)
             # The usual report: plain numbers, and forward over track that is known to be clear.
             # Nothing can follow from it, so it needs no more than writing down.
             if (
                 (type(head) is float or type(head) is int)
                 and (type(speed) is float or type(speed) is int)
                 and (type(at) is float or type(at) is int)
+                and tail is node.condition.tail is None
+                and acceleration is None
+                and brake_mode is None
                 and node.head <= head
-                and head < node.clear_to
+                and (head < node.clear_to or head < survey(node))
                 and speed >= 0.0
                 and speed < LIMIT
                 and node.time <= at
                 and at < LIMIT
-                and tail is None
-                and acceleration is None
-                and brake_mode is None
             ):
                 ledger = self._ledger
                 if not (ledger.logging or ledger.listening) and ledger.posts is None:
@@ -84,9 +96,7 @@ class Reports(RegistryBase):
                     ledger.last_event += 1
                     return True
                 ledger.locate(node, at, head, None, speed, None, None)
-            elif self._record(node, head, speed, at, tail, acceleration, brake_mode):
-                self._assess(node, node.time)
-            else:
+            elif not self._record(node, head, speed, at, tail, acceleration, brake_mode):
                 return False
             if self._attended:
                 self._commit()
@@ -102,24 +112,26 @@ class Reports(RegistryBase):
         Overlaps are judged once all are in, so their order raises no false alarm. A faulty report
         does not hold up the others: it comes back under `refused`, with its error.
         """
-        try:
-            listed = [row if isinstance(row, Report) else _as_report(row) for row in reports]
-        except TypeError as error:
-            raise InvalidValueError(f"report_many needs a list of Report: {error}") from None
+        listed = list(reports) if isinstance(reports, Iterable) else [reports]
+        for row in listed:
+            if not (isinstance(row, _ROWS) and 2 <= len(row) <= len(Report._fields)):
+                raise InvalidValueError(f"report_many needs a list of Report: {row!r} is not one")
         ignored, refused = [], []
-        moved: dict[Node, None] = {}
         with self.reading():
-            for report in listed:
-                try:
-                    node = self._node(report.train_id)
-                    if self._record(node, *report[1:]):
-                        moved[node] = None
-                    else:
-                        ignored.append(report)
-                except TrainregError as error:
-                    refused.append((report, error))
-            for node in moved:
-                self._assess(node, node.time)
+            unjudged = self._unjudged = {}
+            self._attended = False
+            try:
+                for row in listed:
+                    try:
+                        if not Reports.report(self, *row):
+                            ignored.append(Report(*row))
+                    except TrainregError as error:
+                        refused.append((Report(*row), error))
+            finally:
+                self._unjudged = None
+                self._set_flags()
+                for node in unjudged:
+                    self._assess(node, node.time)
             if self._attended:
                 self._commit()
         recorded = len(listed) - len(ignored) - len(refused)
@@ -129,86 +141,83 @@ class Reports(RegistryBase):
         self,
         node: Node,
         head: float,
-        speed: float | None,
-        at: Time | None,
+        speed: float,
+        at: Time,
         tail: float | None,
         acceleration: float | None,
-        brake_mode: BrakeMode | str | None,
+        brake: BrakeMode | str | None,
     ) -> bool:
-        """Check a report, record it unless it is old, and judge the train's integrity."""
-        name, length = node.record.id, node.record.length
+        """Check any report and, unless it is old, record it and draw what follows."""
+        name = node.record.id
         head = _checks.non_negative(head, "head", name)
-        speed = node.speed if speed is None else _checks.non_negative(speed, "speed", name)
+        speed = _checks.non_negative(speed, "speed", name)
         if tail is not None:
             tail = _checks.finite(tail, "tail", name)
         if acceleration is not None:
             acceleration = _checks.finite(acceleration, "acceleration", name)
-        brake = (
-            None
-            if brake_mode is None
-            else _checks.member(BrakeMode, brake_mode, "brake_mode", name)
-        )
-        seconds = self._report_time(at, node)
-        if seconds < node.time:
+        if brake is not None:
+            brake = _checks.member(BrakeMode, brake, "brake_mode", name)
+        at = to_seconds(at, (node,))
+        if at < node.time:
             return False
 
-        ledger, parted = self._ledger, node.condition.safe_tail is not None
+        ledger, length, old_tail = self._ledger, node.record.length, node.tail
+        clear = node.head <= head and (head < node.clear_to or head < survey(node))
+        parted = node.condition.safe_tail is not None
         if tail is None:
             # Once the train has parted, its head says nothing of its tail.
-            tail = node.tail if parted else None
-            ledger.locate(node, seconds, head, tail, speed, acceleration, brake)
-            return True
-        whole = abs(head - tail - length) <= self._tolerance
-        if not whole and (not parted or tail < node.rearmost):
-            ledger.hold_tail(node, seconds, min(node.rearmost, tail))
-        ledger.locate(node, seconds, head, tail, speed, acceleration, brake)
+            tail, whole = old_tail if parted else None, not parted
+        else:
+            whole = abs(head - tail - length) <= self._tolerance
+            if not whole and (not parted or tail < node.rearmost):
+                ledger.hold_tail(node, at, min(node.rearmost, tail))
+        ledger.locate(node, at, head, tail, speed, acceleration, brake)
         if whole and parted:
-            ledger.clear_alarm(node, seconds, Alarm.INTEGRITY)
+            ledger.clear_alarm(node, at, Alarm.INTEGRITY)
         elif not whole and not parted:
-            message = f"train {name!r} measures {head - tail:g} m, but its length is {length:g} m"
-            ledger.raise_alarm(node, seconds, Alarm.INTEGRITY, message, None)
+            measured = head - node.tail
+            message = f"train {name!r} measures {measured:g} m, but its length is {length:g} m"
+            ledger.raise_alarm(node, at, Alarm.INTEGRITY, message, None)
+        if clear and whole and old_tail <= node.tail <= head:
+            return True
+        unsettle(node)
+        if self._unjudged is None:
+            self._assess(node, at)
+        else:
+            self._unjudged[node] = None
         return True
 
     def _assess(self, node: Node, at: float) -> None:
         """Draw what follows from a train's new position, for it and the train behind it."""
         place, leg = node.place, node.place.where.leg
-        if leg is None or place.stage is Stage.DEPARTURE:
+        if leg is None or place.stage is _DEPARTURE:
             return
         if node.rearmost >= place.boundary:
             self._ledger.hand_over(node, at)
-        overrun = place.stage is Stage.SECTION and node.head > leg.length
-        if overrun and Alarm.OVERRUN not in node.alarms:
-            message = (
-                f"train {node.record.id!r} is {node.head - leg.length:g} m past "
-                f"{leg.destination!r} without an arrival route"
-            )
-            self._ledger.raise_alarm(node, at, Alarm.OVERRUN, message, None)
-        elif not overrun and Alarm.OVERRUN in node.alarms:
-            self._ledger.clear_alarm(node, at, Alarm.OVERRUN)
-        self._assess_gap(node, at)
         follower = node.rear
-        if follower is None and place.stage is Stage.ARRIVAL:
+        if place.stage is _SECTION and node.head > leg.length:
+            if _OVERRUN not in node.condition.alarms:
+                message = (
+                    f"train {node.record.id!r} is {node.head - leg.length:g} m past "
+                    f"{leg.destination!r} without an arrival route"
+                )
+                self._ledger.raise_alarm(node, at, _OVERRUN, message, None)
+        elif _OVERRUN in node.condition.alarms:
+            self._ledger.clear_alarm(node, at, _OVERRUN)
+        self._assess_gap(node, at)
+        if follower is None and place.stage is not _SECTION:
             follower = place.lane.running.first
         if follower is not None:
             self._assess_gap(follower, at)
-            if node.tail < follower.clear_to:
-                follower.clear_to = UNKNOWN
-        node.clear_to = clear_track(node)
 
     def _assess_gap(self, node: Node, at: float) -> None:
         leader = leader_of(node)
         if leader is None or node.head <= leader.tail:
-            if Alarm.OVERLAP in node.condition.alarms:
-                self._ledger.clear_alarm(node, at, Alarm.OVERLAP)
-        elif Alarm.OVERLAP not in node.condition.alarms:
+            if _OVERLAP in node.condition.alarms:
+                self._ledger.clear_alarm(node, at, _OVERLAP)
+        elif _OVERLAP not in node.condition.alarms:
             message = (
                 f"train {node.record.id!r} is {node.head - leader.tail:g} m past the last known "
                 f"tail of train {leader.record.id!r}"
             )
-            self._ledger.raise_alarm(node, at, Alarm.OVERLAP, message, leader.record.id)
-
-
-def _as_report(row: Any) -> Report:
-    if not isinstance(row, tuple | list):
-        raise TypeError(f"{row!r} is not one")
-    return Report(*row)
+            self._ledger.raise_alarm(node, at, _OVERLAP, message, leader.record.id)
