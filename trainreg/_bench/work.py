@@ -29,13 +29,19 @@ class Work:
     """Trains spread evenly over ring lines of a hundred sections, each ring in two bureaus.
 
     The first `active` trains, which fill whole rings, run a section a round. The others stay in
-    theirs. `moving` is in an order that keeps every queue's, and `asked` in any order.
+    theirs. `moving` is in an order that keeps every queue's, and `asked` in any order. Unless
+    they are `shuffled`, both go along the lines.
     """
 
     def __init__(
-        self, trains: int, *, per_section: int = 5, active: int | None = None, seed: int = 1
+        self,
+        trains: int,
+        *,
+        per_section: int = 5,
+        active: int | None = None,
+        shuffled: bool = True,
     ) -> None:
-        random = Random(seed)
+        random = Random(1)
         self.rings = ceil(trains / per_section / _RING)
         self.sections = self.rings * _RING
         self.section_length = SPACING * (per_section + 1)
@@ -43,7 +49,8 @@ class Work:
 
         numbers = list(range(trains))
         count = trains if active is None else active
-        numbers[:count] = random.sample(numbers[:count], count)
+        if shuffled:
+            numbers[:count] = random.sample(numbers[:count], count)
         ahead: Counter[int] = Counter()
         runners = []
         for number in numbers:
@@ -53,7 +60,7 @@ class Work:
             head = self.section_length - SPACING * ahead[section]
             runners.append(Runner(f"G{number}", address, section, head))
         self.moving, self.standing = runners[:count], runners[count:]
-        self.asked = random.sample(self.moving, count)
+        self.asked = random.sample(self.moving, count) if shuffled else self.moving
 
     def onward(self, section: int, steps: int = 1) -> int:
         """The section, or the station at its start, so many steps round the ring."""

@@ -123,7 +123,12 @@ class Network:
 
     def leg(self, origin: str, destination: str, *, line: str | None = None) -> Leg:
         """The leg between neighbouring stations. `line` chooses where each line has a section."""
-        legs = self.legs(self.station(origin).name, self.station(destination).name)
+        try:
+            legs = self._legs_from[origin][destination]
+        except (KeyError, TypeError):
+            legs = self.legs(self.station(origin).name, self.station(destination).name)
+        if len(legs) == 1 and line in (None, legs[0].line):
+            return legs[0]
         if line is not None:
             self.line(line)
             legs = tuple(leg for leg in legs if leg.line == line)

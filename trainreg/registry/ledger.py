@@ -24,6 +24,8 @@ Change = tuple[Any, ...]
 Undo = tuple[Callable[[Any, Any], object], Any, Any]
 Mark = tuple[int, int, int]
 
+_DEPARTURE, _SECTION = Stage.DEPARTURE, Stage.SECTION
+
 
 class Ledger:
     """Holds the trains. `Changes`, its subclass, has the changes themselves."""
@@ -128,9 +130,9 @@ class Ledger:
 def watchers(node: Node) -> list[Node]:
     """The trains that have `node` as their front, rear or expected rear."""
     place = node.place
-    if place.stage is Stage.SECTION:
+    if place.stage is _SECTION:
         return [other for other in (node.front, node.rear) if other is not None]
-    if place.stage is Stage.DEPARTURE and node.front is None and place.lane.running.last:
+    if place.stage is _DEPARTURE and node.front is None and place.lane.running.last:
         return [place.lane.running.last]
     return []
 

@@ -67,7 +67,7 @@ class Queries(RegistryBase):
                 )
             lanes = self._ledger.places.lanes_of(leg)
             nodes = selection.front_first([lane.running for lane in lanes])
-            return [node.state() for node in nodes if track in (None, node.place.where.track)]
+            return [n.state() for n in nodes if track is None or n.place.where.track == track]
 
     def trains(self, **filters: Unpack[Filters]) -> list[TrainState]:
         """The trains that pass every filter; with none, the whole ministry's. O(answer).
