@@ -28,6 +28,27 @@ def test_operation(benchmark, figure, subjects, operation):
     all_three[0].registry.check()
 
 
+def test_reports_over_a_long_run(benchmark, figure):
+    """Now and then a train outruns the track known to be clear, and its report costs more."""
+    work = Work(TRAINS, shuffled=False)
+    subjects = Trainreg(work), Sqlite(work)
+    passes = [[(r.id, r.head + metres) for r in work.asked] for metres in range(100, 2000, 100)]
+
+    def ready(subject):
+        report = subject.ready("report")
+
+        def run():
+            for subject.heads in passes:
+                report()
+
+        return run
+
+    own, peer = (partial(ready, subject) for subject in subjects)
+    time, (ratio,) = in_turns(benchmark, own, [peer], rounds=5)
+    cost = time / TRAINS / len(passes) * 1e6
+    figure("report every 100 m for 1.9 km", cost, f"µs; {ratio:.1f}× SQLite's speed")
+
+
 @pytest.mark.parametrize("kind", ["with tail, acceleration and brake", "in bulk"])
 def test_other_reports(benchmark, figure, kind):
     work = Work(TRAINS, shuffled=False)

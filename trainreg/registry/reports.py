@@ -10,7 +10,7 @@ from trainreg._checks import LIMIT
 from trainreg.errors import InvalidValueError, TrainregError
 from trainreg.registry.base import RegistryBase, Time, to_seconds
 from trainreg.registry.gaps import leader_of, survey, unsettle
-from trainreg.registry.node import Node
+from trainreg.registry.node import UNKNOWN, Node
 from trainreg.registry.state import Alarm, Stage
 from trainreg.train import BrakeMode
 
@@ -180,10 +180,10 @@ class Reports(RegistryBase):
             ledger.raise_alarm(node, at, Alarm.INTEGRITY, message, None)
         if clear and whole and old_tail <= node.tail <= head:
             return True
-        unsettle(node)
         if self._unjudged is None:
             self._assess(node, at)
         else:
+            unsettle(node)
             self._unjudged[node] = None
         return True
 
@@ -209,6 +209,9 @@ class Reports(RegistryBase):
             follower = place.lane.running.first
         if follower is not None:
             self._assess_gap(follower, at)
+            if node.tail < follower.clear_to:
+                follower.clear_to = UNKNOWN
+        survey(node)
 
     def _assess_gap(self, node: Node, at: float) -> None:
         leader = leader_of(node)
