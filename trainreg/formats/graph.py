@@ -1,0 +1,171 @@
+"""What the train graphs of qETRC and ETRC have in common: lines by post, and trains by row."""
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from trainreg.errors import FormatError, InvalidValueError, NetworkError
+from trainreg.formats import limits
+from trainreg.formats.tables.posts import NOMINAL_LENGTH
+from trainreg.network import Direction, Line, Link, Network, Post
+from trainreg.timetable import Call, Problem, Service, Timetable
+from trainreg.timetable.calls import Row, in_order, on_its_day, ranges, unwrap
+from trainreg.timetable.model import parse_clock
+
+# No train takes longer than this between two rows on one graph's lines.
+_LONGEST_STEP = 16 * 3600
+
+
+class GraphLine(NamedTuple):
+    """`single` has the stations whose section from the one before is single track."""
+
+    name: str
+    posts: list[Post]
+    single: set[str]
+
+
+class GraphRow(NamedTuple):
+    number: int
+    station: str
+    arrival: str
+    departure: str
+    platform: str = ""
+
+
+class GraphTrain(NamedTuple):
+    name: str
+    down_number: str
+    up_number: str
+    category: str
+    rows: list[GraphRow]
+
+
+def build_timetable(
+    file: object, lines: Sequence[GraphLine], trains: Iterable[GraphTrain], problems: list[Problem]
+) -> Timetable:
+    names: list[str] = []
+    for line in lines:
+        name = line.name or f"Line {len(names) + 1}"
+        names.append(f"{name} ({len(names) + 1})" if name in names else name)
+    built = [_line(name, line, problems) for name, line in zip(names, lines, strict=True)]
+    if not any(built):
+        raise FormatError("the graph has no line with two stations or more", file=file)
+    try:
+        network = Network(filter(None, built), name=Path(str(file)).stem.strip() or "Ministry")
+    except NetworkError as error:
+        raise FormatError(str(error), file=file) from None
+    reader = _Trains(network, problems)
+    services = [reader.service(train) for train in trains]
+    limits.check_count(len(services), limits.MOST_RUNS, "trains", file)
+    return Timetable(network, services, problems=problems)
+
+
+def _line(name: str, line: GraphLine, problems: list[Problem]) -> Line | None:
+    def report(message: str) -> None:
+        problems.append(Problem(f"line {name!r}: {message}"))
+
+    listed, ring = line.posts, None
+    ends = listed[:1] + listed[-1:]
+    if len(listed) > 3 and ends[0].station == ends[1].station:
+        ring = max(ends[1].position, max(p.position for p in listed[:-1]) + NOMINAL_LENGTH)
+        listed = listed[:-1]
+    posts: dict[str, Post] = {}
+    for post in listed:
+        if posts.setdefault(post.station, post) is not post:
+            report(f"{post.station!r} is listed twice; the first holds")
+    links: dict[tuple[str, str], Link] = {}
+    joined: set[str] = set()
+    for way in Direction:
+        for start, end in pairwise(post for post in posts.values() if post.only in (None, way)):
+            pair = start.station, end.station
+            joined.update(pair)
+            step = min(end.position - start.position, _up(end) - _up(start))
+            length = None if step > 0 else max(-step, NOMINAL_LENGTH)
+            if length and pair not in links:
+                report(f"the posts do not rise from {pair[0]!r} to {pair[1]!r}; taken {length:g} m")
+            if length or end.station in line.single:
+                links[pair] = Link(
+                    *pair, length=length, tracks=1 if pair[1] in line.single else None
+                )
+    if not joined:
+        report("it has fewer than two stations, and is left out")
+        return None
+    stations = [post for post in posts.values() if post.station in joined]
+    return Line(name, stations, ring=ring if len(stations) > 2 else None, links=links.values())
+
+
+def _up(post: Post) -> float:
+    return post.position if post.up_position is None else post.up_position
+
+
+class _Trains:
+    def __init__(self, network: Network, problems: list[Problem]) -> None:
+        self._problems = problems
+        # For each station: its place in the list of each of its lines, and the way it is served.
+        self._places: dict[str, dict[str, tuple[int, Direction | None]]] = {}
+        for line in network.lines.values():
+            for index, post in enumerate(line.stations):
+                self._places.setdefault(post.station, {})[line.name] = index, post.only
+        self._yards = {name.partition("::")[0]: name for name in reversed(self._places)}
+
+    def service(self, train: GraphTrain) -> Service:
+        def report(row: int, message: str) -> None:
+            text = f"train {train.name!r}, row {row}: {message}"
+            self._problems.append(Problem(text, train.name, row))
+
+        rows: list[Row] = []
+        off: list[int] = []
+        for row in train.rows:
+            if (station := self._station(row.station)) is None:
+                off.append(row.number)
+                continue
+            try:
+                times = [parse_clock(t) for t in (row.arrival, row.departure) if t.strip()]
+                times = times or [parse_clock("")]
+            except InvalidValueError as error:
+                report(row.number, f"at {station!r}, {error}; the row is left out")
+            else:
+                call = Call(station, times[0], times[-1], platform=row.platform or None)
+                rows.append((call, row.number))
+        if off:
+            these = f"rows {ranges(off)} are" if len(off) > 1 else f"row {off[0]} is"
+            text = f"train {train.name!r}: {these} at no station of the graph's lines"
+            self._problems.append(Problem(text, train.name, off[0]))
+
+        served = []
+        ways = [None, *(self._way(a[0], b[0]) for a, b in pairwise(rows)), None]
+        for (call, number), near in zip(rows, pairwise(ways), strict=False):
+            only = {way for _, way in self._places[call.station].values()}
+            if None in only or not any(near) or only & set(near):
+                served.append((call, number))
+            else:
+                report(number, f"{call.station!r} is not served this way; the row is left out")
+        calls = on_its_day(in_order(unwrap(served, _LONGEST_STEP), report))
+
+        numbers = {Direction.DOWN: train.down_number, Direction.UP: train.up_number}
+        first = current = train.down_number or train.up_number or train.name
+        for index, pair in enumerate(pairwise(list(calls))):
+            way = self._way(*pair)
+            carried = (numbers[way] if way else "") or current
+            if index == 0:
+                first = carried
+            elif carried != current:
+                calls[index] = pair[0]._replace(number=carried)
+            current = carried
+        own = None if first == train.name else first
+        return Service(train.name, calls, number=own, category=train.category or None)
+
+    def _station(self, name: str) -> str | None:
+        """A bare name stands for any of its yards, and a yard for its bare station."""
+        bare, yard, _ = name.partition("::")
+        if name in self._places:
+            return name
+        return (bare if bare in self._places else None) if yard else self._yards.get(name)
+
+    def _way(self, start: Call, end: Call) -> Direction | None:
+        far = self._places[end.station]
+        for line, (index, _) in self._places[start.station].items():
+            if line in far and far[line][0] != index:
+                return Direction.DOWN if far[line][0] > index else Direction.UP
+        return None

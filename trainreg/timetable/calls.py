@@ -1,0 +1,81 @@
+"""Makes a run out of one train's rows, whose times may wrap at midnight or be out of order."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Sequence
+from itertools import groupby
+
+from trainreg.timetable.model import DAY, Call, format_clock
+
+# A call, and the number of the row that gave it.
+Row = tuple[Call, int]
+
+
+def unwrap(rows: Iterable[Row], longest_step: float) -> list[Row]:
+    """Give times of day their days. What would be over `longest_step` later is a step back."""
+    unwrapped = []
+    last: float | None = None
+
+    def following(time: float) -> float:
+        nonlocal last
+        if last is not None and time < DAY:
+            time += (last + longest_step - time) // DAY * DAY
+        last = time
+        return time
+
+    for call, number in rows:
+        arrival, departure = following(call.arrival), following(call.departure)
+        if (arrival, departure) != call[1:3]:
+            call = call._replace(arrival=arrival, departure=departure)
+        unwrapped.append((call, number))
+    return unwrapped
+
+
+def in_order(rows: Sequence[Row], report: Callable[[int, str], None]) -> list[Call]:
+    """Keep as many rows as run forwards in time, and report the rest. No time is changed.
+
+    Rows running at one station become one call.
+    """
+    # For chains of 1, 2, ... rows: the earliest that one can end, and that chain, last row first.
+    ends: list[float] = []
+    chains: list[tuple[int, object]] = []
+    for index, (call, _) in enumerate(rows):
+        if call.arrival <= call.departure:
+            size = bisect_right(ends, call.arrival)
+            if size == len(ends) or call.departure < ends[size]:
+                ends[size : size + 1] = [call.departure]
+                chains[size : size + 1] = [(index, chains[size - 1] if size else None)]
+    kept = set()
+    chain: object = chains[-1] if chains else None
+    while isinstance(chain, tuple):
+        kept.add(chain[0])
+        chain = chain[1]
+
+    calls: list[Call] = []
+    for index, (call, number) in enumerate(rows):
+        if index not in kept:
+            times = " to ".join(format_clock(time % DAY) for time in dict.fromkeys(call[1:3]))
+            report(number, f"{call.station!r} at {times} steps back in time, and is left out")
+        elif calls and calls[-1].station == call.station:
+            calls[-1] = call._replace(arrival=calls[-1].arrival)
+        else:
+            calls.append(call)
+    return calls
+
+
+def on_its_day(calls: Sequence[Call]) -> list[Call]:
+    """Shift a daily train by whole days, so that it first departs on day 0."""
+    shift = calls[0].departure // DAY * DAY if calls else 0
+    if not shift:
+        return list(calls)
+    return [c._replace(arrival=c.arrival - shift, departure=c.departure - shift) for c in calls]
+
+
+def ranges(numbers: Iterable[int]) -> str:
+    """Name rows briefly.
+
+    >>> ranges([1, 2, 3, 7])
+    '1-3, 7'
+    """
+    runs = groupby(enumerate(numbers), key=lambda pair: pair[1] - pair[0])
+    spans = [[number for _, number in run] for _, run in runs]
+    return ", ".join(f"{s[0]}-{s[-1]}" if len(s) > 1 else str(s[0]) for s in spans)

@@ -1,0 +1,153 @@
+"""A timetable: services that call at the stations of a network."""
+
+from collections.abc import Iterable
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from typing import NamedTuple
+
+from attrs import field, frozen
+
+from trainreg import _checks
+from trainreg.errors import InvalidValueError
+from trainreg.network import Network
+
+DAY = 86_400
+
+
+class Call(NamedTuple):
+    """A stop, or with equal times a pass, in seconds from the start of the timetable's day.
+
+    `number` is the train's from here on, if it changes. `distance` is metres since any fixed
+    point of the run, if the timetable says.
+    """
+
+    station: str
+    arrival: float
+    departure: float
+    number: str | None = None
+    platform: str | None = None
+    distance: float | None = None
+
+
+def _calls(calls: Iterable[Call | tuple[str, float, float]]) -> tuple[Call, ...]:
+    return tuple(call if type(call) is Call else Call(*call) for call in calls)
+
+
+@frozen
+class Service:
+    """One train of a timetable. With fewer than two calls it cannot run, and replay says so.
+
+    `day` is below 0 for one that belongs to an earlier day, and so has earlier times. It keeps
+    to `line` where it can.
+    """
+
+    name: str
+    calls: tuple[Call, ...] = field(converter=_calls)
+    number: str | None = field(default=None, kw_only=True)
+    category: str | None = field(default=None, kw_only=True)
+    line: str | None = field(default=None, kw_only=True)
+    length: float = field(default=200.0, kw_only=True)
+    day: int = field(default=0, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        name = _checks.text(self.name, "a service's name")
+        _checks.positive(self.length, "length", name)
+        last = -_checks.LIMIT
+        for call in self.calls:
+            arrival = _checks.finite(call.arrival, "an arrival time", name)
+            if not last <= arrival <= _checks.finite(call.departure, "a departure time", name):
+                message = f"train {name!r}: time runs backwards at {call.station!r}"
+                raise InvalidValueError(message, trains=[name], places=[call.station])
+            last = call.departure
+
+
+@frozen
+class Problem:
+    """Something in a source that was left out or had to be assumed."""
+
+    message: str
+    service: str | None = None
+    row: int | None = None
+
+
+def _services(services: Iterable[Service]) -> tuple[Service, ...]:
+    return tuple(services)
+
+
+def _problems(problems: Iterable[Problem]) -> tuple[Problem, ...]:
+    return tuple(problems)
+
+
+@frozen(repr=False)
+class Timetable:
+    """The services of one day on a network. A `daily` one is the same on the days before.
+
+    Without a `date`, the registry's time in a replay is seconds since midnight; with one, it is
+    POSIX time. `problems` has what its reader could not use, and takes no part in equality.
+    """
+
+    network: Network
+    services: tuple[Service, ...] = field(converter=_services)
+    daily: bool = field(default=True, kw_only=True)
+    date: "date | None" = field(default=None, kw_only=True)
+    timezone: tzinfo = field(default=UTC, kw_only=True)
+    problems: tuple[Problem, ...] = field(default=(), converter=_problems, kw_only=True, eq=False)
+
+    @property
+    def origin(self) -> float:
+        """The registry's time at the timetable's second 0."""
+        return 0.0 if self.date is None else day_origin(self.date, self.timezone)
+
+    def seconds(self, at: str | float | time | datetime) -> float:
+        """Seconds of the timetable's day, for a time on the wall clock such as '10:00:37'."""
+        if isinstance(at, datetime):
+            if self.date is None:
+                return self.seconds(at.time())
+            return at.replace(tzinfo=at.tzinfo or self.timezone).timestamp() - self.origin
+        if not isinstance(at, str | time):
+            return _checks.finite(at, "the time")
+        clock = parse_clock(at if isinstance(at, str) else f"{at:%H:%M:%S.%f}")
+        if self.date is None:
+            return clock
+        return self.seconds(datetime.combine(self.date, time()) + timedelta(seconds=clock))
+
+    def clock(self, seconds: float) -> str:
+        """The wall clock at a second of the timetable's day, with the days after as '+1'."""
+        if self.date is not None:
+            wall = datetime.fromtimestamp(self.origin + seconds, self.timezone).replace(tzinfo=None)
+            seconds = (wall - datetime.combine(self.date, time())).total_seconds()
+        days, rest = divmod(int(seconds // 1), DAY)
+        return format_clock(rest) + (f"{days:+}" if days else "")
+
+    def __repr__(self) -> str:
+        return f"<Timetable of {self.network.name!r} services={len(self.services)}>"
+
+
+def day_origin(day: date, timezone: tzinfo) -> float:
+    """Twelve hours before noon, which is midnight except on a day when the clocks change."""
+    return datetime.combine(day, time(12), timezone).timestamp() - DAY / 2
+
+
+def parse_clock(text: str) -> float:
+    """Read H:MM or H:MM:SS as seconds. Hours may pass 24.
+
+    >>> parse_clock("8:05"), parse_clock("24:10:30")
+    (29100.0, 87030.0)
+    """
+    parts = text.strip().replace("：", ":").split(":")
+    whole = [*parts[:2], *(part.replace(".", "", 1) for part in parts[2:])]
+    if len(parts) in (2, 3) and all(part.isdecimal() and len(part) < 10 for part in whole):
+        hours, minutes, seconds = (*map(float, parts), 0.0)[:3]
+        if hours < 10_000 and minutes < 60 and seconds < 60:
+            return hours * 3600 + minutes * 60 + seconds
+    raise InvalidValueError(f"{text!r} is not a time such as 8:05 or 14:03:30")
+
+
+def format_clock(seconds: float) -> str:
+    """Write seconds as HH:MM:SS, with any fraction, and with hours past 24 as they are.
+
+    >>> format_clock(87_030.5)
+    '24:10:30.5'
+    """
+    minutes, rest = divmod(round(abs(seconds), 6), 60)
+    text = f"{int(minutes // 60):02}:{int(minutes % 60):02}:{rest:09.6f}".rstrip("0").rstrip(".")
+    return f"-{text}" if seconds < 0 else text
