@@ -29,7 +29,7 @@ def run(
     dwell: float | None = None,
     limits: Iterable[SpeedLimit] = (),
     max_speed: float | None = None,
-    initial_speed: float = 0.0,
+    initial_speed: float | None = 0.0,
     final_speed: float | None = 0.0,
     coast_to: float | None = None,
     spread_mass: bool = False,
@@ -38,10 +38,10 @@ def run(
 
     These default to the profile's ends; an `end` below `start` runs the other way. The train calls
     at the `stops` between them (by default the profile's), for `dwell` seconds if that is given.
-    `limits` and `max_speed` add to the profile's limits. It arrives at no more than `final_speed`,
-    or at any speed if that is None. With `coast_to` it coasts down to that speed before it brakes
-    for each stop. Gradients, curves and tunnels act at the head, or with `spread_mass` along the
-    whole train.
+    `limits` and `max_speed` add to the profile's limits. It leaves at `initial_speed` and arrives
+    at no more than `final_speed`; None for either is as fast as it may go there. With `coast_to` it
+    coasts down to that speed before it brakes for each stop. Gradients, curves and tunnels act at
+    the head, or with `spread_mass` along the whole train.
 
     Raises `StallError` or `RunawayError`. The cost grows with the number of changes on the way.
 
@@ -68,7 +68,9 @@ def run(
         course.restricted(further.limits) if further.limits else course,
         calls,
         max_speed=inf if max_speed is None else _checks.positive(max_speed, "max_speed"),
-        initial=_checks.non_negative(initial_speed, "initial_speed"),
+        initial=inf
+        if initial_speed is None
+        else _checks.non_negative(initial_speed, "initial_speed"),
         final=inf if final_speed is None else _checks.non_negative(final_speed, "final_speed"),
         coast_to=inf if coast_to is None else _checks.positive(coast_to, "coast_to"),
     )
@@ -120,7 +122,7 @@ def drive(
             ceiling = _with_coasting(ceiling, stock, coast_to**2)
         ceiling = turned(ceiling)
         entry = 0.0 if legs else initial
-        if entry > sqrt(ceiling[0][2]) * (1 + 1e-9):
+        if inf > entry > sqrt(ceiling[0][2]) * (1 + 1e-9):
             raise RunawayError(
                 f"the train starts at {entry / KMH:.1f} km/h at {place(course.start)}, where the "
                 f"limits and stops ahead allow {sqrt(ceiling[0][2]) / KMH:.1f} km/h",

@@ -143,6 +143,10 @@ class Run:
         """Return where the head is at a time. Before the run it is at the start; after, the end."""
         return self._course.position(self._covered(_checks.finite(time, "the time")))
 
+    def speed_when(self, time: float) -> float:
+        """Return the speed at a time. Before the run it is the first speed; after, the last."""
+        return float(np.interp(_checks.finite(time, "the time"), self.times, self.speeds))
+
     def distance_after(self, duration: float, *, start: float | str | None = None) -> float:
         """Return the metres covered in `duration` seconds from leaving `start`."""
         first = 0.0 if start is None else self._distance(start)
