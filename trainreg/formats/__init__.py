@@ -1,1 +1,19 @@
-"""Files to and from trainreg's types, a module a format."""
+"""Files to and from timetables, networks and trains: a module a format."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__all__ = ["read_timetable", "train_rows", "write_trains"]
+
+_HOMES = {"read_timetable": "source", "train_rows": "results", "write_trains": "results"}
+
+if TYPE_CHECKING:
+    from trainreg.formats.results import train_rows, write_trains
+    from trainreg.formats.source import read_timetable
+else:
+
+    def __getattr__(name):
+        # Each format loads on first use, with the libraries that it needs.
+        if name in _HOMES:
+            return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -10,6 +10,7 @@ Route = tuple[Leg, ...]
 
 # A train is taken to keep to one line, unless changing lines is this much shorter.
 _WORTH_A_CHANGE = 1.25
+_USUAL_SPEED = 25.0
 
 
 class Router:
@@ -57,3 +58,8 @@ def stated_distance(start: Call, end: Call) -> float | None:
     if start.distance is None or end.distance is None:
         return None
     return abs(end.distance - start.distance) or None
+
+
+def guessed_length(seconds: float) -> float:
+    """Metres for a section of which only a running time is known."""
+    return max(seconds * _USUAL_SPEED, 500.0)

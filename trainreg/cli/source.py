@@ -1,0 +1,104 @@
+"""The options with which every command reads a timetable.
+
+A command that has a parameter `reading: Reading` and is wrapped in `reads_timetable` gets them
+all, and calls `reading.timetable(path)` or `reading.replay(path)`.
+"""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC
+from datetime import date as Date
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+import typer
+from attrs import evolve
+
+from trainreg import _checks
+from trainreg.errors import InvalidValueError
+from trainreg.formats.source import read_timetable
+from trainreg.timetable import Replay, Timetable, demo_timetable
+
+SOURCE_HELP = "A train graph, GTFS feed or table, known by its content; or the word 'demo'."
+Source = Annotated[Path, typer.Argument(help=SOURCE_HELP, show_default=False)]
+
+
+def _option(text: str, *names: str, **settings: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="Reading the timetable", **settings)
+
+
+@dataclass(frozen=True)
+class Reading:
+    date: Annotated[str | None, _option("The day to run.", metavar="YYYY-MM-DD")] = None
+    timezone: Annotated[
+        str | None, _option("Such as Asia/Shanghai, for a dated source that names none.")
+    ] = None
+    lines: Annotated[Path | None, _option("A table of lines, stations and kilometres.")] = None
+    bureaus: Annotated[Path | None, _option("A table of stations and their bureaus.")] = None
+    tracks: Annotated[
+        int | None, _option("Declare every line's tracks: 1 is single track.", min=1, max=100)
+    ] = None
+    sheet: Annotated[str | None, _option("The workbook's sheet with the timetable.")] = None
+    column: Annotated[
+        list[str] | None, _option("Map a column to the file's own header.", metavar="KEY=HEADER")
+    ] = None
+    encoding: Annotated[str | None, _option("Of text that is not UTF-8, UTF-16 or GBK.")] = None
+
+    def timetable(self, source: Path | None) -> Timetable:
+        if source is None or (str(source) == "demo" and not source.exists()):
+            return evolve(demo_timetable(), date=self.day(), timezone=self.zone() or UTC)
+        return read_timetable(
+            source,
+            date=self.day(),
+            timezone=self.zone(),
+            lines=self.lines,
+            bureaus=self.bureaus,
+            tracks=self.tracks,
+            sheet=self.sheet,
+            columns=self._columns(),
+            encoding=self.encoding,
+        )
+
+    def replay(self, source: Path | None) -> Replay:
+        return Replay(self.timetable(source))
+
+    def day(self) -> Date | None:
+        try:
+            day = None if self.date is None else Date.fromisoformat(self.date.replace("/", "-"))
+        except ValueError:
+            day = Date.min
+        if day is not None and not 1971 <= day.year <= 9000:
+            raise InvalidValueError(f"--date must be a day such as 2024-01-31, not {self.date!r}")
+        return day
+
+    def zone(self) -> ZoneInfo | None:
+        try:
+            return None if self.timezone is None else ZoneInfo(self.timezone)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise _checks.unknown("time zone", self.timezone, available_timezones()) from None
+
+    def _columns(self) -> dict[str, str]:
+        pairs = [text.partition("=") for text in self.column or ()]
+        for key, equals, header in pairs:
+            if not (key and header):
+                raise InvalidValueError(f"--column needs KEY=HEADER, not {key + equals + header!r}")
+        return {key.strip(): header for key, _, header in pairs}
+
+
+def reads_timetable(command: Callable[..., None]) -> Callable[..., None]:
+    """Put the options of `Reading` in the place of the command's parameter `reading`."""
+    options = inspect.signature(Reading).parameters
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+    listed = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *options.values())]
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        reading = Reading(**{name: arguments.pop(name) for name in options})
+        command(reading=reading, **arguments)
+
+    run.__signature__ = inspect.Signature(listed)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in listed}
+    return run
