@@ -52,10 +52,7 @@ def run(
     if not isinstance(stock, RollingStock) or not isinstance(profile, Profile):
         given = f"{type(stock).__name__} and {type(profile).__name__}"
         raise InvalidValueError(f"a run takes a RollingStock and a Profile, not {given}")
-    first = _on(profile, profile.start if start is None else start, "start")
-    last = _on(profile, profile.end if end is None else end, "end")
-    if first == last:
-        raise InvalidValueError(f"the run starts and ends at {place(first)}")
+    first, last = way(profile, start, end)
     further = Profile(
         profile.start, profile.end, stops=() if stops is None else stops, limits=limits
     )
@@ -74,6 +71,17 @@ def run(
         final=inf if final_speed is None else _checks.non_negative(final_speed, "final_speed"),
         coast_to=inf if coast_to is None else _checks.positive(coast_to, "coast_to"),
     )
+
+
+def way(
+    profile: Profile, start: float | str | None, end: float | str | None
+) -> tuple[float, float]:
+    """Return a run's ends in metres; they default to the profile's."""
+    first = _on(profile, profile.start if start is None else start, "start")
+    last = _on(profile, profile.end if end is None else end, "end")
+    if first == last:
+        raise InvalidValueError(f"the run starts and ends at {place(first)}")
+    return first, last
 
 
 def _on(profile: Profile, value: float | str, what: str) -> float:

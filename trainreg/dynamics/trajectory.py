@@ -13,6 +13,7 @@ from trainreg import _checks
 from trainreg.dynamics.course import Course, Floats
 from trainreg.dynamics.energy import Energy, Forces, energy_of, forces_on
 from trainreg.dynamics.errors import place
+from trainreg.dynamics.stopping import stopping_distances
 from trainreg.dynamics.sweep import Piece
 from trainreg.errors import InvalidValueError
 from trainreg.network.profile import Stop
@@ -133,6 +134,11 @@ class Run:
     def times_at(self, positions: ArrayLike, *, leaving: bool = False) -> Floats:
         """`time_at` for an array of positions."""
         return self._times(self._distances(positions), leaving)
+
+    def braking_distances_at(self, positions: ArrayLike) -> Floats:
+        """Return the metres in which the service brake would stop the train from each position."""
+        distances = self._distances(positions)
+        return stopping_distances(self._course, distances, self._speeds(distances))
 
     def time_between(self, start: float | str, end: float | str) -> float:
         """Return the time from leaving one position to reaching a later one."""

@@ -1,0 +1,40 @@
+"""How far a train runs under the service brake, from many points of a course at once."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from trainreg.dynamics.course import Course, Floats
+from trainreg.dynamics.errors import RunawayError, place
+
+_SPEED_RANGES = 16
+
+
+def stopping_distances(course: Course, distances: Floats, speeds: Floats) -> Floats:
+    """Return the metres to rest, never too few. Past its end the course goes on unchanged.
+
+    Where the brake's force counts, the speed is shed range by range, each with the force at its
+    top and the resistance at its bottom.
+    """
+    stock, brakes = course.stock, course.stock.brake_force
+    if brakes is None:
+        return speeds**2 / (2 * stock.braking)
+    track = course.gradient + course.curve + course.tunnel
+    points = distances
+    for high, low in pairwise(np.linspace(course.top.max(), 0, _SPEED_RANGES + 1).tolist()):
+        shed = (speeds.clip(low, high) ** 2 - low**2) / 2
+        if not shed.any():
+            continue
+        force = brakes.friction + brakes.electric_at(high) + stock.resistance_at(low)
+        rates = np.minimum((force + track) / stock.inertia, stock.braking)
+        if rates.min() <= 0:
+            position = course.position(float(course.edges[rates.argmin()]))
+            raise RunawayError(
+                f"the brakes cannot slow the train on the gradient from {place(position)}, "
+                "so it has no braking distance there",
+                position,
+            )
+        edges = np.append(course.edges, max(course.length, points.max()) + high**2 / rates[-1])
+        work = np.append(0.0, np.cumsum(np.append(rates, rates[-1]) * np.diff(edges)))
+        points = np.interp(np.interp(points, edges, work) + shed, work, edges)
+    return np.maximum(points - distances, 0.0)
