@@ -64,6 +64,26 @@ def test_unusable_rows_are_named_and_the_rest_runs(graph):
     assert sorted(p.row for p in result.problems if p.service == "K1/2") == [1, 3, 4, 5]
 
 
+def test_one_faulty_time_adds_no_day(graph):
+    timetable = graph(["甲,18:00,18:00", "乙,08:10,08:10", "丁,18:20,18:20"])
+    assert [call.arrival for call in timetable.services[0].calls] == [64_800, 66_000]
+    assert timetable.problems[-1].row == 2
+
+
+def test_a_bare_name_is_the_yard_on_the_train_s_line(tmp_path):
+    def line(name, *stations):
+        posts = [{"zhanming": s, "licheng": 10 * n} for n, s in enumerate(stations)]
+        return {"name": name, "stations": posts}
+
+    rows = [{"zhanming": s, "ddsj": f"8:{n}0", "cfsj": ""} for n, s in enumerate("SMNA")]
+    lines = [line("Old", "A", "S::slow"), line("New", "S::fast", "M", "N")]
+    document = {"lines": lines, "trains": [{"checi": ["G1"], "timetable": rows}]}
+    (path := tmp_path / "graph.json").write_text(json.dumps(document))
+    timetable = read_timetable(path)
+    assert [call.station for call in timetable.services[0].calls] == ["S::fast", "M", "N", "A"]
+    assert "from 'N' to 'A'" in timetable.problems[0].message
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

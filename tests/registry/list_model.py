@@ -172,18 +172,22 @@ class ListModel:
 
     def enter_station(self, name, at):
         entry = self._ready(name, at, "arrival")
+        refuse(("integrity" in entry.alarms, errors.TrainNotWholeError))
+        follower = self._follower(entry)
         self._hand_over(entry)
         entry.start_measuring_at(entry.leg.length)
         entry.leg = entry.track = None
-        entry.alarms &= {"integrity"}
+        entry.alarms.clear()
         self._to_the_back(entry, "in_station", at)
+        if follower and follower.alarms:
+            self._judge_gap(follower)
 
     def retire(self, name, at):
         self._forget(self._ready(name, at, "in_station"))
 
     def withdraw(self, name, at, reason):
         entry = self._ready(name, at)
-        rear = self.neighbours(entry)[1]
+        rear = self._follower(entry)
         self._forget(entry)
         if rear:
             self._judge_gap(rear)
@@ -198,6 +202,7 @@ class ListModel:
         leg, track = self._route(entry, origin, destination, track, own_line)
         refuse((head > leg.length, errors.InvalidValueError))
 
+        left_behind = entry and self._follower(entry)
         entry = entry or Entry(train, None, leg.line, "nobody's", at, at)
         tail = head - entry.record.length
         if was != leg and entry.bureau != self._bureau(origin):
@@ -215,6 +220,8 @@ class ListModel:
         for other in [entry, *queue[ahead:]]:
             self._to_the_back(other, "section", other.time)
         self._judge(entry)
+        if left_behind:
+            self._judge_gap(left_behind)
 
     def report(self, name, head, speed, at, tail=None, brake_mode=None, judge=True):
         entry = self.find(name)
@@ -257,18 +264,20 @@ class ListModel:
         entry.alarms.discard("overrun")
         if entry.stage == "section" and entry.head > entry.leg.length:
             entry.alarms.add("overrun")
-        lane = self.queue(entry.lane, "arrival") + self.queue(entry.lane, "section")
-        index = next(i for i, other in enumerate(lane) if other is entry)
-        for other in lane[index : index + 2]:
+        for other in filter(None, [entry, self._follower(entry)]):
             self._judge_gap(other)
 
+    def _leader(self, entry):
+        if entry.stage != "section":
+            return None
+        return self.neighbours(entry)[0] or [None, *self.queue(entry.lane, "arrival")][-1]
+
+    def _follower(self, entry):
+        return next((other for other in self.entries if self._leader(other) is entry), None)
+
     def _judge_gap(self, entry):
-        leader = self.neighbours(entry)[0]
-        if entry.stage == "section" and leader is None:
-            arriving = self.queue(entry.lane, "arrival")[-1:]
-            leader = next((other for other in arriving if other.reported_at >= other.time), None)
         entry.alarms.discard("overlap")
-        if leader and entry.head > leader.tail:
+        if (leader := self._leader(entry)) and entry.head > leader.safe_tail:
             entry.alarms.add("overlap")
 
     def _rewrite(self, entry, at, **facts):

@@ -24,6 +24,13 @@ def test_via_leads_onto_a_branch(registry, send):
     assert ahead(registry, "G1", via=["E"]) == ("branch", 6500)
 
 
+def test_where_a_line_ends_the_search_takes_every_way_on(registry, send):
+    send("G1", "E", "B", 4900)
+    send("G3", "B", "C", 300)
+    send("G2", "B", "A", 5000)
+    assert ahead(registry, "G1") == ("G3", 200)
+
+
 def test_a_standing_train_counts_unless_it_is_at_another_platform(registry, send):
     send("slow", "A", "B")
     send("fast", "A", "B")

@@ -91,15 +91,25 @@ def test_a_leader_that_rolls_back_shortens_the_clear_track(registry, send):
     assert registry.train("G3").alarms == {Alarm.OVERLAP}
 
 
-def test_an_arriving_train_that_reports_is_still_in_the_way(registry, send):
-    send("G1", "A", "B", 9000)
+@pytest.mark.parametrize("leave", ["enter_station", "withdraw"])
+def test_an_arriving_train_is_in_the_way_until_it_is_gone(registry, send, leave):
+    send("G1", "A", "B", 9900)
     send("G3", "A", "B", 1000)
     registry.begin_arrival("G1", at=10)
-    registry.report("G3", 9700, 30, at=11)
-    assert not registry.train("G3").alarms
-    registry.report("G1", 9950, 5, at=12)
-    registry.report("G3", 9800, 30, at=13)
+    registry.report("G3", 9850, 30, at=11)
     assert registry.train("G3").alarms == {Alarm.OVERLAP}
+    getattr(registry, leave)("G1", **({"reason": "failed"} if leave == "withdraw" else {}))
+    assert not registry.train("G3").alarms
+
+
+def test_vehicles_left_behind_keep_the_track_locked_and_are_in_the_way(registry, send, refused):
+    send("parted", "E", "F", 2000)
+    send("follower", "E", "F", 500)
+    registry.report("parted", 4900, tail=3000)
+    registry.begin_arrival("parted")
+    refused(errors.TrainNotWholeError, "wholly in 'F'", registry.enter_station, "parted")
+    registry.report("follower", 1900, 30)
+    assert registry.train("follower").alarms == {Alarm.OVERLAP}
 
 
 def test_running_past_a_station_without_a_route_is_an_overrun(registry, send):

@@ -80,6 +80,12 @@ def test_runs_of_earlier_days_are_there_at_five_past_midnight():
     assert (result.trains, result.completed) == (1, 1)
 
 
+def test_a_daily_train_runs_whatever_day_its_times_are_counted_from():
+    replay = replay_of(Service("K1", [("A", -600, 300), ("B", 900, 900)]))
+    assert [replay.at(clock).count() for clock in ("23:45", "23:55", "0:10")] == [0, 1, 1]
+    assert replay.run().completed == 1
+
+
 def test_a_conflict_across_midnight_is_reported_once():
     replay = replay_of(service("late", "A 1430, B 1460"), service("early", "A 1, B 9"))
     assert [conflict.services for conflict in replay.conflicts] == [("early", "late")]

@@ -49,6 +49,8 @@ class Reading:
 
     def timetable(self, source: Path | None) -> Timetable:
         if source is None or (str(source) == "demo" and not source.exists()):
+            if self.lines or self.bureaus or self.tracks:
+                raise InvalidValueError("the demo has its own lines, bureaus and tracks")
             return evolve(demo_timetable(), date=self.day(), timezone=self.zone() or UTC)
         return read_timetable(
             source,
@@ -71,7 +73,9 @@ class Reading:
         except ValueError:
             day = Date.min
         if day is not None and not 1971 <= day.year <= 9000:
-            raise InvalidValueError(f"--date must be a day such as 2024-01-31, not {self.date!r}")
+            raise InvalidValueError(
+                f"--date must be a day from 1971 on, as 2024-01-31, not {self.date!r}"
+            )
         return day
 
     def zone(self) -> ZoneInfo | None:

@@ -1,5 +1,6 @@
 """What the train graphs of qETRC and ETRC have in common: lines by post, and trains by row."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -11,10 +12,11 @@ from trainreg.formats.tables.posts import NOMINAL_LENGTH
 from trainreg.network import Direction, Line, Link, Network, Post
 from trainreg.timetable import Call, Problem, Service, Timetable
 from trainreg.timetable.calls import Row, in_order, on_its_day, ranges, unwrap
+from trainreg.timetable.complete import complete_network
 from trainreg.timetable.model import parse_clock
 
-# No train takes longer than this between two rows on one graph's lines.
-_LONGEST_STEP = 16 * 3600
+# With half a day, no single faulty time can add a day to a run.
+_LONGEST_STEP = 12 * 3600
 
 
 class GraphLine(NamedTuple):
@@ -58,7 +60,8 @@ def build_timetable(
     reader = _Trains(network, problems)
     services = [reader.service(train) for train in trains]
     limits.check_count(len(services), limits.MOST_RUNS, "trains", file)
-    return Timetable(network, services, problems=problems)
+    network, inferred = complete_network(list(network.lines.values()), services, name=network.name)
+    return Timetable(network, services, problems=problems + inferred)
 
 
 def _line(name: str, line: GraphLine, problems: list[Problem]) -> Line | None:
@@ -107,7 +110,9 @@ class _Trains:
         for line in network.lines.values():
             for index, post in enumerate(line.stations):
                 self._places.setdefault(post.station, {})[line.name] = index, post.only
-        self._yards = {name.partition("::")[0]: name for name in reversed(self._places)}
+        self._yards: dict[str, list[str]] = {}
+        for name in self._places:
+            self._yards.setdefault(name.partition("::")[0], []).append(name)
 
     def service(self, train: GraphTrain) -> Service:
         def report(row: int, message: str) -> None:
@@ -116,8 +121,8 @@ class _Trains:
 
         rows: list[Row] = []
         off: list[int] = []
-        for row in train.rows:
-            if (station := self._station(row.station)) is None:
+        for row, station in zip(train.rows, self._stations(train.rows), strict=True):
+            if station is None:
                 off.append(row.number)
                 continue
             try:
@@ -156,12 +161,25 @@ class _Trains:
         own = None if first == train.name else first
         return Service(train.name, calls, number=own, category=train.category or None)
 
-    def _station(self, name: str) -> str | None:
+    def _stations(self, rows: list[GraphRow]) -> list[str | None]:
+        """Of a station's yards, a row takes the one on the most lines with the rows beside it."""
+        choices = [self._choices(row.station) for row in rows]
+        found = [index for index, names in enumerate(choices) if names]
+        chosen: list[str | None] = [names[0] if names else None for names in choices]
+        for place, index in enumerate(found):
+            if len(choices[index]) > 1:
+                beside = found[max(place - 1, 0) : place] + found[place + 1 : place + 2]
+                lines = Counter(k for i in beside for s in choices[i] for k in self._places[s])
+                merit = {s: sum(lines[k] for k in self._places[s]) for s in choices[index]}
+                chosen[index] = max(merit, key=merit.__getitem__)
+        return chosen
+
+    def _choices(self, name: str) -> list[str]:
         """A bare name stands for any of its yards, and a yard for its bare station."""
         bare, yard, _ = name.partition("::")
         if name in self._places:
-            return name
-        return (bare if bare in self._places else None) if yard else self._yards.get(name)
+            return [name]
+        return [bare][: bare in self._places] if yard else self._yards.get(name, [])
 
     def _way(self, start: Call, end: Call) -> Direction | None:
         far = self._places[end.station]

@@ -51,7 +51,7 @@ def _text(value: object) -> str:
 def _line(line: Any, file: object) -> GraphLine:
     stations = _list(line, "stations", "a line", file)
     name = _text(line.get("name"))
-    posts, single = [], set()
+    posts, single, narrow = [], set(), False
     for index, entry in enumerate(stations, 1):
         where = f"line {name!r}, station {index}"
         if not isinstance(entry, dict) or not (station := _text(entry.get("zhanming"))):
@@ -62,10 +62,11 @@ def _line(line: Any, file: object) -> GraphLine:
             up_position = None if up in (None, "") else _metres(up, f"{where}: 'counter'")
         except InvalidValueError as error:
             raise FormatError(str(error), file=file) from None
+        narrow = narrow or entry.get("prevSingle") is True
         if (served := str(entry.get("direction"))) != "0":
             posts.append(Post(station, position, only=_SERVED.get(served), up_position=up_position))
-        if entry.get("prevSingle") is True:
-            single.add(station)
+            single.update([station] if narrow else [])
+            narrow = False
     return GraphLine(name, posts, single)
 
 

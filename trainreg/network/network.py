@@ -157,6 +157,8 @@ class Network:
         """
         import networkx as nx
 
+        if not isinstance(via, Iterable):
+            raise InvalidValueError(f"via must be a list of stations, not {via!r}")
         stops = [origin, *([via] if isinstance(via, str) else via), destination]
         for stop in stops:
             self.station(stop)

@@ -10,11 +10,15 @@ def leader_of(node: Node) -> Node | None:
     """The train that a running train must not overlap."""
     if node.place.stage is not _SECTION:
         return None  # Arriving trains fan out to their platforms.
-    if node.front is not None:
-        return node.front
-    # An arriving train has moved on since any report from before its arrival began.
-    arriving = node.place.lane.arriving.last
-    return arriving if arriving and arriving.reported_at >= arriving.time else None
+    return node.front or node.place.lane.arriving.last
+
+
+def follower_of(node: Node) -> Node | None:
+    """The train whose leader this is."""
+    place = node.place
+    if place.stage is _ARRIVAL and node.rear is None:
+        return place.lane.running.first
+    return node.rear if place.stage is _SECTION else None
 
 
 def survey(node: Node) -> float:
@@ -28,7 +32,7 @@ def survey(node: Node) -> float:
     if rear is not None and (rear.condition.alarms or rear.head > node.tail):
         return UNKNOWN
     end = leg.length if leg.length < place.boundary else place.boundary
-    if (leader := leader_of(node)) is not None and (tail := leader.tail) < end:
+    if (leader := leader_of(node)) is not None and (tail := leader.rearmost) < end:
         end = tail
     if end > 0.0:
         node.clear_to = end

@@ -76,13 +76,16 @@ def _route(places: Places, where: Where, via: Sequence[str]) -> list[Leg]:
 
 
 def _onward(places: Places, came_by: Leg | None, start: Where) -> list[Leg]:
-    """The legs that go on along the same line, the same way."""
+    """The legs that go on along the same line, the same way; where it ends, any but back."""
     if came_by is None:
         station, line, direction = str(start.station), start.line, start.direction
     else:
         station, line, direction = came_by.destination, came_by.line, came_by.direction
     legs = places.network.legs(station)
-    return [leg for leg in legs if leg.line == line and leg.direction is direction]
+    along = [leg for leg in legs if leg.line == line and leg.direction is direction]
+    behind = came_by.origin if came_by else start.came_from
+    others = [leg for leg in legs if leg.line != line or direction is None]
+    return along or [leg for leg in others if leg.destination != behind]
 
 
 def _in_the_way(places: Places, came_by: Leg, platform: str | None) -> Iterator[Node]:

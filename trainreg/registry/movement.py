@@ -24,16 +24,18 @@ from trainreg.errors import (
 )
 from trainreg.network import Direction, Leg
 from trainreg.registry import refusals
-from trainreg.registry.base import RegistryBase, Time, command
+from trainreg.registry.base import Time, command
+from trainreg.registry.gaps import follower_of
 from trainreg.registry.node import Node
 from trainreg.registry.places import Place
+from trainreg.registry.reports import Reports
 from trainreg.registry.state import Alarm, Stage
 from trainreg.train import BrakeMode, Train
 
 _DEPARTURE, _SECTION = Stage.DEPARTURE, Stage.SECTION
 
 
-class Movement(RegistryBase):
+class Movement(Reports):
     @command
     def register(
         self,
@@ -160,16 +162,23 @@ class Movement(RegistryBase):
     def enter_station(
         self, train_id: str, *, at: Time | None = None, key: str | None = None
     ) -> None:
-        """Have an arriving train wholly in the station, under that station's bureau. O(1)."""
+        """Have an arriving train wholly in the station, under that station's bureau. O(1).
+
+        One that has lost integrity is refused: its vehicles may be on the track that this frees.
+        """
         node = self._node(train_id)
         refusals.need_stage(node, "enter a station", Stage.ARRIVAL)
         seconds = self._time(at, node)
+        if node.condition.alarms:
+            _need_whole(node, "be wholly in")
+        follower = follower_of(node)
         if node.place.where.bureau != node.place.onward.where.bureau:
             self._ledger.hand_over(node, seconds)
         self._ledger.berth(node, seconds)
-        if node.alarms:
-            for alarm in sorted(node.alarms - {Alarm.INTEGRITY}):
-                self._ledger.clear_alarm(node, seconds, alarm)
+        for alarm in sorted(node.condition.alarms):
+            self._ledger.clear_alarm(node, seconds, alarm)
+        if follower is not None and follower.condition.alarms:
+            self._assess_gap(follower, seconds)
 
     @command
     def retire(self, train_id: str, *, at: Time | None = None, key: str | None = None) -> None:
@@ -244,10 +253,10 @@ def _usable_tracks(leg: Leg, track: int | None) -> tuple[int, ...]:
     )
 
 
-def _need_whole(node: Node) -> None:
+def _need_whole(node: Node, action: str = "depart from") -> None:
     if Alarm.INTEGRITY in node.alarms:
         raise TrainNotWholeError(
-            f"train {node.record.id!r} cannot depart from {node.place.where.station!r}: it has "
+            f"train {node.record.id!r} cannot {action} {node.place.where.station!r}: it has "
             f"lost integrity; a report of a tail {node.record.length:g} m behind the head "
             "restores it",
             trains=[node.record.id],

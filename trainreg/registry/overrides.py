@@ -4,15 +4,15 @@ from trainreg import _checks
 from trainreg.errors import InvalidValueError, QueueOrderError
 from trainreg.registry import refusals
 from trainreg.registry.base import Time, command
+from trainreg.registry.gaps import follower_of
 from trainreg.registry.movement import Movement
 from trainreg.registry.node import Node
 from trainreg.registry.places import Place
-from trainreg.registry.reports import Reports
 from trainreg.registry.state import Where
 from trainreg.train import Train
 
 
-class Overrides(Movement, Reports):
+class Overrides(Movement):
     @command
     def place(
         self,
@@ -71,10 +71,13 @@ class Overrides(Movement, Reports):
         else:
             held = was is not None and was.bureau == place.where.bureau
             crossed = not held and head - record.length >= place.boundary
+        left_behind = known and follower_of(known)
         ledger.place(
             record, seconds, place.beyond if crossed else place, front, head, speed, reason
         )
         self._assess(self._nodes[record.id], seconds)
+        if left_behind:
+            self._assess_gap(left_behind, seconds)
 
     @command
     def withdraw(
@@ -83,7 +86,7 @@ class Overrides(Movement, Reports):
         """Take a train out from any stage, such as a failed one. Its neighbours close up. O(1)."""
         node = self._node(train_id)
         reason = _checks.text(reason, "the reason for an override", train_id)
-        seconds, rear = self._time(at, node), node.rear
+        seconds, rear = self._time(at, node), follower_of(node)
         self._ledger.drop(node, seconds, reason)
         if rear is not None:
             self._assess_gap(rear, seconds)

@@ -9,7 +9,7 @@ from trainreg import _checks
 from trainreg._checks import LIMIT
 from trainreg.errors import InvalidValueError, TrainregError
 from trainreg.registry.base import RegistryBase, Time, to_seconds
-from trainreg.registry.gaps import leader_of, survey, unsettle
+from trainreg.registry.gaps import follower_of, leader_of, survey, unsettle
 from trainreg.registry.node import UNKNOWN, Node
 from trainreg.registry.state import Alarm, Stage
 from trainreg.train import BrakeMode
@@ -194,7 +194,6 @@ class Reports(RegistryBase):
             return
         if node.rearmost >= place.boundary:
             self._ledger.hand_over(node, at)
-        follower = node.rear
         if place.stage is _SECTION and node.head > leg.length:
             if _OVERRUN not in node.condition.alarms:
                 message = (
@@ -205,22 +204,20 @@ class Reports(RegistryBase):
         elif _OVERRUN in node.condition.alarms:
             self._ledger.clear_alarm(node, at, _OVERRUN)
         self._assess_gap(node, at)
-        if follower is None and place.stage is not _SECTION:
-            follower = place.lane.running.first
-        if follower is not None:
+        if (follower := follower_of(node)) is not None:
             self._assess_gap(follower, at)
-            if node.tail < follower.clear_to:
+            if node.rearmost < follower.clear_to:
                 follower.clear_to = UNKNOWN
         survey(node)
 
     def _assess_gap(self, node: Node, at: float) -> None:
         leader = leader_of(node)
-        if leader is None or node.head <= leader.tail:
+        if leader is None or node.head <= leader.rearmost:
             if _OVERLAP in node.condition.alarms:
                 self._ledger.clear_alarm(node, at, _OVERLAP)
         elif _OVERLAP not in node.condition.alarms:
             message = (
-                f"train {node.record.id!r} is {node.head - leader.tail:g} m past the last known "
-                f"tail of train {leader.record.id!r}"
+                f"train {node.record.id!r} is {node.head - leader.rearmost:g} m past the last "
+                f"known tail of train {leader.record.id!r}"
             )
             self._ledger.raise_alarm(node, at, _OVERLAP, message, leader.record.id)

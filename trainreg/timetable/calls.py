@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
+from math import inf
 
 from trainreg.timetable.model import DAY, Call, format_clock
 
@@ -35,20 +36,23 @@ def in_order(rows: Sequence[Row], report: Callable[[int, str], None]) -> list[Ca
 
     Rows running at one station become one call.
     """
-    # For chains of 1, 2, ... rows: the earliest that one can end, and that chain, last row first.
+    # For chains of 1, 2, ... rows: the earliest that one can end, and the rows that end one.
     ends: list[float] = []
-    chains: list[tuple[int, object]] = []
+    enders: list[list[int]] = []
     for index, (call, _) in enumerate(rows):
         if call.arrival <= call.departure:
             size = bisect_right(ends, call.arrival)
-            if size == len(ends) or call.departure < ends[size]:
-                ends[size : size + 1] = [call.departure]
-                chains[size : size + 1] = [(index, chains[size - 1] if size else None)]
-    kept = set()
-    chain: object = chains[-1] if chains else None
-    while isinstance(chain, tuple):
-        kept.add(chain[0])
-        chain = chain[1]
+            if size == len(ends):
+                ends.append(call.departure)
+                enders.append([])
+            ends[size] = min(ends[size], call.departure)
+            enders[size].append(index)
+    # Of two rows that contradict each other, the earlier stays.
+    kept, latest = set(), inf
+    for indexes in reversed(enders):
+        index = next(index for index in indexes if rows[index][0].departure <= latest)
+        kept.add(index)
+        latest = rows[index][0].arrival
 
     calls: list[Call] = []
     for index, (call, number) in enumerate(rows):

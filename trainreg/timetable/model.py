@@ -29,7 +29,10 @@ class Call(NamedTuple):
 
 
 def _calls(calls: Iterable[Call | tuple[str, float, float]]) -> tuple[Call, ...]:
-    return tuple(call if type(call) is Call else Call(*call) for call in calls)
+    try:
+        return tuple(call if type(call) is Call else Call(*call) for call in calls)
+    except TypeError:
+        raise InvalidValueError("calls must be a list of (station, arrival, departure)") from None
 
 
 @frozen
@@ -91,6 +94,13 @@ class Timetable:
     date: "date | None" = field(default=None, kw_only=True)
     timezone: tzinfo = field(default=UTC, kw_only=True)
     problems: tuple[Problem, ...] = field(default=(), converter=_problems, kw_only=True, eq=False)
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.network, Network):
+            raise InvalidValueError(f"a timetable needs a Network, not {self.network!r}")
+        for service in self.services:
+            if not isinstance(service, Service):
+                raise InvalidValueError(f"a timetable's services must be Service, not {service!r}")
 
     @property
     def origin(self) -> float:

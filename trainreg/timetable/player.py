@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from heapq import heapify, heappop, heapreplace
 from math import inf
 
+from trainreg import _checks
 from trainreg.errors import InvalidValueError
 from trainreg.registry import Registry, Report, Stage
 from trainreg.timetable.runs import Run
@@ -44,7 +45,7 @@ class Player:
 
     def advance(self, to: float) -> None:
         """Give every command that is due up to this second of the day, in order."""
-        if not to >= self.time:
+        if to != inf and _checks.finite(to, "the second of the day") < self.time:
             raise InvalidValueError(f"a player cannot go back from {self.time:g} to {to!r}")
         heap, steps = self._heap, self._steps
         while heap and heap[0][0] <= to:

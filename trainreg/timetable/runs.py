@@ -50,7 +50,10 @@ def list_runs(timetable: Timetable, paths: Sequence[Sequence[Hop]]) -> list[Run]
 
 
 def _days(service: Service, daily: bool) -> Iterator[tuple[int, float]]:
-    yield service.day, 0.0
-    if daily:
-        for back in range(1, int(service.calls[-1].departure // DAY) + 1):
-            yield service.day - back, -float(back * DAY)
+    """Each day's run, and the seconds to add to the service's times for it."""
+    if not daily:
+        yield service.day, 0.0
+        return
+    first, last = (time // DAY for time in (service.calls[0].arrival, service.calls[-1].departure))
+    for back in range(int(last - first) + 1):
+        yield service.day - back, -float((first + back) * DAY)
