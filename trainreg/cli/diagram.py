@@ -1,0 +1,61 @@
+"""`trainreg diagram`: time against distance."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from trainreg.cli.output import JsonFlag, print_json, say, warn
+from trainreg.cli.source import Reading, Source, reads_timetable
+from trainreg.network import Direction
+
+
+@reads_timetable
+def command(
+    source: Source,
+    reading: Reading,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="The .svg, .png or .pdf file to write.")
+    ],
+    line: Annotated[str | None, typer.Option(help="The line, if there are several.")] = None,
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="HH:MM", help="The window's start.")
+    ] = None,
+    end: Annotated[
+        str | None, typer.Option("--to", metavar="HH:MM", help="Its end, perhaps after midnight.")
+    ] = None,
+    direction: Annotated[Direction | None, typer.Option(help="Only these trains.")] = None,
+    title: Annotated[str | None, typer.Option(help="In place of the line's name.")] = None,
+    width: Annotated[int | None, typer.Option(help="Pixels. Default: to suit the traffic.")] = None,
+    height: Annotated[int | None, typer.Option(help="Pixels. Default: to suit the line.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Draw a line's train diagram, from a timetable or a stored registry's history."""
+    from trainreg.views.diagram.diagram import check_diagram_path, train_diagram
+
+    check_diagram_path(output)
+    replay = reading.replay(source)
+    if replay.problems:
+        warn(f"problems in the timetable: {len(replay.problems):,}; trainreg replay lists them")
+    diagram = train_diagram(
+        replay,
+        line=line,
+        start=start,
+        end=end,
+        direction=direction,
+        title=title,
+        width=width,
+        height=height,
+    )
+    diagram.save(output, on_note=warn)
+    if not diagram.trains:
+        warn(f"no train runs on {diagram.line!r} in that window")
+    if names := diagram.unlabelled:
+        listed = ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if names[5:] else "")
+        warn(f"drawn without a number for lack of room: {listed}; try a greater --width")
+    counts = {"trains": diagram.trains, "conflicts": diagram.conflicts}
+    if as_json:
+        print_json({"file": str(output), "line": diagram.line, **counts, "unlabelled": names})
+    else:
+        listed = ", ".join(f"{n:,} {noun[: -1 if n == 1 else None]}" for noun, n in counts.items())
+        say(f"{output}: {diagram.line}, {listed}")

@@ -1,0 +1,64 @@
+"""The live board and the query API, for a program that has its own registry."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from trainreg._extras import needs_extra
+from trainreg.errors import InvalidValueError
+from trainreg.registry import Registry
+
+if TYPE_CHECKING:
+    from fastapi import FastAPI
+
+    from trainreg.views.web.source import Source
+
+HOST, PORT = "127.0.0.1", 8642
+
+
+def board_app(
+    registry: Registry, *, token: str | None = None, unguarded: bool = False
+) -> "FastAPI":
+    """The board and the API as an ASGI application, to mount or to run. It only reads.
+
+    Without a `token` it answers clients on this machine alone, unless it is `unguarded`, which is
+    for a program that controls access itself.
+    """
+    require_web()
+    from trainreg.views.web.app import build_app
+
+    return build_app(_source(registry), token, unguarded)
+
+
+@contextmanager
+def serve_board(
+    registry: Registry, *, host: str = HOST, port: int = PORT, token: str | None = None
+) -> Iterator[str]:
+    """Serve the board and the API from another thread while the block runs. Yields the address.
+
+    Port 0 takes any that is free. A `host` other than loopback needs a `token`.
+    """
+    require_web()
+    from trainreg.views.web.server import serving
+
+    source = _source(registry)
+    try:
+        with serving(source, host, port, token) as address:
+            yield address
+    finally:
+        source.watch.close()
+
+
+def require_web() -> None:
+    with needs_extra("web", "the live board"):
+        import fastapi  # noqa: F401
+        import uvicorn  # noqa: F401
+
+
+def _source(registry: Registry) -> "Source":
+    from trainreg.views.web.source import Source
+    from trainreg.views.web.watch import Watch
+
+    if not isinstance(registry, Registry):
+        raise InvalidValueError(f"the board needs a Registry, not {registry!r}")
+    return Source(Watch(registry))

@@ -1,0 +1,72 @@
+"""Where a line's stations and sections lie along the diagram's distance axis."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+from trainreg.network import Direction, Leg, Network
+
+
+class Mark(NamedTuple):
+    """A station: its metres from the top of the diagram, and its post."""
+
+    name: str
+    position: float
+    post: float
+    junction: bool
+
+
+class Span(NamedTuple):
+    """A leg on the axis, from its origin to its destination."""
+
+    start: float
+    end: float
+    direction: Direction
+
+
+class Axis:
+    """Stations are as far apart as their posts. Where posts jump back, the section's length counts.
+
+    A ring shows its first station at both ends.
+    """
+
+    def __init__(self, network: Network, name: str) -> None:
+        line = network.line(name)
+        self.line = line.name
+        posts = [(post.station, post.position) for post in line.stations]
+        if line.ring is not None:
+            posts.append((posts[0][0], line.ring))
+        self._legs = {
+            (leg.origin, leg.destination): leg
+            for post in line.stations
+            for leg in network.legs(post.station)
+            if leg.line == name
+        }
+        positions = [0.0]
+        for (before, low), (after, high) in pairwise(posts):
+            leg = self._legs.get((before, after)) or self._legs.get((after, before))
+            # Where a branch begins, no section joins a station to the one listed before it.
+            other = leg.length if leg else abs(posts[-1][1] - posts[0][1]) / len(posts) or 1000.0
+            positions.append(positions[-1] + (high - low if high > low else other))
+        own = {other for leg in self._legs.values() for other in leg.section.lines}
+        self.marks = [
+            Mark(station, position, post, not own.issuperset(network.stations[station].lines))
+            for (station, post), position in zip(posts, positions, strict=True)
+        ]
+        self.length = positions[-1]
+        self.positions = {mark.name: mark.position for mark in reversed(self.marks)}
+        self._ring = line.ring is not None
+
+    def span(self, leg: Leg) -> Span | None:
+        """None for a leg that is not over this line's track. Another line's may share it."""
+        if self.line not in leg.section.lines:
+            return None
+        start, end = self.positions[leg.origin], self.positions[leg.destination]
+        if own := self._legs.get((leg.origin, leg.destination)):
+            direction = own.direction
+        else:
+            direction = Direction.DOWN if end > start else Direction.UP
+        if self._ring and direction is Direction.DOWN and end == 0:
+            end = self.length
+        elif self._ring and direction is Direction.UP and start == 0:
+            start = self.length
+        return Span(start, end, direction)

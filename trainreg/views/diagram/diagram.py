@@ -1,0 +1,121 @@
+"""The way in: a source and a choice of what to see, and the ways to save the result."""
+
+import warnings
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+
+from attrs import field, frozen
+
+from trainreg import _checks
+from trainreg.errors import InvalidValueError
+from trainreg.network import Direction, Network
+from trainreg.timetable import Replay, Timetable
+from trainreg.timetable.replay import When
+from trainreg.views.diagram.axis import Axis
+from trainreg.views.diagram.layout import lay_out
+from trainreg.views.diagram.paper import LARGEST, clock
+from trainreg.views.diagram.planned import planned_traffic
+from trainreg.views.diagram.plot import to_figure
+from trainreg.views.diagram.scene import Scene
+from trainreg.views.diagram.svg import font_note, to_svg
+from trainreg.views.figure import check_plot_path, save_figure
+
+
+@frozen
+class Diagram:
+    """A drawn train diagram, which a notebook shows by itself.
+
+    `trains` and `conflicts` count those in view. `unlabelled` has the numbers that found no room.
+    """
+
+    line: str
+    trains: int
+    conflicts: int
+    unlabelled: tuple[str, ...]
+    _scene: Scene = field(repr=False)
+
+    def svg(self) -> str:
+        return to_svg(self._scene)
+
+    _repr_svg_ = svg
+
+    def save(
+        self, path: str | PathLike[str], *, on_note: Callable[[str], None] | None = None
+    ) -> None:
+        """Write SVG, PNG or PDF, by the path's suffix. The last two need the `plot` extra.
+
+        A missing font is reported to `on_note`, or else as a warning.
+        """
+        check_diagram_path(path)
+        if Path(path).suffix.lower() != ".svg":
+            save_figure(to_figure(self._scene), path, on_note=on_note)
+            return
+        Path(path).write_text(self.svg(), "utf-8", newline="\n")
+        if note := font_note(self._scene):
+            (on_note or warnings.warn)(note)
+
+
+def check_diagram_path(path: str | PathLike[str]) -> None:
+    target = Path(path)
+    if target.suffix.lower() != ".svg" or not target.parent.is_dir():
+        check_plot_path(target)
+
+
+def train_diagram(
+    source: Timetable | Replay,
+    *,
+    line: str | None = None,
+    start: When | None = None,
+    end: When | None = None,
+    direction: Direction | str | None = None,
+    title: str | None = None,
+    width: float | None = None,
+    height: float | None = None,
+) -> Diagram:
+    """Draw time against distance for every train on a line's track.
+
+    `line` may be left out where there is only one. A window that ends at or before its start runs
+    through midnight. `width` and `height` are pixels; by default the sheet grows with the traffic.
+
+    >>> from trainreg.timetable import demo_timetable
+    >>> train_diagram(demo_timetable(), line="Valley", start="08:00", end="10:00")
+    Diagram(line='Valley', trains=4, conflicts=0, unlabelled=())
+    """
+    way = None if direction is None else _checks.member(Direction, direction, "direction")
+    for name, size in (("width", width), ("height", height)):
+        if size is not None and not 300 <= _checks.finite(size, name) <= LARGEST:
+            raise InvalidValueError(f"{name} must be from 300 to {LARGEST} pixels, not {size!r}")
+    if isinstance(source, Timetable | Replay):
+        timetable = source if isinstance(source, Timetable) else source.timetable
+        axis = _axis(timetable.network, line)
+        replay = source if isinstance(source, Replay) else Replay(source)
+        traffic = planned_traffic(replay, axis, start, end)
+    else:
+        raise InvalidValueError(f"a diagram needs a timetable or a history, not {source!r}")
+
+    low, high = traffic.start, traffic.end
+    wanted = (trace for trace in traffic.traces if way in (None, trace.direction))
+    traffic.traces = [part for trace in wanted if (part := trace.within(low, high))]
+    traffic.flags = [
+        flag
+        for flag in traffic.flags
+        if low <= flag.time < high and (way is None or way in flag.directions)
+    ]
+    trains = len({trace.train for trace in traffic.traces})
+    remarks = [
+        traffic.day,
+        f"{clock(traffic, low)}–{clock(traffic, high)}",
+        f"{trains:,} {f'{way} ' if way else ''}train{'s' * (trains != 1)}",
+    ]
+    remark = " · ".join(filter(None, remarks))
+    scene, unlabelled = lay_out(axis, traffic, title or axis.line, remark, width, height)
+    return Diagram(axis.line, trains, len(traffic.flags), tuple(unlabelled), scene)
+
+
+def _axis(network: Network, line: str | None) -> Axis:
+    if line is None and len(network.lines) != 1:
+        names = [repr(name) for name in network.lines]
+        listed = ", ".join(names[:12]) + (f" and {len(names) - 12} more" if names[12:] else "")
+        raise InvalidValueError(f"choose a line (--line; in Python, line=) from {listed}")
+    return Axis(network, next(iter(network.lines)) if line is None else line)

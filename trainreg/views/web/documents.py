@@ -1,0 +1,263 @@
+"""The library's answers as the API's documents."""
+
+import re
+import unicodedata
+from datetime import datetime
+from heapq import nsmallest
+from typing import Any, Literal, cast
+
+from attrs import asdict, fields
+
+from trainreg import _checks
+from trainreg.network import Direction, Leg, Network, Section
+from trainreg.registry import Registry, Stage, Summary, TrainState, events
+from trainreg.train import Train
+from trainreg.views.web import shapes
+from trainreg.views.web.source import Source
+from trainreg.views.web.watch import Watch
+
+KINDS: dict[type[events.Event], str] = {
+    getattr(events, name): re.sub("(?<=.)(?=[A-Z])", "_", name).lower() for name in events.__all__
+}
+_COMMON = {field.name for field in fields(events.TrainEvent)}
+_OWN_FIELDS = {kind: [f.name for f in fields(kind) if f.name not in _COMMON] for kind in KINDS}
+
+
+def status(source: Source, watch: Watch) -> shapes.Status:
+    now = source.now()
+    offset = datetime.fromtimestamp(now, source.timezone).utcoffset() if source.timezone else None
+    return {
+        "name": watch.registry.network.name,
+        "source": source.kind,
+        "time": now,
+        "utc_offset": None if offset is None else offset.total_seconds(),
+        "trains": watch.registry.count(),
+        "last_event": watch.last_event(),
+        "epoch": watch.epoch,
+        "playback": source.playback(),
+        "trouble": source.trouble,
+    }
+
+
+def state(train: TrainState) -> shapes.TrainState:
+    return cast(shapes.TrainState, train.as_dict())
+
+
+def detail(watch: Watch, train_id: str, authority: shapes.Authority | None) -> shapes.TrainDetail:
+    registry = watch.registry
+    with registry.reading():
+        own = registry.train(train_id)
+        front, rear, expected = (
+            None if name is None else registry.train(name)
+            for name in (own.front, own.rear, own.expected_rear)
+        )
+        ahead = registry.train_ahead(train_id)
+    # Trains in the arrival and departure stages stand side by side, so no gap lies between them.
+    running = own.stage is Stage.SECTION
+    record = own.record
+    return {
+        "state": state(own),
+        "performance": {
+            "max_speed": record.max_speed,
+            "service_rate": record.service_rate,
+            "emergency_rate": record.emergency_rate,
+            "traction": list(record.traction),
+        },
+        "front": _neighbour(front, front.safe_tail - own.head if running else None)
+        if front
+        else None,
+        "rear": _neighbour(rear, own.safe_tail - rear.head if running else None) if rear else None,
+        "expected_rear": _neighbour(expected, own.safe_tail - expected.head) if expected else None,
+        "ahead": _neighbour(ahead.train, ahead.gap) if ahead else None,
+        "authority": authority,
+        "moves": moves(watch, train_id),
+    }
+
+
+def _neighbour(train: TrainState, gap: float | None) -> shapes.Neighbour:
+    return {
+        "id": train.id,
+        "number": train.number,
+        "address": train.address,
+        "gap": gap,
+        "speed": train.speed,
+    }
+
+
+def moves(watch: Watch, train_id: str) -> list[shapes.Move]:
+    return [
+        {
+            "kind": KINDS[type(move)],
+            "at": move.at,
+            "station": move.state.station,
+            "origin": move.state.origin,
+            "destination": move.state.destination,
+            "detail": _remark(move),
+        }
+        for move in watch.moves(train_id)
+    ]
+
+
+def _remark(move: events.TrainEvent) -> str | None:
+    match move:
+        case events.HandedOver():
+            return f"{move.from_bureau} → {move.to_bureau}"
+        case events.Renumbered():
+            return f"{move.previous.number} → {move.state.number}"
+        case events.AlarmRaised() | events.AlarmCleared():
+            return move.alarm.value
+        case events.Placed() | events.Withdrawn():
+            return move.reason
+        case events.Split() | events.Joined():
+            return move.other
+        case events.PlatformSet():
+            return move.state.platform
+        case events.AddressChanged():
+            return move.state.address
+    return None
+
+
+def event(heard: events.Event) -> shapes.Event:
+    details: dict[str, Any] = {}
+    for name in _OWN_FIELDS[type(heard)]:
+        value = getattr(heard, name)
+        details[name] = asdict(value) if isinstance(value, Train) else value
+    of_train = heard if isinstance(heard, events.TrainEvent) else None
+    return {
+        "number": heard.number,
+        "at": heard.at,
+        "kind": KINDS[type(heard)],
+        "train_id": of_train.train_id if of_train else None,
+        "state": state(of_train.state) if of_train else None,
+        "details": details,
+    }
+
+
+def summary(counts: Summary) -> shapes.Summary:
+    return {
+        "level": counts.level,
+        "name": counts.name,
+        "count": counts.count,
+        "stages": dict(counts.stages),
+        "children": [summary(child) for child in counts.children],
+    }
+
+
+def boundaries(registry: Registry, bureau: str | None) -> list[shapes.Boundary]:
+    return [cast(shapes.Boundary, asdict(row)) for row in registry.boundaries(bureau=bureau)]
+
+
+def alarmed(watch: Watch) -> list[TrainState]:
+    registry = watch.registry
+    with registry.reading():
+        return [registry.train(name) for name in watch.alarmed() if name in registry]
+
+
+def alarms(watch: Watch, trains: list[TrainState]) -> list[shapes.StandingAlarm]:
+    return [
+        {
+            "train_id": train.id,
+            "number": train.number,
+            "alarm": alarm,
+            "line": train.line,
+            "at": raised.at if raised else None,
+            "message": raised.message if raised else None,
+        }
+        for train in trains
+        for alarm in sorted(train.alarms)
+        for raised in [watch.raised(train.id, alarm)]
+    ]
+
+
+def station(network: Network, name: str) -> shapes.Station:
+    found = network.station(name)
+    return {"name": found.name, "bureau": found.bureau, "lines": list(found.lines)}
+
+
+def legs_of(network: Network, line: str) -> dict[Section, Leg]:
+    """A leg over each of the line's sections: the down one, where there is one."""
+    found: dict[Section, Leg] = {}
+    for post in network.line(line).stations:
+        for leg in network.legs(post.station):
+            if leg.line == line and (leg.direction is Direction.DOWN or leg.section not in found):
+                found[leg.section] = leg
+    return found
+
+
+def line(network: Network, name: str) -> shapes.Line:
+    declared = network.line(name)
+    return {
+        "name": declared.name,
+        "ring": declared.ring is not None,
+        "stations": [
+            {**station(network, post.station), "post": post.position, "only": post.only}
+            for post in declared.stations
+        ],
+        "sections": [_section(leg) for leg in legs_of(network, name).values()],
+    }
+
+
+def _section(leg: Leg) -> shapes.Section:
+    section = leg.section
+    down = leg.direction is Direction.DOWN
+    start, end = (leg.origin, leg.destination) if down else (leg.destination, leg.origin)
+    # The line that owns a shared section may run over it the other way.
+    turned = start != section.start
+    boundary = section.boundary
+    return {
+        "start": start,
+        "end": end,
+        "length": leg.length,
+        "boundary": section.length - boundary if turned and boundary is not None else boundary,
+        "tracks": [
+            {
+                "number": number,
+                "direction": way.opposite if turned and way else way,
+                "inferred": track.inferred or section.inferred,
+            }
+            for number, track in enumerate(section.tracks, 1)
+            for way in [track.direction]
+        ],
+    }
+
+
+def search(watch: Watch, text: str, most: int) -> list[shapes.Match]:
+    """Whole matches first, then beginnings, then parts; with none, names that are nearly it."""
+    registry, network = watch.registry, watch.registry.network
+    named: list[tuple[str, Literal["train", "station", "line", "bureau"], str]] = [
+        (label, "train", record.id)
+        for record in watch.records()
+        for label in dict.fromkeys([record.number, record.service, record.id, record.address])
+        if label
+    ]
+    named += [(name, "station", name) for name in network.stations]
+    named += [(name, "line", name) for name in network.lines]
+    named += [(name, "bureau", name) for name in network.bureaus]
+    wanted = _fold(text)
+    ranked = [
+        (not folded.startswith(wanted), len(folded), entry)
+        for entry in named
+        if wanted in (folded := _fold(entry[0]))
+    ]
+    entries = [entry for *_, entry in nsmallest(4 * most, ranked)]
+    if not entries:
+        near = _checks.suggest(text, {entry[0] for entry in named}, most)
+        entries = sorted((e for e in named if e[0] in near), key=lambda e: near.index(e[0]))
+    found: dict[tuple[str, str], shapes.Match] = {}
+    with registry.reading():
+        for label, kind, name in entries:
+            if kind != "train":
+                where = ", ".join(network.stations[name].lines) if kind == "station" else ""
+            elif name in registry:
+                train = registry.train(name)
+                place = train.station or f"{train.origin} → {train.destination}"
+                where = f"{place} · {train.line}"
+            else:
+                continue
+            match: shapes.Match = {"kind": kind, "name": name, "label": label, "detail": where}
+            found.setdefault((kind, name), match)
+    return list(found.values())[:most]
+
+
+def _fold(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold().strip()

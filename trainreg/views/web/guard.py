@@ -1,0 +1,114 @@
+"""Who may ask: with a token, whoever has it; without one, this machine alone."""
+
+import hashlib
+import hmac
+import ipaddress
+import re
+from urllib.parse import urlencode
+
+from starlette.datastructures import MutableHeaders
+from starlette.requests import HTTPConnection
+from starlette.responses import HTMLResponse, RedirectResponse, Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from trainreg.errors import InvalidValueError
+from trainreg.views.web.api import answer
+
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'self'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+}
+_SIGN_IN = """<!doctype html><html lang="en"><meta charset="utf-8"><title>trainreg</title>
+<meta name="color-scheme" content="light dark"><form><p>This board needs its token.</p>
+<label>Token <input name="token" type="password" autofocus></label> <button>Open</button></form>"""
+
+
+def is_loopback(host: str) -> bool:
+    """Whether an address is this machine's own. Of names, only 'localhost' is taken on trust."""
+    address = _address(host)
+    return host.lower() == "localhost" if address is None else address.is_loopback
+
+
+def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        address = ipaddress.ip_address(host.strip("[]"))
+    except ValueError:
+        return None
+    return getattr(address, "ipv4_mapped", None) or address
+
+
+def check_token(token: object) -> None:
+    if token is not None and not (isinstance(token, str) and re.fullmatch("[!-~]{8,}", token)):
+        raise InvalidValueError("a token must be 8 or more ASCII characters, without spaces")
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, token: str | None, unguarded: bool) -> None:
+        self._app = app
+        self._token = token
+        self._unguarded = unguarded
+        # A browser shares cookies between ports, so each token has a cookie of its own.
+        self._pass = hmac.new((token or "").encode(), b"board", hashlib.sha256).hexdigest()
+        self._cookie = f"trainreg-{self._pass[:8]}"
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message).update(_HEADERS)
+            await send(message)
+
+        request = HTTPConnection(scope)
+        refusal = self._by_token(request, self._token) if self._token else self._by_place(request)
+        if self._token and "token" in request.query_params:
+            scope = {**scope, "query_string": _query_without_token(request).encode()}
+        return await (refusal or self._app)(scope, receive, send_with_headers)
+
+    def _by_token(self, request: HTTPConnection, token: str) -> Response | None:
+        scheme, _, bearer = request.headers.get("authorization", "").partition(" ")
+        page = "text/html" in request.headers.get("accept", "")
+        if _same(request.query_params.get("token", ""), token):
+            if not page:
+                return None
+            # Take the token out of the address bar and the history.
+            response: Response = RedirectResponse(f"?{_query_without_token(request)}", 303)
+            secure = request.scope["scheme"] == "https"
+            response.set_cookie(self._cookie, self._pass, httponly=True, secure=secure)
+            return response
+        if scheme.lower() == "bearer" and _same(bearer.strip(), token):
+            return None
+        if _same(request.cookies.get(self._cookie, ""), self._pass):
+            return None
+        message = "this server needs its token: send the header 'Authorization: Bearer TOKEN'"
+        response = HTMLResponse(_SIGN_IN, 401) if page else refuse(401, "no_token", message)
+        response.headers["WWW-Authenticate"] = "Bearer"
+        return response
+
+    def _by_place(self, request: HTTPConnection) -> Response | None:
+        if self._unguarded:
+            return None
+        peer = _address(request.client.host) if request.client else None
+        host = re.sub(r":\d*$", "", request.headers.get("host", "")).lower().rstrip(".")
+        # A page from elsewhere can point its own domain at this machine, and so must be told apart.
+        foreign = "." in host and _address(host) is None and not host.endswith(".localhost")
+        if foreign or (peer is not None and not peer.is_loopback):
+            message = "this server has no token, and so answers only on this machine, as localhost"
+            return refuse(403, "not_local", message)
+        return None
+
+
+def refuse(status: int, error: str, message: str, *suggestions: str) -> Response:
+    return answer({"error": error, "message": message, "suggestions": suggestions}, status)
+
+
+def _same(given: str, wanted: str) -> bool:
+    return hmac.compare_digest(given.encode(errors="replace"), wanted.encode())
+
+
+def _query_without_token(request: HTTPConnection) -> str:
+    return urlencode([pair for pair in request.query_params.multi_items() if pair[0] != "token"])

@@ -1,0 +1,125 @@
+"""A timetable played against the wall clock."""
+
+from threading import Lock
+from time import monotonic
+
+from trainreg import _checks
+from trainreg.errors import InvalidValueError
+from trainreg.timetable import Player, Replay
+from trainreg.timetable.model import DAY
+from trainreg.timetable.replay import When
+from trainreg.views.web import shapes
+from trainreg.views.web.source import Source
+from trainreg.views.web.watch import Watch
+
+FASTEST = 3600.0
+# A seek plays this many seconds before its goal, so that trains have recent moves to show.
+_LEAD_IN = 1800.0
+# A large railway takes longer steps, so that its reports leave the processor to the clients.
+_REPORTS_A_SECOND = 3000
+_SHORTEST_STEP, _LONGEST_STEP = 0.125, 1.0
+_MORNING = 8 * 3600.0
+
+
+class Playback(Source):
+    """Each seek makes a new registry, and so a new epoch. A daily timetable goes round."""
+
+    kind = "timetable"
+
+    def __init__(
+        self, replay: Replay, *, start: When | None = None, speed: float = 30, paused: bool = False
+    ) -> None:
+        timetable = replay.timetable
+        self._replay, self._origin, self._daily = replay, timetable.origin, timetable.daily
+        self._end = DAY - 1.0 if self._daily else max([DAY, *(run.end for run in replay.runs)])
+        self._speed, self._paused = checked_speed(speed), paused
+        self._lock = Lock()
+        self._player, watch = self._cue(self._opening(start))
+        super().__init__(watch)
+        self._stepped = monotonic()
+        self.interval = _SHORTEST_STEP
+        self.timezone = timetable.timezone if timetable.date else None
+        self.problems = [problem.message for problem in replay.problems]
+        self.conflicts = [
+            {
+                "kind": conflict.kind,
+                "from": conflict.origin,
+                "to": conflict.destination,
+                "line": conflict.line,
+                "services": list(conflict.services),
+                "published": conflict.published,
+                "at": self._origin + conflict.time,
+            }
+            for conflict in replay.conflicts
+        ]
+
+    def now(self) -> float:
+        return self._origin + self._player.time
+
+    def playback(self) -> shapes.Playback:
+        start, end = self._origin, self._origin + self._end
+        return {"speed": self._speed, "paused": self._paused, "start": start, "end": end}
+
+    def control(
+        self, *, paused: bool | None = None, speed: float | None = None, time: float | None = None
+    ) -> None:
+        """Pause, change speed, or seek to a time of the registry's clock."""
+        speed = None if speed is None else checked_speed(speed)
+        if time is not None and not 0 <= time - self._origin <= self._end:
+            bounds = f"{self._origin:.0f} to {self._origin + self._end:.0f}"
+            raise InvalidValueError(f"time must be from {bounds}, not {time:.15g}")
+        with self._lock:
+            if time is not None:
+                self._player, self.watch = self._cue(time - self._origin)
+            self._speed = speed or self._speed
+            self._paused = self._paused if paused is None else paused
+            self._stepped = monotonic()
+
+    def step(self) -> None:
+        with self._lock:
+            # A machine that cannot keep up, or has slept, plays slower and never leaps.
+            elapsed = min(monotonic() - self._stepped, 2 * _LONGEST_STEP)
+            self._stepped = monotonic()
+            if self._paused:
+                return
+            goal = self._player.time + elapsed * self._speed
+            if self._daily and goal >= DAY:
+                self._player, self.watch = self._cue(goal % DAY)
+            else:
+                self._paused = not self._daily and goal >= self._end
+                _move(self._player, goal if self._daily else min(goal, self._end))
+            needed = self._player.registry.count() / _REPORTS_A_SECOND
+            self.interval = min(max(needed, _SHORTEST_STEP), _LONGEST_STEP)
+
+    def _opening(self, start: When | None) -> float:
+        if start is None:
+            runs = self._replay.runs
+            if any(run.start <= _MORNING < run.end for run in runs):
+                return _MORNING
+            start = min((run.start for run in runs if run.start >= 0), default=0.0)
+        seconds = self._replay.timetable.seconds(start)
+        if self._daily:
+            return seconds % DAY
+        if not 0 <= seconds <= self._end:
+            last = self._replay.timetable.clock(self._end)
+            raise InvalidValueError(f"the timetable runs from 00:00:00 to {last}, not at {start}")
+        return seconds
+
+    def _cue(self, seconds: float) -> tuple[Player, Watch]:
+        player = self._replay.player(max(seconds - _LEAD_IN, 0.0))
+        watch = Watch(player.registry)
+        _move(player, seconds)
+        return player, watch
+
+
+def _move(player: Player, to: float) -> None:
+    # As one instant: no client sees a train in its new section at its old position.
+    with player.registry.reading():
+        player.advance(to)
+        player.report()
+
+
+def checked_speed(speed: float) -> float:
+    if _checks.positive(speed, "speed") > FASTEST:
+        raise InvalidValueError(f"speed must be at most {FASTEST:g}, not {speed:g}")
+    return float(speed)

@@ -1,0 +1,365 @@
+"""The API's documents. They type the code that builds them, and make the OpenAPI schema."""
+
+from typing import Any, Literal, NotRequired
+
+from typing_extensions import TypedDict
+
+from trainreg.network import Direction
+from trainreg.registry import Alarm, Stage
+from trainreg.train import BrakeMode
+
+
+class Refusal(TypedDict):
+    """Any answer but 200. `suggestions` holds known names near an unknown one."""
+
+    error: str
+    message: str
+    suggestions: list[str]
+
+
+class Playback(TypedDict):
+    """`speed` is timetable seconds a second. `start` and `end` bound a seek."""
+
+    speed: float
+    paused: bool
+    start: float
+    end: float
+
+
+class Status(TypedDict):
+    """`time` is POSIX time, or seconds since midnight for a timetable without a date.
+
+    `utc_offset` is the railway's, in seconds, if it is known.
+    `epoch` changes whenever event numbers start afresh. `trouble` says why a store or feed is not
+    being followed.
+    """
+
+    name: str
+    source: Literal["registry", "timetable", "store", "feed"]
+    time: float
+    utc_offset: float | None
+    trains: int
+    last_event: int
+    epoch: str
+    playback: Playback | None
+    trouble: str | None
+
+
+class TrainState(TypedDict):
+    """One train at one instant. `head` and `tail` are metres from `origin`."""
+
+    id: str
+    number: str
+    service: str | None
+    category: str | None
+    stage: Stage
+    bureau: str | None
+    line: str
+    station: str | None
+    origin: str | None
+    destination: str | None
+    direction: Direction | None
+    track: int | None
+    platform: str | None
+    head: float
+    tail: float
+    safe_tail: float
+    post: float
+    speed: float
+    acceleration: float
+    brake_mode: BrakeMode
+    time: float
+    reported_at: float
+    alarms: list[Alarm]
+    front: str | None
+    rear: str | None
+    expected_rear: str | None
+    address: str | None
+    front_address: str | None
+    rear_address: str | None
+    length: float
+    locomotive_mass: float
+    vehicle_mass: float
+
+
+class Trains(TypedDict):
+    """One page of `total` trains, as they stood just after event `last_event`."""
+
+    total: int
+    last_event: int
+    trains: list[TrainState]
+
+
+class Count(TypedDict):
+    count: int
+
+
+class Neighbour(TypedDict):
+    """`gap` is metres from the follower's head to the leader's safe tail, as last reported."""
+
+    id: str
+    number: str
+    address: str | None
+    gap: float | None
+    speed: float
+
+
+class Move(TypedDict):
+    """An event of one train, and where it left the train."""
+
+    kind: str
+    at: float
+    station: str | None
+    origin: str | None
+    destination: str | None
+    detail: str | None
+
+
+class Performance(TypedDict):
+    """`traction` holds pairs of speed and tractive effort. The rates are decelerations."""
+
+    max_speed: float | None
+    service_rate: float | None
+    emergency_rate: float | None
+    traction: list[tuple[float, float]]
+
+
+class Authority(TypedDict):
+    """How far the train may go, in metres ahead of its head, and what ends it there."""
+
+    distance: float
+    reason: str
+
+
+class TrainDetail(TypedDict):
+    """`front` and `rear` share the train's queue; `ahead` may be beyond a station."""
+
+    state: TrainState
+    performance: Performance
+    front: Neighbour | None
+    rear: Neighbour | None
+    expected_rear: Neighbour | None
+    ahead: Neighbour | None
+    authority: Authority | None
+    moves: list[Move]
+
+
+class Summary(TypedDict):
+    """Counts in all and by stage. A line's trains in sections are under no station."""
+
+    level: Literal["ministry", "bureau", "line", "station"]
+    name: str
+    count: int
+    stages: dict[Stage, int]
+    children: list["Summary"]
+
+
+class Boundary(TypedDict):
+    """Trains handed over at one boundary, as `bureau` sees it."""
+
+    bureau: str
+    neighbour: str
+    station: str
+    neighbour_station: str
+    line: str
+    trains_in: int
+    trains_out: int
+
+
+class StandingAlarm(TypedDict):
+    """`at` and `message` are null for an alarm that was raised before the server started."""
+
+    train_id: str
+    number: str
+    alarm: Alarm
+    line: str
+    at: float | None
+    message: str | None
+
+
+# A function call, because `from` is a keyword.
+Conflict = TypedDict(
+    "Conflict",
+    {
+        "kind": str,
+        "from": str,
+        "to": str,
+        "line": str,
+        "services": list[str],
+        "published": bool,
+        "at": float,
+    },
+)
+
+
+class Findings(TypedDict):
+    """What a timetable's check found: runs that cannot keep order, and rows left out."""
+
+    conflicts: list[Conflict]
+    problems: list[str]
+
+
+class Station(TypedDict):
+    name: str
+    bureau: str | None
+    lines: list[str]
+
+
+class Network(TypedDict):
+    name: str
+    bureaus: list[str]
+    lines: list[str]
+    stations: list[Station]
+
+
+class Post(TypedDict):
+    """A station on a line. `only` is the one direction that it serves, if not both."""
+
+    name: str
+    bureau: str | None
+    lines: list[str]
+    post: float
+    only: Direction | None
+
+
+class Track(TypedDict):
+    """`direction` is in this line's terms, and null for a track that is worked both ways."""
+
+    number: int
+    direction: Direction | None
+    inferred: bool
+
+
+class Section(TypedDict):
+    """`start` to `end` is down. `boundary` is where bureaus meet, in metres from `start`."""
+
+    start: str
+    end: str
+    length: float
+    boundary: float | None
+    tracks: list[Track]
+
+
+class Line(TypedDict):
+    name: str
+    ring: bool
+    stations: list[Post]
+    sections: list[Section]
+
+
+class Stretch(TypedDict):
+    """Part of a section, in metres from `origin`, on `tracks`."""
+
+    origin: str
+    destination: str
+    start: float
+    end: float
+    tracks: list[int]
+
+
+class Zone(TypedDict):
+    """A fixed-block zone, which may hold `limit` trains and counts `trains`."""
+
+    name: str
+    line: str
+    limit: int
+    active: bool
+    trains: list[str]
+    stretches: list[Stretch]
+
+
+class Match(TypedDict):
+    """`name` is a train's id, or the name of a place. `label` is what matched."""
+
+    kind: Literal["train", "station", "line", "bureau"]
+    name: str
+    label: str
+    detail: str
+
+
+class Event(TypedDict):
+    """`kind` is the library's event class in snake case. `details` has its own fields."""
+
+    number: int
+    at: float
+    kind: str
+    train_id: str | None
+    state: TrainState | None
+    details: dict[str, Any]
+
+
+class Events(TypedDict):
+    """Ask again with `after` set to `last_event`. `missed`: some events are no longer kept."""
+
+    epoch: str
+    last_event: int
+    missed: bool
+    events: list[Event]
+
+
+class Marker(TypedDict):
+    """As much of a train as a strip draws. Keys that do not apply are left out."""
+
+    id: str
+    number: str
+    stage: Stage
+    speed: float
+    category: NotRequired[str]
+    direction: NotRequired[Direction]
+    station: NotRequired[str]
+    origin: NotRequired[str]
+    destination: NotRequired[str]
+    track: NotRequired[int]
+    head: NotRequired[int]
+    authority: NotRequired[int]
+    alarm: NotRequired[bool]
+    line: NotRequired[str]
+
+
+class Strip(TypedDict):
+    """A line's trains, and those of other lines on sections that it shares."""
+
+    line: str
+    count: int
+    in_bureau: int | None
+    trains: list[Marker]
+    zones: list[Zone]
+
+
+class StationView(TypedDict):
+    """`approaching` has the first train of each track that leads here."""
+
+    station: Station
+    trains: list[TrainState]
+    approaching: list[TrainState]
+
+
+class Alerts(TypedDict):
+    """The view's alarms, and its conflicts nearest in time. The counts are of all of them."""
+
+    alarm_count: int
+    alarms: list[StandingAlarm]
+    conflict_count: int
+    conflicts: list[Conflict]
+    problem_count: int
+
+
+class Ended(TypedDict):
+    """A train that is not registered, with its last moves if they are still known."""
+
+    id: str
+    suggestions: list[str]
+    moves: list[Move]
+
+
+class View(TypedDict):
+    """What one page of the board shows. Parts that it does not show are null."""
+
+    status: Status
+    summary: Summary | None
+    boundaries: list[Boundary] | None
+    strip: Strip | None
+    station: StationView | None
+    train: TrainDetail | None
+    ended: Ended | None
+    alerts: Alerts

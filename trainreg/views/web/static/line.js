@@ -1,0 +1,86 @@
+// A line's page: the strip, and its trains as a list.
+
+import { here, link, withTrain } from "./address.js";
+import { ask } from "./connection.js";
+import { h, update } from "./dom.js";
+import { Strip } from "./strip.js";
+import * as words from "./words.js";
+
+const byNumber = new Intl.Collator("en", { numeric: true }).compare;
+
+export class LinePage {
+  #heading = h("div", { class: "heading" });
+  #canvas = h("div", { class: "canvas" });
+  #lists = h("div", { class: "lists" });
+  #strip = null;
+  #latest = null;
+  #width = 0;
+  #revealed = null;
+  element = h("div", null, this.#heading, this.#canvas, this.#lists);
+
+  constructor(name) {
+    this.name = name;
+    new ResizeObserver(() => this.#fit()).observe(this.#canvas);
+    this.reload();
+  }
+
+  // After a break the server may have come back with another network.
+  async reload() {
+    const line = await ask(`api/v1/lines/${encodeURIComponent(this.name)}`).catch(() => null);
+    this.failed = !line;
+    if (!line || JSON.stringify(line) === JSON.stringify(this.#strip?.line)) return;
+    this.#strip = new Strip(line);
+    this.#canvas.replaceChildren(this.#strip.element);
+    this.#width = 0;
+    this.#fit();
+  }
+
+  #fit() {
+    const width = this.#canvas.clientWidth;
+    if (!this.#strip || !width || width === this.#width) return;
+    this.#strip.layOut((this.#width = width));
+    if (this.#latest) this.show(this.#latest, true);
+  }
+
+  show(strip, jump) {
+    this.#latest = strip;
+    const own = strip.trains.filter((train) => !train.line);
+    const categories = [...new Set(own.map((train) => train.category).filter(Boolean))].sort();
+    const facts = words.counted(strip.count, "train")
+      + (strip.in_bureau == null ? "" : `, ${words.whole(strip.in_bureau)} in ${here().bureau}`);
+    update(this.#heading,
+      h("h1", null, strip.line, h("small", null, facts)),
+      h("ul", { class: "legend" }, categories.map((c) => h("li", { class: words.colour(c) }, c))));
+    own.sort((a, b) => byNumber(a.number, b.number) || byNumber(a.id, b.id));
+    const ways = Map.groupBy(own, (train) => train.direction ?? null);
+    update(this.#lists,
+      ["down", "up", null].map((way) => (way || ways.has(way)) && list(way, ways.get(way) ?? [])),
+      strip.zones.length > 0 && zones(strip.zones));
+    if (!this.#width) return;
+    this.#strip.show(strip, jump);
+    if (this.#revealed !== here().train) this.#strip.reveal((this.#revealed = here().train));
+  }
+}
+
+function list(way, trains) {
+  const title = { down: "Down ▸", up: "◂ Up" }[way] ?? "No direction yet";
+  const chosen = here().train;
+  return h("section", { "data-key": way ?? "none" },
+    h("h2", null, title, h("span", { class: "badge" }, trains.length)),
+    h("table", { class: "trains" }, trains.map((train) =>
+      h("tr", { "data-key": train.id, class: train.id === chosen && "chosen" },
+        h("th", { class: train.alarm ? "alarm" : words.colour(train.category), scope: "row" },
+          link(withTrain(train.id), train.number)),
+        h("td", null, words.place(train)),
+        h("td", { class: "number" },
+          train.stage === "section" ? words.speed(train.speed) : words.STAGES[train.stage])))));
+}
+
+function zones(all) {
+  return h("section", { "data-key": "zones" },
+    h("h2", null, "Zones", h("span", { class: "badge" }, all.length)),
+    h("table", { class: "zones" }, all.map((zone) => h("tr", null,
+      h("th", { scope: "row" }, zone.name),
+      h("td", null, zone.trains.map((id) => [link(withTrain(id), id), " "])),
+      h("td", { class: "number" }, zone.active ? `${zone.trains.length} of ${zone.limit}` : "Off")))));
+}
