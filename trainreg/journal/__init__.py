@@ -1,1 +1,39 @@
-"""Storage and history."""
+"""Storage and history.
+
+A store (`tables`, in `sqlite` or `postgres`) is a journal of the registry's changes, one entry to
+a commit, with a snapshot now and then. The `writer` appends to it and the `archive` reads it. A
+`stored` registry is the writer or follows it, and `history` plays the journal again.
+"""
+
+from trainreg.journal.errors import (
+    FencedError,
+    HistoryPrunedError,
+    NetworkMismatchError,
+    ReadOnlyError,
+    StoreError,
+    StoreFormatError,
+    StoreUnavailableError,
+    WriterExistsError,
+)
+from trainreg.journal.history import History, Visit
+from trainreg.journal.opening import is_store, open_registry
+from trainreg.journal.stored import Lag, StoredRegistry
+from trainreg.journal.wall_clock import WallClock
+
+__all__ = [
+    "FencedError",
+    "History",
+    "HistoryPrunedError",
+    "Lag",
+    "NetworkMismatchError",
+    "ReadOnlyError",
+    "StoreError",
+    "StoreFormatError",
+    "StoreUnavailableError",
+    "StoredRegistry",
+    "Visit",
+    "WallClock",
+    "WriterExistsError",
+    "is_store",
+    "open_registry",
+]

@@ -1,0 +1,101 @@
+"""The registry as it stood at a past time.
+
+Each train's times rise, but the journal's need not: one train's report may come in after a later
+one of another. So the past is not a first part of the journal. It is every change dated up to
+then, in the journal's order, less any that could only follow from a change dated later.
+"""
+
+from collections.abc import Sequence
+from math import inf, nextafter
+from typing import Any
+
+from trainreg.journal.archive import Archive, Stretch
+from trainreg.journal.errors import HistoryPrunedError, NetworkMismatchError
+from trainreg.journal.growth import carry
+from trainreg.registry import Registry, plain
+from trainreg.registry.changes import Changes
+
+# These may be dated by another train's report, so they say nothing of the train's own time.
+_ALARMS = "raise_alarm", "clear_alarm"
+
+
+def last_before(stretches: Sequence[Stretch], time: float) -> int:
+    """The last snapshot that holds no change from `time` on, or else the first."""
+    found = stretches[0].entry
+    for stretch in stretches[1:]:
+        if stretch.latest is not None and stretch.latest >= time:
+            break
+        found = stretch.entry
+    return found
+
+
+def last_needed(archive: Archive, stretches: Sequence[Stretch], time: float) -> int:
+    """An entry after which no change is dated up to `time`."""
+    head = archive.head().entry
+    if time == inf or any(
+        at is not None and at <= time for at in archive.times(stretches[-1].entry, head)
+    ):
+        return head
+    early = (s.entry for s in stretches if s.earliest is not None and s.earliest <= time)
+    return max(early, default=stretches[0].entry)
+
+
+def need_kept(archive: Archive, first: Stretch, time: float) -> None:
+    if first.latest is not None and time < first.latest:
+        raise HistoryPrunedError(
+            archive.name,
+            f"the history before {first.latest:.15g} has been pruned, and {time:.15g} is in it",
+        )
+
+
+def registry_of(ledger: Changes, time: float) -> Registry:
+    registry = Registry(ledger.network, clock=lambda: time)
+    registry._adopt(ledger)
+    return registry
+
+
+def registry_at(archive: Archive, time: float) -> Registry:
+    stretches = archive.stretches()
+    need_kept(archive, stretches[0], time)
+    ledger, position = archive.restore(last_before(stretches, nextafter(time, inf)))
+    registry, network = registry_of(ledger, time), ledger.network
+    # Trains whose next change lies after the time.
+    halted: set[str] = set()
+    for entry in archive.entries(position, last_needed(archive, stretches, time)):
+        if not entry.changes:
+            network = archive.network(entry.position.entry)
+        for change in entry.changes:
+            kind, train, at = change[:3]
+            if at is None or train in halted:
+                continue
+            if at > time:
+                if train is not None and kind not in _ALARMS:
+                    halted.add(train)
+                continue
+            if network is not ledger.network:
+                try:
+                    registry._adopt(ledger := carry(archive.name, ledger, network))
+                except NetworkMismatchError:
+                    return registry  # A train is still on a section that was divided later.
+            if halted and not _is_possible(registry, ledger, change):
+                halted.add(train)
+            else:
+                plain.apply(ledger, (change,))
+    return registry
+
+
+def _is_possible(registry: Registry, ledger: Changes, change: Sequence[Any]) -> bool:
+    """Whether a change fits, though changes of other trains before it were left out."""
+    kind, train, _, *facts = change
+    if kind == "remove":
+        return registry.train(train).front is None
+    address = kind in ("register", "rewrite", "place") and facts[0].get("address")
+    if address and any(state.id != train for state in registry.trains(address=address)):
+        return False
+    if kind in ("depart", "place"):
+        place = ledger.places.find(facts[0] if kind == "depart" else facts[1])
+        if any(node.record.id != train for node in place.lane.opposite or ()):
+            return False
+        if kind == "place" and facts[2] is not None:
+            return any(node.record.id == facts[2] for node in place.queue)
+    return True

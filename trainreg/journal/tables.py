@@ -1,0 +1,98 @@
+"""The stored format, which is the same in every back end. See docs/storage-format.md."""
+
+from collections.abc import Sequence
+from hashlib import sha256
+from numbers import Integral
+from typing import Any
+from zlib import crc32
+
+import msgspec
+
+from trainreg.journal.errors import StoreFormatError, damaged
+
+VERSION = 1
+
+# SQL with ? for each value, and the rows of values to run it with.
+Statement = tuple[str, Sequence[Sequence[object]]]
+
+# Each table's columns. The first is its primary key, and large values come last.
+COLUMNS = {
+    "format": {"version": "{integer}"},
+    "journal": {
+        "entry": "{integer}",
+        "last_event": "{integer}",
+        "stored_at": "{real} DEFAULT ({now})",
+        "checksum": "{integer}",
+        "changes": "{bytes}",
+    },
+    "snapshots": {
+        "entry": "{integer}",
+        "earliest": "{real}",
+        "latest": "{real}",
+        "checksum": "{integer}",
+        "state": "{bytes}",
+    },
+    "networks": {"entry": "{integer}", "checksum": "{integer}", "network": "{bytes}"},
+    "writers": {"entry": "{integer}", "name": "TEXT"},
+    "keys": {"key": "{bytes}", "entry": "{integer}", "command": "{bytes}"},
+}
+
+APPEND = "INSERT INTO trainreg_journal (entry, last_event, checksum, changes) VALUES (?, ?, ?, ?)"
+NO_CHANGES = b"[]"
+
+_LONGEST_KEY = 512
+
+
+def schema(**words: str) -> list[str]:
+    """The statements that make the tables, given a back end's words for the types and the time."""
+    statements = []
+    for table, columns in COLUMNS.items():
+        first, *rest = (f"{name} {kind.format(**words)}" for name, kind in columns.items())
+        statements.append(f"CREATE TABLE trainreg_{table} ({first} PRIMARY KEY, {', '.join(rest)})")
+    return [statement.replace(", )", ")") for statement in statements]
+
+
+def insert(table: str, *rows: Sequence[object]) -> Statement:
+    marks = ", ".join("?" * len(COLUMNS[table]))
+    return f"INSERT INTO trainreg_{table} VALUES ({marks})", rows
+
+
+def snapshot_row(entry: int, times: Sequence[float | None], state: object) -> Statement:
+    """`times` are those of the changes since the snapshot before."""
+    known = [time for time in times if time is not None]
+    data = encode(state)
+    span = min(known, default=None), max(known, default=None)
+    return insert("snapshots", (entry, *span, crc32(data), data))
+
+
+def network_row(entry: int, network: object) -> Statement:
+    data = encode(network)
+    return insert("networks", (entry, crc32(data), data))
+
+
+def key_bytes(key: str) -> bytes:
+    """An index cannot hold a key of any length, so a long one is kept as its digest."""
+    data = key.encode()
+    return data if len(data) <= _LONGEST_KEY else b"\0" + sha256(data).digest()
+
+
+def need_version(store: str, version: object) -> None:
+    if type(version) is not int or version < 1:
+        raise damaged(store, "it has no format version")
+    if version > VERSION:
+        raise StoreFormatError(
+            store,
+            f"the store has format version {version}, which is newer than this release's "
+            f"{VERSION}; upgrade trainreg",
+        )
+
+
+def _builtin(value: Any) -> object:
+    """Names and numbers may be of a caller's own types, such as numpy's."""
+    if isinstance(value, str):
+        return str.__str__(value)
+    return int(value) if isinstance(value, Integral) else float(value)
+
+
+encode = msgspec.json.Encoder(enc_hook=_builtin, decimal_format="number").encode
+decode = msgspec.json.Decoder().decode
