@@ -1,0 +1,140 @@
+"""Who counts in a zone, and who may have a place in it."""
+
+from collections.abc import Callable, Iterator
+from math import inf
+from typing import NamedTuple
+
+from trainreg.control.notes import Entry, Notes
+from trainreg.control.scene import Scene
+from trainreg.control.ways import LaneKey, lane_of
+from trainreg.control.zone_map import Span, ZoneMap
+from trainreg.control.zones import CENTIMETRE, Zone, ZoneStatus
+from trainreg.registry import TrainState
+
+
+class _Tally(NamedTuple):
+    """`touching` trains have their envelope on the zone. Those `within` it overlap it for sure."""
+
+    touching: set[str]
+    within: set[str]
+
+
+class Admission:
+    """`onward` gives the lane of a train's through route, if it has one."""
+
+    def __init__(
+        self,
+        scene: Scene,
+        notes: Notes,
+        zones: ZoneMap,
+        error: float,
+        onward: Callable[[TrainState], LaneKey | None],
+    ) -> None:
+        self._scene, self._notes, self._map = scene, notes, zones
+        self._error, self._onward = error, onward
+        self._seen: dict[str, list[Span]] = {}
+        self._tallies: dict[str, _Tally] = {}
+
+    def entries(self, state: TrainState) -> dict[Zone, float]:
+        """The active zones that the head has not passed, in order, with where to stop short."""
+        found: dict[Zone, float] = {}
+        for span in self._spans(state):
+            if span.high > state.head and self._notes.zones[span.zone.name].active:
+                found.setdefault(span.zone, span.low - self._error - CENTIMETRE)
+        return found
+
+    def urgency(self, state: TrainState) -> float:
+        """Metres to the next zone that the train is not in. The nearest train is served first."""
+        entries = self.entries(state).items()
+        outside = (at for zone, at in entries if state.id not in self._tally(zone).within)
+        return next(outside, inf) - state.head
+
+    def limit(self, state: TrainState, end: float) -> tuple[float, Zone] | None:
+        """Take a place in each zone up to `end`, and return the first that has none to give."""
+        refusal = None
+        for zone, entry in self.entries(state).items():
+            if entry < end and refusal is None:
+                if self._admit(state, zone):
+                    continue
+                touches = state.id in self._tally(zone).touching
+                refusal = min(end, max(entry, state.head)) if touches else entry, zone
+            # A train that is cut back may not have heard so. It counts until it is seen to stand.
+            if not state.speed or not zone.limit:
+                others = tuple(name for name in self.holders(zone) if name != state.id)
+                self._notes.set_held(zone.name, others)
+        return refusal
+
+    def holders(self, zone: Zone) -> tuple[str, ...]:
+        """The trains that were granted a place and have not yet run through."""
+        states = map(self._scene.train, self._notes.held.get(zone.name, ()))
+        return tuple(state.id for state in states if state and zone in self.entries(state))
+
+    def status(self, entry: Entry) -> ZoneStatus:
+        inside = self._tally(entry.zone).touching
+        granted = tuple(name for name in self.holders(entry.zone) if name not in inside)
+        return ZoneStatus(*entry, tuple(sorted(inside)), granted)
+
+    def _admit(self, state: TrainState, zone: Zone) -> bool:
+        touching, within = self._tally(zone)
+        if state.id in within:
+            return True
+        holders = self.holders(zone)
+        if state.id in holders:
+            return len(within.union(holders[: holders.index(state.id)])) < zone.limit
+        # Trains that only touch the edge count, but must not keep each other out for ever.
+        counted = within if state.id in touching else touching
+        if len(counted.union(holders)) >= zone.limit:
+            return False
+        self._notes.set_held(zone.name, (*holders, state.id))
+        return True
+
+    def _tally(self, zone: Zone) -> _Tally:
+        if zone.name not in self._tallies:
+            tally = self._tallies[zone.name] = _Tally(set(), set())
+            for station in self._map.near[zone.name]:
+                for state in self._scene.measured_from(station):
+                    for span in self._spans(state):
+                        if span.zone.name == zone.name:
+                            apart = max(span.low - state.head, state.safe_tail - span.high)
+                            if apart <= self._error:
+                                tally.touching.add(state.id)
+                            if apart < 0:
+                                tally.within.add(state.id)
+        return self._tallies[zone.name]
+
+    def _spans(self, state: TrainState) -> list[Span]:
+        """The zones behind and ahead of a train, in its own measure and in order."""
+        if state.id not in self._seen:
+            self._seen[state.id] = sorted(self._find(state), key=lambda span: span.low)
+        return self._seen[state.id]
+
+    def _find(self, state: TrainState) -> Iterator[Span]:
+        leg, trails = state.leg, self._scene.trails_towards
+        station = leg.origin if leg else str(state.station)
+        for span in self._map.behind.get(station, ()):
+            if _on_track(span, state.track) and trails(state, span.side):
+                yield span
+        lanes = [lane for lane in (leg and lane_of(leg, state.track), self._onward(state)) if lane]
+        offset, track = 0.0, state.track
+        for lane in lanes:
+            station, track = lane[2:]
+            for span in self._map.along.get(lane[:3], ()):
+                if span.zone.track in (None, track):
+                    yield _shifted(span, offset)
+            offset += self._scene.ways.legs[lane[:3]].length
+        for span in self._map.ahead.get(station, ()):
+            if lanes:
+                back = span.side == lanes[-1][1]
+            else:
+                back = state.direction is not None and trails(state, span.side)
+            if not back and _on_track(span, track):
+                yield _shifted(span, offset)
+
+
+def _on_track(span: Span, track: int | None) -> bool:
+    """Beyond its own section, a train may be on its own track or any that is worked its way."""
+    return span.zone.track in (None, track, *span.leg.tracks)
+
+
+def _shifted(span: Span, offset: float) -> Span:
+    return Span(span.zone, span.low + offset, span.high + offset, span.leg) if offset else span

@@ -1,0 +1,277 @@
+"""The zone controller (区域控制器): grants authorities, and keeps zones and through routes."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from attrs import frozen
+
+from trainreg import _checks
+from trainreg.control.authority import SILENT_AFTER, Authority, Blocks, Settings, checked_blocks
+from trainreg.control.desk import Desk, need_registry, seconds, statuses
+from trainreg.control.granting import Granting
+from trainreg.control.notes import Entry, Notes, Route
+from trainreg.control.separation import MARGIN
+from trainreg.control.ways import lane_of
+from trainreg.control.zone_map import refuse_overlaps, spans_of
+from trainreg.control.zones import Area, Stretch, Zone, ZoneError, ZoneStatus
+from trainreg.errors import InvalidValueError, NoRouteError, TrackLockedError, WrongStageError
+from trainreg.registry import Registry
+from trainreg.registry.base import Time
+
+
+@frozen(eq=False)
+class ZoneRequest:
+    """A dynamic zone as the controller understood it, to be confirmed by the time `expires`."""
+
+    zone: Zone
+    expires: float
+
+
+class Controller:
+    """Turns a registry's state into movement authorities. Any thread may call any method.
+
+    An authority ends `margin` metres behind a tail, and `home_signal` metres before a station
+    without an arrival route. A train may be `position_error` metres from where it reports, and
+    is silent after `silent_after` seconds without a report. In a section with `blocks`, the
+    margin is kept from the entry of the block that holds the tail.
+
+    `zones` configures the static zones; without it, those that the registry holds stay. The
+    controller sets zones only in its `bureau` or its `area`, and obeys every controller's.
+
+    >>> from trainreg import Line, Network, Train
+    >>> registry = Registry(Network([Line("Coast", [("A", 0), ("B", 12_500)])]))
+    >>> for name, head in [("G1", 5000), ("G3", 1000)]:
+    ...     registry.place(Train(name, 200), "A", "B", head=head, reason="start")
+    >>> authority = Controller(registry, margin=60).authority("G3")
+    >>> authority.end, authority.reason.value, authority.cause
+    (4740.0, 'train_ahead', 'G1')
+    """
+
+    def __init__(
+        self,
+        registry: Registry,
+        *,
+        margin: float = MARGIN,
+        position_error: float = 0.0,
+        silent_after: float = SILENT_AFTER,
+        home_signal: float = 0.0,
+        blocks: Blocks | None = None,
+        zones: Iterable[Zone] | None = None,
+        bureau: str | None = None,
+        area: Iterable[Stretch] | None = None,
+        confirm_within: float = 60.0,
+        at: Time | None = None,
+    ) -> None:
+        need_registry(registry)
+        self._registry = registry
+        self._settings = Settings(
+            _checks.non_negative(margin, "margin"),
+            _checks.non_negative(position_error, "position_error"),
+            _checks.non_negative(silent_after, "silent_after"),
+            _checks.non_negative(home_signal, "home_signal"),
+            checked_blocks(registry.network, blocks),
+        )
+        self._confirm_within = _checks.positive(confirm_within, "confirm_within")
+        self._area = Area(registry.network, bureau, area)
+        self._desk = Desk(registry)
+        self._requests: dict[str, ZoneRequest] = {}
+        with self._session(at) as (notes, _):
+            # The trains that may be running on an authority. None stands for all, as it must
+            # when another controller has been at work.
+            self._served: set[str] | None = None if notes.settings else set()
+            notes.set_settings(self._settings)
+            if zones is not None:
+                self._configure(notes, list(zones) if isinstance(zones, Iterable) else [zones])
+
+    @property
+    def registry(self) -> Registry:
+        return self._registry
+
+    def authority(self, train_id: str, *, at: Time | None = None) -> Authority:
+        """Grant one train its authority. O(trains nearby, zones and through routes)."""
+        with self._session(at) as (notes, now):
+            state = self._registry.train(train_id)
+            if self._served is not None:
+                self._served.add(train_id)
+                if len(self._served) > 2 * self._registry.count() + 100:
+                    self._served = {name for name in self._served if name in self._registry}
+            return self._granting(notes, now).one(state)
+
+    def authorities(self, *, at: Time | None = None) -> dict[str, Authority]:
+        """Grant every train its authority, by id. A free place goes to the nearest. O(all)."""
+        with self._session(at) as (notes, now):
+            self._served = None
+            return self._granting(notes, now, whole=True).all()
+
+    def set_through_route(
+        self,
+        train_id: str,
+        to: str,
+        *,
+        line: str | None = None,
+        track: int | None = None,
+        at: Time | None = None,
+    ) -> int:
+        """Let a train's authority run through the station ahead towards `to` (通过进路).
+
+        It takes effect with the arrival route, and lapses as the train enters the next section.
+        Returns the track, for the train's `begin_departure`.
+        """
+        with self._session(at) as (notes, now):
+            state, network = self._registry.train(train_id), self._registry.network
+            if (station := state.destination) is None:
+                raise WrongStageError(
+                    f"train {train_id!r} stands in {state.station!r}: it needs a departure route",
+                    trains=[train_id],
+                    places=[str(state.station)],
+                )
+            if line is None and any(g.line == state.line for g in network.legs(station, to)):
+                line = state.line
+            leg = network.leg(station, to, line=line)
+            tracks = leg.tracks if track is None else leg.tracks + leg.reverse_tracks
+            tracks = tuple(number for number in tracks if track in (None, number))
+            if not tracks or to == state.origin:
+                on = "" if track is None else f" on track {track!r}"
+                raise NoRouteError(
+                    f"train {train_id!r} cannot run through {station!r} to {to!r}{on}",
+                    trains=[train_id],
+                    places=[station, to],
+                )
+            lanes = [lane_of(leg, number) for number in tracks]
+            granting = self._granting(notes, now)
+            if (route := granting.route(state)) and route.lane in lanes:
+                return tracks[lanes.index(route.lane)]
+            if route and route.granted:
+                raise TrackLockedError(
+                    f"train {train_id!r} already has authority through {route.lane[1]!r} to "
+                    f"{route.lane[2]!r}; cancel that route first",
+                    trains=[train_id],
+                    places=route.lane[1:3],
+                )
+            lane = min(lanes, key=lambda lane: granting.opposing(lane) is not None)
+            notes.set_route(train_id, Route(lane, False))
+            return tracks[lanes.index(lane)]
+
+    def cancel_through_route(self, train_id: str, *, at: Time | None = None) -> None:
+        """Take a through route back, and free its track. The train must be able to stop short."""
+        with self._session(at) as (notes, _):
+            notes.set_route(self._registry.train(train_id).id, None)
+
+    def zones(self) -> tuple[ZoneStatus, ...]:
+        """Every zone of the registry by name, with the trains that count in it. Changes nothing."""
+        with self._registry.reading():
+            notes = Notes(self._registry)
+            return statuses(self._granting(notes, 0.0), notes)
+
+    def activate_zone(self, name: str, *, at: Time | None = None) -> None:
+        """Put a static zone in force."""
+        with self._session(at) as (notes, now):
+            if not (entry := self._own(notes, name, static=True)).active:
+                self._enforce(notes, entry._replace(active=True), now)
+
+    def deactivate_zone(self, name: str, *, at: Time | None = None) -> None:
+        """Lift a static zone. It stays configured."""
+        with self._session(at) as (notes, _):
+            notes.set_zone(name, self._own(notes, name, static=True)._replace(active=False))
+
+    def request_zone(self, zone: Zone, *, at: Time | None = None) -> ZoneRequest:
+        """The first step to a dynamic zone: it is checked, and nothing is in force yet."""
+        with self._session(at) as (notes, now):
+            self._need_new(notes, zone)
+            self._requests = {k: r for k, r in self._requests.items() if r.expires >= now}
+            request = self._requests[zone.name] = ZoneRequest(zone, now + self._confirm_within)
+            return request
+
+    def confirm_zone(self, request: ZoneRequest, *, at: Time | None = None) -> None:
+        """The second step: the zone is in force until it is cancelled."""
+        if not isinstance(request, ZoneRequest):
+            raise InvalidValueError(f"confirm_zone needs what request_zone gave, not {request!r}")
+        name = request.zone.name
+        with self._session(at) as (notes, now):
+            if now > request.expires:
+                raise _refusal(name, "was not confirmed in time; request it again")
+            if self._requests.get(name) is not request:
+                raise _refusal(name, "has no such request open at this controller")
+            self._need_new(notes, request.zone)
+            self._enforce(notes, Entry(request.zone, static=False, active=True), now)
+            notes.save(now)
+            del self._requests[name]
+
+    def cancel_zone(self, name: str, *, at: Time | None = None) -> None:
+        """Remove a dynamic zone."""
+        with self._session(at) as (notes, _):
+            self._own(notes, name, static=False)
+            notes.set_zone(name, None)
+
+    @contextmanager
+    def _session(self, at: Time | None) -> Iterator[tuple[Notes, float]]:
+        """One instant, whose changes are stored before anything is returned."""
+        with self._registry.reading():
+            notes, now = Notes(self._registry), seconds(self._registry, at)
+            yield notes, now
+            notes.save(now)
+
+    def _granting(self, notes: Notes, now: float, *, whole: bool = False) -> Granting:
+        return self._desk.granting(self._registry, notes, self._settings, now, whole=whole)
+
+    def _configure(self, notes: Notes, zones: list[Zone]) -> None:
+        named: dict[str, Zone] = {}
+        for zone in zones:
+            self._need_place(zone)
+            if zone.name in named:
+                raise _refusal(zone.name, "is configured twice")
+            named[zone.name] = zone
+        for name, entry in list(notes.zones.items()):
+            own = entry.static and self._area.holds(entry.zone)
+            if name in named and not own:
+                raise _refusal(name, "is set already")
+            if own and named.get(name) != entry.zone:
+                if entry.active:
+                    raise _refusal(name, "is active; deactivate it before configuring it anew")
+                notes.set_zone(name, None)
+        for name in sorted(named.keys() - notes.zones.keys()):
+            notes.set_zone(name, Entry(named[name], static=True, active=False))
+        refuse_overlaps(self._desk.ways, [e.zone for e in notes.zones.values() if e.static])
+
+    def _enforce(self, notes: Notes, entry: Entry, now: float) -> None:
+        """Put a zone in force. Authorities that reach into it count, the nearest train's first."""
+        before = self._granting(Notes(self._registry), now, whole=True).all()
+        notes.set_zone(entry.zone.name, entry)
+        admission = self._granting(notes, now).admission
+        reaching = []
+        for name in before if self._served is None else self._served & before.keys():
+            state = self._registry.train(name)
+            edge = admission.entries(state).get(entry.zone)
+            if edge is not None and max(edge, state.head) < before[name].end:
+                reaching.append((edge - state.head, name))
+        notes.set_held(entry.zone.name, tuple(name for _, name in sorted(reaching)))
+
+    def _own(self, notes: Notes, name: str, *, static: bool) -> Entry:
+        if not isinstance(name, str) or name not in notes.zones:
+            raise _checks.unknown("zone", name, notes.zones)
+        entry = notes.zones[name]
+        self._need_place(entry.zone)
+        if entry.static and not static:
+            raise _refusal(name, "is static: it can be deactivated, but not cancelled")
+        if static and not entry.static:
+            raise _refusal(name, "is dynamic: it is in force until it is cancelled")
+        return entry
+
+    def _need_new(self, notes: Notes, zone: Zone) -> None:
+        self._need_place(zone)
+        if zone.name in notes.zones:
+            raise _refusal(zone.name, "is set already")
+
+    def _need_place(self, zone: Zone) -> None:
+        if not isinstance(zone, Zone):
+            raise InvalidValueError(f"a zone must be a Zone, not {zone!r}")
+        where = f"from {zone.start:.10g} to {zone.end:.10g} m of line {zone.line!r}"
+        if not self._area.holds(zone):
+            raise _refusal(zone.name, f"{where} is not within this controller's area")
+        if not spans_of(self._desk.ways, zone):
+            which = "track" if zone.track is None else f"track {zone.track}"
+            raise _refusal(zone.name, f"covers nothing: there is no {which} {where}")
+
+
+def _refusal(name: str, cause: str) -> ZoneError:
+    return ZoneError(f"zone {name!r} {cause}", places=[name])

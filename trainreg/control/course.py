@@ -1,0 +1,48 @@
+"""A simulated train's way, in metres from its first station: gradients, limits and stations."""
+
+from itertools import accumulate
+
+from trainreg.control.following import Driver, Following
+from trainreg.control.incline import Incline
+from trainreg.dynamics.braking_curve import slopes_of
+from trainreg.network import Leg, Network
+from trainreg.network.profile import Gradient, Profile, SpeedLimit
+
+
+class Course:
+    """Trains of one length and one `Following` share it."""
+
+    def __init__(
+        self, network: Network, legs: tuple[Leg, ...], length: float, following: Following
+    ) -> None:
+        self.legs = legs
+        self.posts = list(accumulate((leg.length for leg in legs), initial=0.0))
+        gradients: list[Gradient] = []
+        limits: list[SpeedLimit] = []
+        for leg, offset in zip(legs, self.posts, strict=False):
+            if profile := network.line(leg.line).profile:
+                sign = 1 if leg.destination_post > leg.origin_post else -1
+                for gradient in profile.gradients:
+                    if part := _on(leg, offset, gradient):
+                        gradients.append(Gradient(*part, sign * gradient.slope))
+                for limit in profile.limits:
+                    if part := _on(leg, offset, limit):
+                        limits.append(SpeedLimit(*part, limit.speed))
+        track = Profile(0, self.posts[-1], gradients=gradients) if gradients else 0.0
+        incline = Incline(slopes_of(track, length), following.service)
+        self.driver = Driver(following, incline)
+        # For each limit: where it holds for the head, its speed, and the wall that stands for it
+        # before then. A train that could stop at that wall enters the limit slowly enough.
+        self.limits = [
+            (s.start, s.end + length, s.speed, incline.stop(s.speed, self.driver.service, s.start))
+            for s in limits
+        ]
+
+
+def _on(leg: Leg, offset: float, stretch: Gradient | SpeedLimit) -> tuple[float, float] | None:
+    count = leg.destination_post - leg.origin_post
+    if not count:
+        return None
+    shares = sorted((post - leg.origin_post) / count for post in (stretch.start, stretch.end))
+    low, high = (offset + leg.length * min(max(share, 0.0), 1.0) for share in shares)
+    return (low, high) if low < high else None

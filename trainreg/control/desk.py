@@ -1,0 +1,50 @@
+"""Puts together what one look at the registry needs, and keeps what can serve the next."""
+
+from trainreg.control.authority import Settings
+from trainreg.control.granting import Granting
+from trainreg.control.notes import Notes
+from trainreg.control.scene import Berth, Scene, WholeScene
+from trainreg.control.ways import Ways
+from trainreg.control.zone_map import ZoneMap
+from trainreg.control.zones import CENTIMETRE, Zone, ZoneStatus
+from trainreg.errors import InvalidValueError
+from trainreg.registry import Registry
+from trainreg.registry.base import Time, to_seconds
+
+
+class Desk:
+    """Use it inside `registry.reading()`. It writes nothing: that is for `Notes.save`."""
+
+    def __init__(self, registry: Registry) -> None:
+        self.ways = Ways(registry.network)
+        self._berths: dict[str, Berth] = {}
+        self._mapped: tuple[list[Zone], float] | None = None
+
+    def granting(
+        self, registry: Registry, notes: Notes, settings: Settings, at: float, *, whole: bool
+    ) -> Granting:
+        if registry.network is not self.ways.network:
+            self.ways, self._mapped = Ways(registry.network), None
+        wanted = [e.zone for e in notes.zones.values()], settings.position_error + CENTIMETRE
+        if wanted != self._mapped:
+            self._map, self._mapped = ZoneMap(self.ways, *wanted), wanted
+        if whole:
+            scene: Scene = WholeScene(registry, self.ways, self._berths, settings.clearance)
+        else:
+            if len(self._berths) > 2 * registry.count() + 100:
+                self._berths = {k: berth for k, berth in self._berths.items() if k in registry}
+            scene = Scene(registry, self.ways, self._berths)
+        return Granting(scene, notes, settings, self._map, at)
+
+
+def statuses(granting: Granting, notes: Notes) -> tuple[ZoneStatus, ...]:
+    return tuple(granting.admission.status(notes.zones[name]) for name in sorted(notes.zones))
+
+
+def need_registry(registry: object) -> None:
+    if not isinstance(registry, Registry):
+        raise InvalidValueError(f"control needs a Registry, not {registry!r}")
+
+
+def seconds(registry: Registry, at: Time | None) -> float:
+    return registry.now() if at is None else to_seconds(at)

@@ -1,0 +1,149 @@
+"""A simulated train as it truly moves. It knows only the last authority that reached it."""
+
+from bisect import bisect_right
+from collections.abc import Callable
+from math import inf, sqrt
+
+from trainreg.control.course import Course
+from trainreg.control.following import ACCELERATE, EMERGENCY, HOLD, SERVICE, Decision
+
+# A train that stands within this many metres of a station's post draws up to it.
+_DRAW_UP = 2.0
+_STANDING = Decision(HOLD, 0.0, None, inf)
+
+
+class Vehicle:
+    """Motion is exact: a step is cut wherever the decision, the slope or the brake changes."""
+
+    __slots__ = (
+        "called",
+        "course",
+        "decision",
+        "halted",
+        "hard",
+        "head",
+        "heard",
+        "name",
+        "on_alarm",
+        "speed",
+        "steady_until",
+        "top_speed",
+        "until",
+        "wall",
+    )
+
+    def __init__(
+        self,
+        name: str,
+        course: Course,
+        top_speed: float,
+        hard: bool,
+        on_alarm: Callable[["Vehicle", float], None],
+    ) -> None:
+        self.name, self.course, self.top_speed = name, course, top_speed
+        self.hard, self.on_alarm = hard, on_alarm
+        self.head = self.speed = self.wall = 0.0
+        self.decision = _STANDING
+        self.halted = False
+        # When the authority in hand was issued, and when the brake was called.
+        self.heard = -inf
+        self.called: float | None = None
+        # When the decision runs out, and until when the speed is sure not to change.
+        self.until = self.steady_until = -inf
+
+    def receive(self, wall: float, issued: float) -> None:
+        if issued > self.heard:
+            cruising = self.decision.action is HOLD and self.speed == self.top_speed
+            if wall < self.wall or (wall > self.wall and not cruising):
+                self.until = self.steady_until = -inf
+            self.wall, self.heard = wall, issued
+
+    def halt(self, halted: bool) -> None:
+        self.halted = halted
+        self.until = self.steady_until = -inf
+
+    def move(self, now: float, end: float) -> None:
+        while now < end:
+            if now >= self.until:
+                self._decide(now)
+            action, rate = self.decision[:2]
+            stop = self.until if self.until < end else end
+            if action is HOLD:
+                self.head += self.speed * (stop - now)
+            elif action is ACCELERATE:
+                gain = rate * (stop - now)
+                self.head += (self.speed + gain / 2) * (stop - now)
+                self.speed += gain
+                if self.speed > self.top_speed - 1e-9:
+                    self.speed = self.top_speed
+            else:
+                self._brake(now, stop, rate)
+                if not self.speed:
+                    self.until = -inf
+                    return
+            now = stop
+
+    def _decide(self, now: float) -> None:
+        driver, was = self.course.driver, self.decision
+        head, speed, wall, limit = self.head, self.speed, self.wall, self.top_speed
+        if not speed:
+            head = self._draw_up()
+        change, for_limit = inf, False
+        for start, clear, allowed, stand_in in self.course.limits:
+            if head < start:
+                change = min(change, start)
+                if allowed < self.top_speed and stand_in < wall:
+                    wall, for_limit = stand_in, True
+            elif head < clear:
+                change, limit = min(change, clear), min(limit, allowed)
+        braking_for = None if self.called is None else now - self.called
+        hard = self.hard and not for_limit
+        decision = driver.decide(hard, head, speed, wall, limit, braking_for)
+
+        if speed and was.action is not HOLD and was.duration == inf:
+            # It is braking to a stand, and only a harder brake takes over.
+            if decision.action is not EMERGENCY and (
+                decision.action is not SERVICE or decision.rate <= was.rate
+            ):
+                decision = was
+            decision = decision._replace(duration=inf)
+        elif self.halted and not decision.alarm:
+            decision = Decision(SERVICE, driver.service, None, inf) if speed else _STANDING
+        self.decision = decision
+        if decision.alarm and (decision.alarm, decision.action) != (was.alarm, was.action):
+            self.on_alarm(self, now)
+
+        self.until = now + decision.duration
+        if change < inf and speed:
+            self.until = min(self.until, now + max((change - head) / speed, 0.05))
+        self.steady_until = self.until if decision.action is HOLD else -inf
+        if decision.action is HOLD or decision.action is ACCELERATE:
+            self.called = None
+        elif self.called is None:
+            self.called = now
+
+    def _draw_up(self) -> float:
+        posts = self.course.posts
+        index = bisect_right(posts, self.head)
+        if index < len(posts) and posts[index] <= min(self.head + _DRAW_UP, self.wall):
+            self.head = self.head if self.halted else posts[index]
+        return self.head
+
+    def _brake(self, now: float, end: float, rate: float) -> None:
+        driver = self.course.driver
+        idle = driver.emergency_idle if self.decision.action is EMERGENCY else driver.idle
+        biting = min(max((self.called or 0.0) + idle, now), end)
+        head, speed, left = self.head + self.speed * (biting - now), self.speed, end - biting
+        ends, drags = driver.incline.ends, driver.incline.drags
+        while left > 0 and speed:
+            index = bisect_right(ends, head)
+            # A light brake is made up to what holds the speed downhill.
+            slowing = max(rate + drags[index], 0.0)
+            time = left if slowing * left < speed else speed / slowing
+            run, room = (speed - slowing * time / 2) * time, ends[index] - head
+            if run <= room:
+                head, speed = head + run, max(speed - slowing * left, 0.0)
+                break
+            reached = sqrt(max(speed * speed - 2 * slowing * room, 0.0))
+            head, speed, left = ends[index], reached, left - 2 * room / (speed + reached)
+        self.head, self.speed = head, speed if speed > 1e-6 else 0.0
