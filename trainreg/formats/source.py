@@ -4,14 +4,18 @@ import re
 from collections.abc import Mapping
 from datetime import date, tzinfo
 from os import PathLike
+from pathlib import Path
+from typing import Any
 
 from attrs import evolve
 
-from trainreg.errors import FormatError, InvalidValueError
+from trainreg.errors import InvalidValueError
 from trainreg.formats import limits
 from trainreg.formats.etrc import LINE_MARK, parse_etrc
+from trainreg.formats.gtfs import is_gtfs, read_gtfs
 from trainreg.formats.qetrc import parse_qetrc
 from trainreg.formats.sheets import is_workbook
+from trainreg.formats.tables import read_table_timetable, with_tables
 from trainreg.formats.text import decode
 from trainreg.network import Network
 from trainreg.timetable import Timetable
@@ -37,17 +41,30 @@ def read_timetable(
     and `bureaus` are tables. `tracks` declares every line to have so many, such as 1 for single
     track. `sheet`, `columns` and `encoding` settle what a table leaves in doubt.
     """
-    # Order of detection: GTFS, workbooks, graphs, and then text tables.
+    options: dict[str, Any] = {"sheet": sheet, "columns": columns, "encoding": encoding}
+    # Order of detection: GTFS, graphs, and then tables.
+    timetable: Timetable | None
+    if is_gtfs(path):
+        timetable = read_gtfs(path, date=date, encoding=encoding)
+    elif timetable := _graph(path, encoding):
+        timetable = evolve(timetable, date=date, timezone=timezone or timetable.timezone)
+    if timetable is None:
+        timetable = read_table_timetable(
+            path, lines=lines, bureaus=bureaus, date=date, timezone=timezone, **options
+        )
+    elif lines or bureaus:
+        timetable = with_tables(timetable, lines=lines, bureaus=bureaus, **options)
+    return timetable if tracks is None else _with_tracks(timetable, tracks)
+
+
+def _graph(path: File, encoding: str | None) -> Timetable | None:
+    if Path(path).is_dir():
+        return None
     data = limits.read_bytes(path)
     text = "" if is_workbook(path) else decode(data, path, encoding=encoding)
     if re.match(r"\s*[{\[]\s*[\"{\[\]}]", text) or re.fullmatch(r"\s*\{\s*", text):
-        timetable = parse_qetrc(text, path)
-    elif LINE_MARK in text[:2000].casefold():
-        timetable = parse_etrc(text, path)
-    else:
-        raise FormatError("this is no train graph of qETRC or ETRC", file=path)
-    timetable = evolve(timetable, date=date, timezone=timezone or timetable.timezone)
-    return timetable if tracks is None else _with_tracks(timetable, tracks)
+        return parse_qetrc(text, path)
+    return parse_etrc(text, path) if LINE_MARK in text[:2000].casefold() else None
 
 
 def _with_tracks(timetable: Timetable, tracks: int) -> Timetable:

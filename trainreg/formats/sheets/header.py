@@ -81,7 +81,7 @@ def find_header(
 
     found = [
         max(candidates, key=lambda header: (-len(missing(header)), len(header.headings)))
-        for grid in _grids(book, sheet)
+        for grid in sheets_named(book, sheet)
         if (candidates := list(_candidates(grid, names)))
     ]
     if not found:
@@ -173,7 +173,7 @@ class _Names:
         return None
 
 
-def _grids(book: Book, sheet: str | None) -> Sequence[Grid]:
+def sheets_named(book: Book, sheet: str | None) -> Sequence[Grid]:
     if sheet is None or not book.sheets:
         return book.grids
     chosen = [grid for grid in book.grids if grid.name == sheet]

@@ -1,0 +1,27 @@
+"""The national tables, as they were published."""
+
+from collections import Counter
+
+from trainreg.formats import read_timetable
+from trainreg.timetable import Replay
+
+
+def test_all_china_at_noon(data):
+    timetable = read_timetable(
+        data("china-2016/timetable.csv"),
+        lines=data("china-2016/lines.csv"),
+        bureaus=data("china-2016/bureaus.csv"),
+    )
+    assert (len(timetable.services), len(timetable.network.bureaus)) == (7225, 18)
+    assert not [p for p in timetable.problems if "timetable.csv" in p.message]
+    registry = Replay(timetable).at("12:00:30")
+    runs = Counter(state.service for state in registry.trains())
+    assert (runs.total(), sum(count > 1 for count in runs.values())) == (2747, 235)
+    assert sum(registry.count(bureau=name) for name in timetable.network.bureaus) == 2747
+
+
+def test_the_high_speed_workbook(data):
+    services = read_timetable(data("china-2016/high-speed.xlsx")).services
+    assert (len(services), sum(len(service.calls) for service in services)) == (4458, 34_647)
+    assert services[0].calls[1][:3] == ("吉林", 6 * 3600 + 27 * 60, 6 * 3600 + 29 * 60)
+    assert max(s.calls[-1].arrival - s.calls[0].arrival for s in services) < 86_400

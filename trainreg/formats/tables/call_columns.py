@@ -1,0 +1,90 @@
+"""The columns of a timetable, under the names that people give them, the likeliest first."""
+
+from itertools import product
+
+from trainreg.formats.sheets import KILOMETRES, METRES, SECONDS, Column
+from trainreg.formats.tables.columns import KM, LINE, SEQ, STATION
+
+# fmt: off
+TRAIN = (
+    "train no", "train number", "车次", "车次号", "列车车次", "车次编号", "全车次", "車次",
+    "train name", "train code", "train num", "train nr", "train id", "trip id", "trip",
+    "service", "service id", "service no", "service number", "headcode", "列车", "列车号",
+    "列车编号", "班次", "station train code", "number", "trains",
+)
+ARRIVAL = (
+    "arrive", "arr", "arrives", "arrival time", "arrive time", "arr time", "arrivals", "arrived",
+    "到站时间", "到达时间", "到达", "到点", "到时", "到站时刻", "到达时刻", "到站", "到",
+    "到達時間", "到站時間", "到達",
+)
+DEPARTURE = (
+    "depart", "dep", "departs", "departure time", "depart time", "dep time", "departures",
+    "departed", "dept", "leave", "leave time", "发车时间", "出发时间", "开车时间", "离站时间",
+    "出发", "发车", "发点", "开点", "发时", "开车", "发车时刻", "出发时刻", "开车时刻", "离站",
+    "发", "开", "出發時間", "開車時間", "發車時間", "離站時間", "出發", "start time",
+)
+_TIME = (
+    "pass", "passing", "passing time", "pass time", "通过时间", "通过", "通过时刻", "时间", "时刻",
+    "timestamp", "datetime", "event time", "時間",
+)
+_PLANNED = ("planned", "scheduled", "sched", "booked", "plan", "计划", "图定", "预计")
+_ACTUAL = ("actual", "act", "real", "observed", "recorded", "实际", "實際")
+_DATE = (
+    "service date", "run date", "operating date", "operating day", "start date", "departure date",
+    "日期", "始发日期", "运行日期", "开行日期", "发车日期", "出发日期", "dates", "runs on",
+)
+CATEGORY = (
+    "train type", "train class", "class", "type", "类别", "类型", "列车类型", "车次类型", "种类",
+    "列车种类", "等级", "车种",
+)
+_FROM = (
+    "from station", "origin", "departure station", "起点", "起点站", "始发站", "出发站", "发站",
+)
+_TO = ("to station", "destination", "arrival station", "终点", "终点站", "终到站", "到达站")
+# fmt: on
+
+
+def _with(words: tuple[str, ...], *names: str) -> list[str]:
+    """Each name with each word, before or after it."""
+    pairs = product(words, names)
+    return [text for word, name in pairs for text in (f"{word} {name}", f"{name} {word}")]
+
+
+def _times(key: str, names: tuple[str, ...], planned: str, actual: str) -> tuple[Column, Column]:
+    return (
+        Column(key, [*names, *_with(_PLANNED, key, *names), planned], varies=True),
+        Column(f"actual_{key}", [*_with(_ACTUAL, key, *names), actual], varies=True),
+    )
+
+
+_COMMON = (
+    Column("train", TRAIN, required=True),
+    *_times("arrival", ARRIVAL, "sta", "ata"),
+    *_times("departure", DEPARTURE, "std", "atd"),
+    Column("run", ["run id"]),
+    Column("seq", SEQ),
+    Column("km", KM, units=KILOMETRES, varies=True),
+    Column("date", _DATE),
+    Column("line", LINE),
+    Column("category", CATEGORY),
+    Column("train_length", ["列车长度", "车长"], units=METRES),
+)
+CALLS = (
+    *_COMMON,
+    Column("station", STATION, required=True),
+    *_times("time", _TIME, "scheduled", "actual"),
+    Column("event", ["event type", "arr/dep", "movement", "到发", "到/发", "事件", "到发类型"]),
+    Column("dwell", ["dwell time", "停留时间", "停车时间", "停时"], units={"min": 60.0, **SECONDS}),
+    Column("day", ["day offset", "day no", "天数", "第几天", "运行天数", "日次"]),
+    Column("platform", ["track", "plat", "股道", "站台", "到发线"]),
+    Column("new_number", ["current number", "当前车次", "本站车次"]),
+    Column("bureau", ["铁路局", "路局", "所属路局", "所属铁路局", "所属局"]),
+    Column("first_number"),
+    Column("service_day"),
+    Column("trainreg_timetable"),
+)
+HOPS = (*_COMMON, Column("from", _FROM, required=True), Column("to", _TO, required=True))
+
+PLANNED = ("arrival", "departure", "time")
+ACTUAL = tuple(f"actual_{key}" for key in PLANNED)
+SHEETS = ("timetable", "schedule", "stop times", "时刻表", "列车时刻表")
