@@ -5,11 +5,14 @@ from typing import Annotated
 
 import typer
 
+from trainreg.cli._store import new_store
 from trainreg.cli.output import JsonFlag, print_json, print_table, progress_bar, say
 from trainreg.cli.source import Reading, Source, reads_timetable
 from trainreg.timetable import ReplayResult, Timetable
 
 _SHOWN = 20
+# How often a stored replay reports every train's position, in seconds.
+_REPORT_EVERY = 60.0
 
 
 @reads_timetable
@@ -19,12 +22,20 @@ def command(
     everything: Annotated[
         bool, typer.Option("--all", help=f"List every conflict and problem, not {_SHOWN} of each.")
     ] = False,
+    store: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Keep the day's history in a new store: a file or URL."),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Run a timetable's day through the registry, and list its conflicts and problems."""
     with progress_bar("Replaying") as progress:
         replay = reading.replay(source)
-        result = replay.run(progress=progress)
+        if store is None:
+            result = replay.run(progress=progress)
+        else:
+            with new_store(store, replay) as kept:
+                result = replay.run(registry=kept, report_every=_REPORT_EVERY, progress=progress)
     if as_json:
         print_json(_document(result, replay.timetable))
     else:

@@ -20,6 +20,7 @@ from attrs import evolve
 from trainreg import _checks
 from trainreg.errors import InvalidValueError
 from trainreg.formats.source import read_timetable
+from trainreg.journal import is_store
 from trainreg.timetable import Replay, Timetable, demo_timetable
 
 SOURCE_HELP = "A train graph, GTFS feed or table, known by its content; or the word 'demo'."
@@ -52,6 +53,9 @@ class Reading:
             if self.lines or self.bureaus or self.tracks:
                 raise InvalidValueError("the demo has its own lines, bureaus and tracks")
             return evolve(demo_timetable(), date=self.day(), timezone=self.zone() or UTC)
+        # The source goes unnamed, since a URL may hold a password.
+        if str(source).startswith(("postgresql:", "postgres:")) or is_store(source):
+            raise InvalidValueError("that is a store, not a timetable; query and history read it")
         return read_timetable(
             source,
             date=self.day(),

@@ -32,6 +32,7 @@ class Visit:
     """
 
     train_id: str
+    service: str | None
     number: str
     station: str
     line: str
@@ -58,6 +59,11 @@ class History:
         known = [time for stretch in stretches for time in (stretch.earliest, stretch.latest)]
         times = [t for t in known + self._archive.times(stretches[-1].entry) if t is not None]
         return (float(stretches[0].latest or min(times)), float(max(times))) if times else None
+
+    @property
+    def pruned_until(self) -> float | None:
+        """The time of the last change that pruning has removed, if any."""
+        return self._archive.stretches()[0].latest
 
     def at(self, time: Time) -> Registry:
         """A registry in memory, as this one stood when every change up to `time` was made."""
@@ -247,4 +253,6 @@ class History:
 
 def _visit(state: TrainState, arrived: float | None) -> Visit:
     station, origin = str(state.station), state._place.where.came_from
-    return Visit(state.id, state.number, station, state.line, state.platform, origin, arrived)
+    return Visit(
+        state.id, state.service, state.number, station, state.line, state.platform, origin, arrived
+    )

@@ -10,8 +10,9 @@ from attrs import frozen
 
 from trainreg.errors import InvalidValueError
 from trainreg.journal.stored import StoredRegistry
+from trainreg.registry.base import Time
 
-DAY_ANNOTATION, ZONE_ANNOTATION = "trainreg.day", "trainreg.timezone"
+_DAY, _ZONE = "trainreg.day", "trainreg.timezone"
 
 # Smaller times count from some midnight, not from 1970. Larger ones are off the calendar.
 _FIRST_DATED, _LAST_DATED = 365 * 86_400, 2e11
@@ -36,21 +37,29 @@ class WallClock:
     def of(
         cls, registry: StoredRegistry, *, day: date | None = None, timezone: tzinfo | None = None
     ) -> Self:
-        """Unless given, the day and zone are those that a replay recorded.
+        """Unless given, the day and zone are those that `record` kept.
 
         Failing that, the day is that of the store's last change.
         """
         notes, span = registry.annotations("trainreg."), registry.history.span
         with suppress(KeyError, ValueError, OSError):
-            timezone = timezone or ZoneInfo(notes[ZONE_ANNOTATION])
+            timezone = timezone or _zone(notes[_ZONE])
         with suppress(KeyError, ValueError):
-            day = day or date.fromisoformat(notes[DAY_ANNOTATION])
+            day = day or date.fromisoformat(notes[_DAY])
         if span and span[0] < _FIRST_DATED and day is not None:
             message = f"{registry.store}: its times count from a midnight, and have no date"
             raise InvalidValueError(message)
         if span and span[0] >= _FIRST_DATED and day is None:
             day = datetime.fromtimestamp(min(span[1], _LAST_DATED), timezone).date()
         return cls(day, timezone)
+
+    def record(self, registry: StoredRegistry, *, at: Time | None = None) -> None:
+        """Keep the day and the zone, where they are set, with a store."""
+        if self.day is not None:
+            registry.annotate(_DAY, self.day.isoformat(), at=at)
+        if self.timezone is not None:
+            offset = datetime.now(self.timezone).strftime("%z")
+            registry.annotate(_ZONE, getattr(self.timezone, "key", None) or offset, at=at)
 
     def seconds(self, text: str) -> float:
         """Read HH:MM[:SS], whose hours may pass 24, an ISO date and time, or plain seconds."""
@@ -81,3 +90,7 @@ class WallClock:
         written = datetime.fromtimestamp(whole, self.timezone).astimezone(self.timezone)
         stamp = written.isoformat(" ")
         return stamp[:19] + fraction + stamp[19:]
+
+
+def _zone(name: str) -> tzinfo | None:
+    return datetime.strptime(name, "%z").tzinfo if name[0] in "+-" else ZoneInfo(name)
