@@ -30,6 +30,9 @@ class Network:
     [('B', 17500.0), ('A', 12500.0)]
     """
 
+    # A store clears this: its network was sound by the rules of its day.
+    _strict = True
+
     def __init__(
         self,
         lines: Iterable[Line],
@@ -48,7 +51,8 @@ class Network:
                 lines_at.setdefault(station, []).append(line.name)
         bureau_of = bureau_of_stations(self._bureaus, lines_at, faults)
         sections, legs = build(self._lines, bureau_of, faults)
-        faults.raise_any()
+        if self._strict:
+            faults.raise_any()
 
         self._sections = tuple(sections)
         self._stations = {
