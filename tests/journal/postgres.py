@@ -79,7 +79,7 @@ def running_server(*, fsync=False):
             server.stop(check=False)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def postgres_server():
     with running_server() as server:
         yield server

@@ -5,6 +5,7 @@ all, and calls `reading.timetable(path)` or `reading.replay(path)`.
 """
 
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC
@@ -54,7 +55,7 @@ class Reading:
                 raise InvalidValueError("the demo has its own lines, bureaus and tracks")
             return evolve(demo_timetable(), date=self.day(), timezone=self.zone() or UTC)
         # The source goes unnamed, since a URL may hold a password.
-        if str(source).startswith(("postgresql:", "postgres:")) or is_store(source):
+        if re.match(r"postgres[\w+]*:/", str(source)) or is_store(source):
             raise InvalidValueError("that is a store, not a timetable; query and history read it")
         return read_timetable(
             source,
