@@ -22,7 +22,7 @@ def board_app(
     """The board and the API as an ASGI application, to mount or to run. It only reads.
 
     Without a `token` it answers clients on this machine alone, unless it is `unguarded`, which is
-    for a program that controls access itself.
+    for a program that controls access itself. It listens for as long as the registry lives.
     """
     require_web()
     from trainreg.views.web.app import build_app

@@ -46,13 +46,14 @@ class Axis:
             leg = self._legs.get((before, after)) or self._legs.get((after, before))
             # Where a branch begins, no section joins a station to the one listed before it.
             other = leg.length if leg else abs(posts[-1][1] - posts[0][1]) / len(posts) or 1000.0
-            positions.append(positions[-1] + (high - low if high > low else other))
+            by_posts = high > low or (high == low and leg is None)
+            positions.append(positions[-1] + (high - low if by_posts else other))
         own = {other for leg in self._legs.values() for other in leg.section.lines}
         self.marks = [
             Mark(station, position, post, not own.issuperset(network.stations[station].lines))
             for (station, post), position in zip(posts, positions, strict=True)
         ]
-        self.length = positions[-1]
+        self.length = positions[-1] or 1.0
         self.positions = {mark.name: mark.position for mark in reversed(self.marks)}
         self._ring = line.ring is not None
 

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import cycle, groupby, pairwise
 
-from trainreg.network import Direction
 from trainreg.views.diagram.axis import Axis
 from trainreg.views.diagram.labels import Room, place_number
 from trainreg.views.diagram.paper import INK, MARGIN, SOFT, Paper, clock
@@ -36,32 +35,12 @@ _MINUTES_FROM = 480  # Pixels an hour.
 _KEY_ROW = 19.0
 
 
-class _Colours:
-    """A colour for each class, the commonest first. With one class, one for each direction."""
-
-    def __init__(self, categories: list[str | None]) -> None:
-        ranked = [category for category, _ in Counter(categories).most_common()]
-        self._by_direction = len(ranked) == 1
-        if self._by_direction:
-            names = [f"{ranked[0] or ''} {way}".strip() for way in Direction]
-        else:
-            names = [category or "no class" for category in ranked]
-        self.named = dict(zip(names, cycle(_COLOURS)))
-
-    def name(self, trace: Trace) -> str:
-        if self._by_direction:
-            return f"{trace.category or ''} {trace.direction or Direction.DOWN}".strip()
-        return trace.category or "no class"
-
-    def of(self, trace: Trace) -> str:
-        return self.named[self.name(trace)]
-
-
 def lay_out(
     axis: Axis, traffic: Traffic, title: str, remark: str, width: float | None, height: float | None
 ) -> tuple[Scene, list[str]]:
     """Returns the scene, and the numbers of the trains that had no room for theirs."""
-    colours = _Colours(traffic.categories)
+    ranked = Counter(traffic.categories).most_common()
+    colours = dict(zip((category for category, _ in ranked), cycle(_COLOURS)))
     key, key_bottom = _key(traffic, colours, Paper(axis, traffic, 0, width, height).width)
     paper = Paper(axis, traffic, key_bottom + 46, width, height)
     title = shortened(title, 20, paper.width / 2)
@@ -77,7 +56,7 @@ def lay_out(
         room.draw(line)
     pen = 1.0 if room.crowded else 1.4
     for trace, line in zip(traffic.traces, lines, strict=True):
-        strokes = _strokes(trace, line, colours.of(trace), pen)
+        strokes = _strokes(trace, line, colours[trace.category], pen)
         groups.append(Group("train", [*strokes], _hint(traffic, trace)))
     flags = []
     for flag in traffic.flags:
@@ -90,7 +69,7 @@ def lay_out(
     small = paper.reminders()
     if paper.per_hour >= _MINUTES_FROM:
         for trace, line in zip(traffic.traces, lines, strict=True):
-            small += _minutes(traffic, trace, line, colours.of(trace))
+            small += _minutes(traffic, trace, line, colours[trace.category])
     small = [room.take(word) for word in small if room.crossings(word) is not None]
     groups += [Group("small", [*small]), Group("numbers", [*numbers]), *flags]
     return Scene(f"{title}, {remark}", paper.width, paper.height, groups), unnamed
@@ -114,7 +93,7 @@ def _hint(traffic: Traffic, trace: Trace) -> str:
 
 
 def _numbers(
-    room: Room, traces: list[Trace], lines: list[list[XY]], colours: _Colours
+    room: Room, traces: list[Trace], lines: list[list[XY]], colours: dict[str | None, str]
 ) -> tuple[list[Word], list[str]]:
     # Short lines have the fewest places to choose from, and so choose first.
     pairs = sorted(zip(traces, lines, strict=True), key=lambda p: abs(p[1][-1][1] - p[1][0][1]))
@@ -122,7 +101,9 @@ def _numbers(
     for again in (False, True):
         for trace, line in pairs:
             number = shortened(trace.number, _NUMBER_SIZE, 150)
-            word = Word((0, 0), number, _NUMBER_SIZE, colours.of(trace), halo=True, boxed=boxed)
+            word = Word(
+                (0, 0), number, _NUMBER_SIZE, colours[trace.category], halo=True, boxed=boxed
+            )
             words += (placed := place_number(room, line, word, again))
             if not placed and not again:
                 unnamed.append(trace.number)
@@ -140,10 +121,12 @@ def _minutes(traffic: Traffic, trace: Trace, line: list[XY], colour: str) -> Ite
             yield Word(at, traffic.clock(point.time)[4], 8.5, colour)
 
 
-def _key(traffic: Traffic, colours: _Colours, width: float) -> tuple[Group, float]:
-    shown = {colours.name(trace) for trace in traffic.traces}
+def _key(traffic: Traffic, colours: dict[str | None, str], width: float) -> tuple[Group, float]:
+    shown = {trace.category for trace in traffic.traces}
     entries: list[tuple[str, Stroke | Ring]] = [
-        (name, Stroke([], colour, 2.5)) for name, colour in colours.named.items() if name in shown
+        (name or "no class", Stroke([], colour, 2.5))
+        for name, colour in colours.items()
+        if name in shown and shown != {None}
     ]
     if any(point.estimated for trace in traffic.traces for point in trace.points):
         entries.append(("estimated times", Stroke([], SOFT, 1.2, _ESTIMATED)))

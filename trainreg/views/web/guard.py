@@ -23,7 +23,8 @@ _HEADERS = {
 }
 _SIGN_IN = """<!doctype html><html lang="en"><meta charset="utf-8"><title>trainreg</title>
 <meta name="color-scheme" content="light dark"><form><p>This board needs its token.</p>
-<label>Token <input name="token" type="password" autofocus></label> <button>Open</button></form>"""
+<label>Token <input name="token" type="password" autocomplete="off" autofocus></label>
+<button>Open</button></form>"""
 
 
 def is_loopback(host: str) -> bool:

@@ -5,7 +5,6 @@ and one that falls behind is told so, which is why none can hold the registry up
 """
 
 import secrets
-import weakref
 from collections import OrderedDict, deque
 from threading import Lock
 from typing import NamedTuple
@@ -41,20 +40,11 @@ class Watch:
         self._moves: dict[str, deque[TrainEvent]] = {}
         self._ended: OrderedDict[str, deque[TrainEvent]] = OrderedDict()
         self._raised: dict[tuple[str, str], events.AlarmRaised] = {}
-        own = weakref.ref(self)
-
-        def hear(event: Event) -> None:
-            # A registry may outlive many apps, and must not keep their buffers alive.
-            if (watch := own()) is None:
-                stop()
-            else:
-                watch._hear(event)
-
         with registry.reading():
             self._first = registry.last_event + 1
             self.last = registry.last_event
             self._survey()
-            self.close = stop = registry.subscribe(hear)
+            self.close = registry.subscribe(self._hear)
 
     def since(self, after: int, most: int) -> Batch:
         """Up to `most` events after that number, or from the oldest kept if that is gone."""

@@ -39,7 +39,7 @@ function ticket(train) {
   const remark = {
     section: () => `from ${train.origin} · ${speed(train.speed)}`,
     arrival: () => `from ${train.origin}`,
-    in_station: () => (train.platform ? `platform ${train.platform}` : distance(train.length)),
+    in_station: () => (train.platform ? `platform ${train.platform}` : `${distance(train.length)} long`),
     departure: () => `to ${train.destination}`,
   }[train.stage]();
   const classes = ["ticket", colour(train.category), train.alarms.length > 0 && "alarm",
