@@ -6,18 +6,26 @@ from typing import Annotated
 import typer
 
 from trainreg import _checks
+from trainreg.cli._realtime import apply_snapshots
+from trainreg.cli._store import SourceOrStore, stored_registry
 from trainreg.cli.output import JsonFlag, print_json, print_table, say, warn
-from trainreg.cli.source import Reading, Source, reads_timetable
+from trainreg.cli.source import Reading, reads_timetable
 from trainreg.errors import InvalidValueError
 from trainreg.formats.results import train_rows, write_trains
+from trainreg.journal import is_store
 from trainreg.registry import Registry, Stage, TrainState
 from trainreg.units import KMH, format_post
 
 
 @reads_timetable
 def command(
-    source: Source,
+    source: SourceOrStore,
     reading: Reading,
+    more: Annotated[list[Path] | None, typer.Argument(metavar="", hidden=True)] = None,
+    realtime: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE...", help="GTFS Realtime snapshots of SOURCE, oldest first."),
+    ] = None,
     at: Annotated[str | None, typer.Option(metavar="HH:MM[:SS]", help="The moment.")] = None,
     bureau: Annotated[str | None, typer.Option(help="Only this bureau's trains.")] = None,
     line: Annotated[str | None, typer.Option(help="Only this line's.")] = None,
@@ -30,14 +38,16 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """List the trains at one moment, with their places and neighbours."""
-    if at is None:
-        raise InvalidValueError("a timetable needs the moment to look at: --at HH:MM")
-    replay = reading.replay(source)
-    if replay.problems:
-        warn(f"problems in the timetable: {len(replay.problems):,}; trainreg replay lists them")
-    registry = replay.at(at)
-    names = [(s.name, s.number, *(c.number for c in s.calls)) for s in replay.timetable.services]
-    known = {name for group in names for name in group if name} if train else set()
+    if more and not realtime:
+        raise InvalidValueError(f"one SOURCE is enough; is --realtime missing before {more[0]}?")
+    if is_store(source):
+        if realtime:
+            raise InvalidValueError("--realtime needs a static GTFS feed, and this is a store")
+        registry, known = stored_registry(source, reading, at, train)
+    elif realtime:
+        registry, known = apply_snapshots(Path(source), [*realtime, *(more or ())], reading, at)
+    else:
+        registry, known = _replayed(Path(source), reading, at)
 
     states = registry.trains(bureau=bureau, line=line, station=station, stage=stage)
     if train is not None:
@@ -49,6 +59,17 @@ def command(
         print_json(train_rows(states))
     elif not output:
         print_trains(states)
+
+
+def _replayed(source: Path, reading: Reading, at: str | None) -> tuple[Registry, set[str]]:
+    """The registry at that moment, and every name that a train has in the timetable."""
+    replay = reading.replay(source)
+    if at is None:
+        raise InvalidValueError("a timetable needs the moment to look at: --at HH:MM")
+    if replay.problems:
+        warn(f"problems in the timetable: {len(replay.problems):,}; trainreg replay lists them")
+    names = [(s.name, s.number, *(c.number for c in s.calls)) for s in replay.timetable.services]
+    return replay.at(at), {name for group in names for name in group if name}
 
 
 def _named(
