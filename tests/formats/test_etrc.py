@@ -52,6 +52,11 @@ def test_a_faulty_post_names_its_row(tmp_path):
         read(tmp_path, NEW.replace(",12,", ",far,"))
 
 
+def test_a_run_past_the_limit_is_refused(tmp_path):
+    with pytest.raises(FormatError, match="the limit is 30"):
+        read(tmp_path, NEW.replace("0:30", "999:30"))
+
+
 def test_a_file_cut_anywhere_is_refused_or_its_train_is_accounted_for(tmp_path):
     for end in range(len(NEW)):
         try:

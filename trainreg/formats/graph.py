@@ -60,6 +60,8 @@ def build_timetable(
     reader = _Trains(network, problems)
     services = [reader.service(train) for train in trains]
     limits.check_count(len(services), limits.MOST_RUNS, "trains", file)
+    for service in services:
+        limits.check_run(service.calls[-1].departure if service.calls else 0, service.name, file)
     network, inferred = complete_network(list(network.lines.values()), services, name=network.name)
     return Timetable(network, services, problems=problems + inferred)
 

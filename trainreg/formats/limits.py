@@ -45,6 +45,12 @@ def check_count(count: float, most: int, what: str, file: object, row: int | Non
         raise LimitError(f"{count:,.0f} {what}; the limit is {most:,}", file=file, row=row)
 
 
+def check_run(seconds: float, train: str, file: object, row: int | None = None) -> None:
+    """Refuse a train that ends too long after the start of its day."""
+    what = f"days from the start of its day to the end of train {train!r}"
+    check_count(-(-seconds // 86_400), MOST_RUN_SECONDS // 86_400, what, file, row)
+
+
 def check_size(size: int, most: int, what: str, file: object) -> None:
     """Refuse more than `most` bytes. `what` leads the message, as in 'it unpacks to'."""
     if size > most:

@@ -61,11 +61,11 @@ def test_a_timetable_reads_back_equal(tmp_path, target, services):
     assert read_timetable(tmp_path / target) == timetable
 
 
-@pytest.mark.parametrize("name", ["graphs/xuzhou-shanghai.json", "graphs/huning-gbk.trc"])
+@pytest.mark.parametrize("name", ["graphs/jingjin.pyetgr", "gtfs/caltrain-2017.zip"])
 def test_real_timetables_read_back_equal(tmp_path, data, name):
-    timetable = read_timetable(data(name))
-    table, lines = write_tables(tmp_path, timetable)
-    assert read_timetable(table, lines=lines) == timetable
+    timetable = read_timetable(data(name), date=date(2017, 7, 25))
+    table, lines, *bureaus = write_tables(tmp_path, timetable)
+    assert read_timetable(table, lines=lines, bureaus=next(iter(bureaus), None)) == timetable
 
 
 NAMES = st.sampled_from(

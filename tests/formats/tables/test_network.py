@@ -107,6 +107,18 @@ def test_without_lines_an_express_runs_through_the_stops_of_a_local(saved):
     assert [leg.destination for leg in route] == ["B", "C"]
 
 
+def test_a_line_named_in_the_timetable_can_be_single(saved):
+    table = saved("train,station,time,线路\n1,A,8:00,山线(单线)\n1,C,8:30,山线(单线)\n")
+    assert [len(section.tracks) for section in read_timetable(table).network.sections] == [1]
+
+
+def test_a_sheet_chooses_among_line_tables(workbook):
+    sheets = {n: [["line", "station", "km"], [n, "A", 0], [n, "B", 5]] for n in ("old", "new")}
+    with pytest.raises(FormatError, match="sheets 'old' and 'new' each hold a line table"):
+        read_network(workbook(**sheets))
+    assert list(read_network(workbook(**sheets), sheet="new").lines) == ["new"]
+
+
 def test_a_mapped_header_serves_each_table_that_has_it(saved):
     lines = saved(LINES.replace("station,km", "Ort,Lage"), "lines.csv")
     table = saved(TRAIN.replace("station", "Ort"))

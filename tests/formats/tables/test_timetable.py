@@ -154,6 +154,7 @@ FORMS = {
         天津,23:58 0:10
         北京,1:30
     """,
+    "one name left out, and a footnote": CLEAN.replace("G1,天津", ",天津") + "注：仅供参考,,,\n",
     "a row repeated": CLEAN.replace("G1,济南", "G1,天津,08:35,08:37\nG1,济南"),
 }
 
@@ -297,6 +298,10 @@ def test_a_faulty_cell_is_named_and_the_train_runs_on(saved):
     [problem] = timetable.problems
     assert "table.csv, row 3, column 'arrival': '08:75'" in problem.message
     assert (problem.service, problem.row) == ("G1", 3)
+
+
+def test_a_name_without_calls_is_reported(saved):
+    assert "row 8, column 'station': train 'X9'" in messages(read_timetable(saved(CLEAN + "X9,,,")))
 
 
 def test_a_train_without_times_is_counted_and_named(saved):

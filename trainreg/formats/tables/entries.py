@@ -24,6 +24,8 @@ _NO_TIME = re.compile(
     "|(始发|起点|终到|终点|终止)站?|通过?|不停车?|origin|starts?|terminus|terminates|ends?"
     "|destination|source|pass(es)?"
 )
+# A train's number, as against a footnote in its column.
+_NUMBER = re.compile(r"[A-Za-z]{0,4} ?\d[\w/-]{0,20}", re.ASCII)
 _EVERY_DAY = {"all", "daily", "everyday", "每日", "每天", "每日开行"}
 _NOT_DATES = re.compile(r"\D*|(?!$)[1.\-_]?[2.\-_]?[3.\-_]?[4.\-_]?[5.\-_]?[6.\-_]?[7.\-_]?")
 _DAY_WORDS = {"当日": "第1天", "当天": "第1天", "次日": "第2天", "翌日": "第2天"}
@@ -126,11 +128,14 @@ class _Reader:
             if len(faults) > sum(self._read[key] for key in keys):
                 raise min(faults, key=lambda fault: fault.row or 0)
         if not entries and not literal:
-            raise FormatError("no row of the timetable has a station", file=self._table.file)
+            raise FormatError(
+                "no row has a station", file=self._table.file, column=self._table.title("station")
+            )
         return entries
 
     def _calls(self, literal: bool) -> Iterator[Entry]:
         named, station = False, ""
+        bare: dict[str, int] = {}
         for row in self._table:
             name = row.text("train")
             entry = self._entry(row, name, row.text("station"))
@@ -141,10 +146,16 @@ class _Reader:
                 if not self._train:
                     raise row.error("the first row must name its train", "train")
                 entry.named, named, station = named, False, entry.station
+                bare[entry.train] = 0
                 yield entry
             elif entry.first:
                 message = "the row has no station, and is left out"
                 self._remarks.add(message, row.line, self._table.title("station"), self._train)
+            elif _NUMBER.fullmatch(name):
+                bare.setdefault(name, row.line)
+        for name, line in bare.items():
+            if line:
+                self._remarks.add("it has no calls", line, self._table.title("station"), name)
 
     def _hops(self) -> Iterator[Entry]:
         """A hop that starts where the train's last one ended goes on with the same run."""
@@ -227,7 +238,8 @@ _TEXTS = {
 }
 _NUMBERS = {
     **{key: key for key in ("seq", "day", "service_day")},
-    "km": "distance", "train_length": "length",
+    "km": "distance",
+    "train_length": "length",
 }
 
 

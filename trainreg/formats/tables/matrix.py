@@ -101,7 +101,7 @@ def _is_header(row: Sequence[Cell]) -> bool:
 
 def _entries(page: list[NumberedRow], sheet: str, remarks: Remarks) -> Iterator[Entry]:
     width = max(len(row) for _, row in page)
-    limits.check_count(width * len(page), limits.MOST_CALLS, "cells", remarks.file)
+    limits.check_count(width * len(page), limits.MOST_ROWS, "cells in a matrix", remarks.file)
     rows = [
         [_Cell(row[index] if index < len(row) else "", number, index) for index in range(width)]
         for number, row in page

@@ -109,7 +109,7 @@ def fit(
         patterns: dict[str | None, list[Sequence[Call]]] = {}
         for service in services:
             patterns.setdefault(service.line, []).append(service.calls)
-        known = infer_lines(patterns)
+        known = _tracks_by_name(infer_lines(patterns))
 
     stations = list(on_lines | called)
     names: Iterable[str] = ()
@@ -131,6 +131,17 @@ def fit(
     except NetworkError as error:
         raise FormatError(str(error), file=tables.lines.file if tables.lines else None) from None
     return Fitted(network, services, [*map(Problem, notes), *problems])
+
+
+def _tracks_by_name(inferred: list[Line]) -> list[Line]:
+    """A name that says 单线 makes its line single track, unless it shares sections with another."""
+    shared = {name for line in inferred if line.shares for name in (line.name, *line.shares)}
+    return [
+        evolve(line, tracks=words.parse_tracks(word))
+        if (word := words.split_line_name(line.name)[1]) and line.name not in shared
+        else line
+        for line in inferred
+    ]
 
 
 def _respelt(services: Sequence[Service], known: Sequence[Line]) -> list[Service]:
@@ -171,7 +182,7 @@ def read_network(
     What had to be mended or assumed is added to the list `problems`.
     """
     files = Files(columns, sheet, encoding)
-    tables = open_tables(files, None if sheet and not bureaus else lines, lines, bureaus)
+    tables = open_tables(files, None if sheet else lines, lines, bureaus)
     files.check_all_used()
     fitted = fit([], tables, literal=True)
     if problems is not None:

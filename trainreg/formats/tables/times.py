@@ -72,9 +72,8 @@ def calls_of(run: Sequence[Entry], day: date | None, zone: tzinfo, remarks: Rema
 
 def check_length(calls: Sequence[Call], first: Entry, file: str) -> None:
     if calls:
-        days = (max(calls[-1].departure, 0) - min(calls[0].arrival, 0)) / DAY
-        what = f"days from the start of its day to the end of train {first.train!r}"
-        limits.check_count(-(-days // 1), limits.MOST_RUN_SECONDS // DAY, what, file, first.row)
+        seconds = max(calls[-1].departure, 0) - min(calls[0].arrival, 0)
+        limits.check_run(seconds, first.train, file, first.row)
 
 
 def _drop_placeholders(first: Entry, last: Entry) -> None:

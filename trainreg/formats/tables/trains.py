@@ -26,7 +26,9 @@ def list_runs(entries: Sequence[Entry], remarks: Remarks) -> list[Run]:
     groups: dict[tuple[object, ...], Run] = {}
     for entry in entries:
         groups.setdefault((entry.train, entry.run, by_date and entry.dates), []).append(entry)
-    headed = any(not entry.named for entry in entries)
+    # Only where names are mostly left out does a name written again start another run.
+    repeats = Counter(b.named for a, b in pairwise(entries) if a.train == b.train)
+    headed = repeats[False] > repeats[True]
     runs = []
     for group in groups.values():
         if all(entry.seq is not None for entry in group):
@@ -152,12 +154,17 @@ def _by_shape(group: Run, *, headed: bool) -> Iterator[Run]:
             or (came and not left and leaves and not comes and len(run) > 1 and following)
             or (again and (not 0 <= step < 3 * _HOUR or (ends and starts)))
             or (entry.distance == 0 and before.distance and ends and starts and following)
+            or (step > 12 * _HOUR and ends and starts and following and _visits(run, entry))
             or (step > 2 * DAY)
         ):
             yield run
             run = []
         run.append(entry)
     yield run
+
+
+def _visits(run: Run, entry: Entry) -> bool:
+    return any(earlier.station == entry.station for earlier in run)
 
 
 def _forwards(run: Run, remarks: Remarks) -> Run:
