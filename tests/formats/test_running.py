@@ -82,6 +82,9 @@ def test_ttobench_units_are_read_from_the_file(data, saved):
     assert stock.rotating_mass == approx(1.1)
     assert stock.resistance_at(100 * KMH) == approx(2378.88 + 1698.165 + 9326.4)
     document = json.loads(file.read_text())
+    assert (
+        read_stock(saved(json.dumps(document | {"mass": {"unit": "KG", "value": 122e3}}))) == stock
+    )
     assert read_stock(saved(json.dumps(document | {"mass": {"unit": "t", "value": 122}}))) == stock
     with pytest.raises(FormatError, match=r"mass\.unit must be one of kg, t"):
         read_stock(saved(json.dumps(document | {"mass": {"unit": "lb", "value": 122}})))
@@ -147,6 +150,7 @@ def test_a_column_can_be_mapped(saved):
         ("start,end,gradient\n0,12.5,4\n", "metres or kilometres"),
         ("position,gradient\n0,1\n3000,2\n2000,1\n5000,0\n", "out of order"),
         (TRAIN, "swapped"),
+        ('// exported\n{\n"stops": {}\n}', "remove '// exported'"),
     ],
 )
 def test_a_fault_in_a_track_is_named(saved, text, message):

@@ -21,7 +21,8 @@ _Named = TypeVar("_Named", RollingStock, Profile)
 _MOST_BYTES = 32 * MIB
 _WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _DOCUMENT = re.compile(
-    r"""\A\s*\{|^%YAML|^[ \t]*["']?(schema|trains|vehicles|paths)["']?[ \t]*:""", re.MULTILINE
+    r"""\A\s*\{|^\{[ \t]*$|^%YAML|^[ \t]*["']?(schema|trains|vehicles|paths)["']?[ \t]*:""",
+    re.MULTILINE,
 )
 _TRAIN_KEYS = ("trains", "vehicles", "mass", "max traction force")
 _PATH_KEYS = ("paths", "stops", "speed limits")

@@ -102,6 +102,10 @@ def parse(text: str, file: str) -> Field:
             message = f"the JSON is faulty or cut short: {error.msg} at character {error.colno}"
             raise FormatError(message, file=file, row=error.lineno) from None
         return Field(document, file)
+    if opening := re.match(r"(?:[ \t]*(?://|/\*|```).*\n)+\{", text.lstrip()):
+        raise FormatError(
+            f"JSON must begin with '{{'; remove {opening[0][:-1].strip()[:40]!r}", file=file
+        )
     try:
         return Field(yaml.load(text, _Loader), file)
     except yaml.MarkedYAMLError as error:

@@ -173,9 +173,10 @@ def _rows(table: Field | None, **columns: Units) -> list[tuple[Field, list[float
 
 
 def _scale(unit: Field, units: Units) -> float:
-    if (name := unit.text().replace("²", "^2").replace(" ", "")) not in units:
+    scales = {name.lower(): scale for name, scale in units.items()}
+    if (name := unit.text().replace("²", "^2").replace(" ", "").lower()) not in scales:
         raise unit.error(f"must be one of {', '.join(units)}, not {unit.text()!r}")
-    return units[name]
+    return scales[name]
 
 
 def _name(document: Field) -> str:
