@@ -107,6 +107,11 @@ def test_without_coordinates_lengths_come_from_times(read):
     assert "no coordinates" in timetable.problems[0].message
 
 
+def test_wrong_coordinates_are_pointed_out(read):
+    timetable = read({"t": run("EFG")}, stops=LINE + stop("G", 210))
+    assert "'F' and 'G' are 200 km apart" in timetable.problems[0].message
+
+
 @given(
     st.lists(st.tuples(st.integers(0, 4), st.integers(0, 2)), min_size=7, max_size=7),
     st.lists(

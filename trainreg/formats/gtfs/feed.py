@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from datetime import date
+from itertools import pairwise
 from os import PathLike
 
 from trainreg.errors import FormatError
@@ -13,6 +14,8 @@ from trainreg.formats.gtfs.railway import Railway, Way
 from trainreg.formats.gtfs.routes import read_routes
 from trainreg.formats.gtfs.stops import gather, read_stops
 from trainreg.formats.gtfs.trips import Trip, read_trips
+
+_FASTEST = 170.0  # m/s
 
 
 class Feed:
@@ -41,6 +44,7 @@ class Feed:
                 f"stops.txt: no coordinates for {', '.join(map(repr, unmapped[:10]))}"
                 f"{' and more' * (len(unmapped) > 10)}; lengths there come from running times"
             )
+        self.notes += self._too_fast()
 
     def way(self, trip: Trip) -> Way:
         return self._ways[trip.route, trip.stops]
@@ -63,6 +67,21 @@ class Feed:
         limits.check_count(runs, limits.MOST_RUNS, f"runs on {day}", self.path)
         limits.check_count(calls, limits.MOST_CALLS, f"calls on {day}", self.path)
         return trips
+
+    def _too_fast(self) -> list[str]:
+        """A station with wrong coordinates shows as a hop that no train could make."""
+        notes = {}
+        for trip in {(t.route, t.stops): t for t in self._sound()}.values():
+            way = self.way(trip)
+            for i, (a, b) in enumerate(pairwise(way.calls)):
+                metres, ends = way.metres[b] - way.metres[a], (way.stations[a], way.stations[b])
+                seconds = trip.arrivals[i + 1] - trip.departures[i]
+                if metres > _FASTEST * (seconds + 60):
+                    notes[frozenset(ends)] = (
+                        f"{ends[0]!r} and {ends[1]!r} are {metres / 1000:.0f} km apart, and trip "
+                        f"{trip.id!r} takes {seconds} s; are the coordinates and times right?"
+                    )
+        return list(notes.values())
 
     def _sound(self) -> Iterator[Trip]:
         return (trip for trip in self.trips.values() if not trip.fault)
