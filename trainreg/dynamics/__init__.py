@@ -11,7 +11,7 @@ from trainreg.dynamics.braking import (
 )
 from trainreg.dynamics.energy import Energy, Forces
 from trainreg.dynamics.errors import RunawayError, RunError, StallError
-from trainreg.dynamics.pace import Pace, Pacer
+from trainreg.dynamics.pace import Pacer
 from trainreg.dynamics.running import run
 from trainreg.dynamics.stock import BrakeForce, RollingStock
 from trainreg.dynamics.trajectory import Call, Phase, Run
@@ -25,7 +25,6 @@ __all__ = [
     "CannotStopError",
     "Energy",
     "Forces",
-    "Pace",
     "Pacer",
     "Phase",
     "RollingStock",

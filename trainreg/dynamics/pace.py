@@ -1,77 +1,95 @@
-"""Running-time curves fitted to a timetable: where a train is between two stations."""
+"""Running-time curves for a replay: how a train spreads its time between two calls."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import attrs
+import numpy as np
 
-from trainreg import _checks
+from trainreg.dynamics.errors import RunError
 from trainreg.dynamics.running import run
 from trainreg.dynamics.stock import RollingStock
 from trainreg.dynamics.trajectory import Run
-from trainreg.network.profile import Profile
-from trainreg.network.section import Leg
+from trainreg.errors import InvalidValueError
+from trainreg.network import Leg, Network
+from trainreg.network.profile import Gradient, Profile
 
+Curve = tuple[tuple[float, float], ...]
 
-@attrs.frozen
-class Pace:
-    """A shortest run, with its clock stretched evenly to `duration` and its metres to `length`."""
-
-    run: Run
-    length: float
-    duration: float
-
-    @property
-    def slack(self) -> float:
-        """Seconds to spare. Below zero, the timetable asks for more than the train can do."""
-        return self.duration - self.run.time
-
-    def at(self, elapsed: float) -> tuple[float, float]:
-        """Return metres from the leg's origin and the speed, `elapsed` seconds after leaving it."""
-        hurry, scale = self.run.time / self.duration, self.length / self.run.length
-        time = _checks.finite(elapsed, "the elapsed time") * hurry
-        head = abs(self.run.position_at(time) - self.run.start) * scale
-        head = self.length if elapsed >= self.duration else min(head, self.length)
-        return head, self.run.speed_when(time) * hurry * scale
-
-    def time_at(self, head: float) -> float:
-        """Return the seconds after leaving at which the head is so many metres along the leg."""
-        share = min(max(_checks.finite(head, "the head") / self.length, 0.0), 1.0)
-        position = self.run.start + self.run.direction * self.run.length * share
-        return self.run.time_at(position) * self.duration / self.run.time
+# A replay goes straight from point to point, so the speed changes by no more (m/s) between two.
+_SPEED_STEP = 0.5
+_STRETCHES = ("gradients", "curves", "tunnels", "limits")
 
 
 class Pacer:
-    """Gives one kind of train its `Pace` over any leg. Each curve is computed once."""
+    """The `pace` of a `Replay`: each train's shortest run, stretched evenly to its timetable.
 
-    def __init__(self, stock: RollingStock) -> None:
-        self.stock = stock
-        # Hashing a profile would cost more than the look-up saves, so each is known by identity,
-        # and kept so that no other takes its place.
-        self._runs: dict[tuple[Leg, int, bool, bool], tuple[Run, Profile | None]] = {}
+    `stock` is one train for all services, or a function of the service; where that gives None,
+    the pace is even. A line without a profile is level and open. A call without a dwell is passed
+    at speed, unless `stop_at_every_call`. Each curve is computed once.
+    """
 
-    def pace(
+    def __init__(
         self,
-        leg: Leg,
-        duration: float,
+        network: Network,
+        stock: RollingStock | Callable[[Any], RollingStock | None],
         *,
-        profile: Profile | None = None,
-        from_rest: bool = True,
-        to_rest: bool = True,
-    ) -> Pace:
-        """`profile` is that of the leg's line; without one the track is level and open.
+        stop_at_every_call: bool = False,
+    ) -> None:
+        if not isinstance(network, Network) or not (
+            isinstance(stock, RollingStock) or callable(stock)
+        ):
+            given = f"{type(network).__name__} and {type(stock).__name__}"
+            raise InvalidValueError(f"a Pacer takes a Network and a RollingStock, not {given}")
+        self._network, self._stock, self._every_call = network, stock, stop_at_every_call
+        self._curves: dict[object, Curve] = {}
 
-        A train that passes either station does so as fast as it may. The profile's stops are not
-        served, since the timetable says where the train calls.
-        """
-        duration = _checks.positive(duration, "the time over a leg")
-        key = leg, id(profile), from_rest, to_rest
-        if key not in self._runs:
-            shortest = run(
-                self.stock,
-                profile or Profile(0, leg.length),
-                start=leg.origin_post if profile else None,
-                end=leg.destination_post if profile else None,
-                stops=(),
-                initial_speed=0.0 if from_rest else None,
-                final_speed=0.0 if to_rest else None,
-            )
-            self._runs[key] = shortest, profile
-        return Pace(self._runs[key][0], leg.length, duration)
+    def __call__(self, service: Any, legs: Sequence[Leg]) -> Curve | None:
+        """Return (metres, share of the time gone) pairs over the legs between two calls."""
+        stock = self._stock if isinstance(self._stock, RollingStock) else self._stock(service)
+        if stock is None:
+            return None
+        calls, origin, destination = service.calls, legs[0].origin, legs[-1].destination
+        stops = {
+            call.station for call in calls if self._every_call or call.departure > call.arrival
+        }
+        stops |= {calls[0].station, calls[-1].station}
+        first, last = (0.0 if station in stops else None for station in (origin, destination))
+        key = stock, tuple(legs), first, last
+        if key not in self._curves:
+            try:
+                shortest = run(stock, self._joined(legs), initial_speed=first, final_speed=last)
+            except RunError as error:
+                way = f"train {service.name!r} to {destination!r}, measured from {origin!r}"
+                raise type(error)(f"{way}: {error}", error.position) from None
+            self._curves[key] = _curve(shortest)
+        return self._curves[key]
+
+    def _joined(self, legs: Sequence[Leg]) -> Profile:
+        """Return the track as the train meets it, from 0 and in true metres."""
+        parts: dict[str, Any] = {name: [] for name in _STRETCHES}
+        gone = 0.0
+        for leg in legs:
+            if profile := self._network.line(leg.line).profile:
+                for name in _STRETCHES:
+                    parts[name] += _along(leg, getattr(profile, name), gone)
+            gone += leg.length
+        return Profile(0.0, gone, **parts)
+
+
+def _along(leg: Leg, stretches: Sequence[Any], gone: float) -> Iterator[Any]:
+    """Yield the part of each stretch that lies on a leg, which begins `gone` metres on."""
+    span = leg.destination_post - leg.origin_post
+    for stretch in stretches if span else ():
+        shares = sorted((post - leg.origin_post) / span for post in (stretch.start, stretch.end))
+        start, end = (gone + leg.length * min(max(share, 0.0), 1.0) for share in shares)
+        if start < end:
+            turned = {"slope": -stretch.slope} if isinstance(stretch, Gradient) and span < 0 else {}
+            yield attrs.evolve(stretch, start=start, end=end, **turned)
+
+
+def _curve(shortest: Run) -> Curve:
+    change = np.append(0.0, np.cumsum(abs(np.diff(shortest.speeds))))
+    steps = np.interp(np.arange(_SPEED_STEP, change[-1], _SPEED_STEP), change, shortest.times)
+    shares = np.unique((np.append(steps, shortest.times) / shortest.time).round(9)).tolist()
+    return tuple((shortest.position_at(share * shortest.time), share) for share in shares)
