@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -230,3 +232,13 @@ def test_refusals(registry, wrong, message):
     put(registry, "1", "AB", 1000)
     with pytest.raises(errors.TrainregError, match=message):
         wrong(registry)
+
+
+@pytest.mark.parametrize("enabled", [False, True])
+def test_the_cycle_collector_is_left_as_it_was(registry, enabled):
+    (gc.enable if enabled else gc.disable)()
+    try:
+        Controller(registry).authorities()
+        assert gc.isenabled() is enabled
+    finally:
+        gc.enable()

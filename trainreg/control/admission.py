@@ -43,6 +43,15 @@ class Admission:
                 found.setdefault(span.zone, span.low - self._error - CENTIMETRE)
         return found
 
+    def approaching(self, zone: Zone) -> Iterator[tuple[TrainState, float]]:
+        """Each train whose authority could reach the zone, with where it would stop short."""
+        scene = self._scene
+        states = {s.id: s for near in self._map.near[zone.name] for s in scene.measured_from(near)}
+        states.update((s.id, s) for s in map(scene.train, self._notes.routes) if s)
+        for name in sorted(states):
+            if (edge := self.entries(states[name]).get(zone)) is not None:
+                yield states[name], edge
+
     def urgency(self, state: TrainState) -> float:
         """Metres to the next zone that the train is not in. The nearest train is served first."""
         entries = self.entries(state).items()

@@ -7,7 +7,7 @@ from attrs import frozen
 
 from trainreg import _checks
 from trainreg.control.authority import SILENT_AFTER, Authority, Blocks, Settings, checked_blocks
-from trainreg.control.desk import Desk, need_registry, seconds, statuses
+from trainreg.control.desk import Desk, collector_paused, need_registry, seconds, statuses
 from trainreg.control.granting import Granting
 from trainreg.control.notes import Entry, Notes, Route
 from trainreg.control.separation import MARGIN
@@ -99,7 +99,7 @@ class Controller:
 
     def authorities(self, *, at: Time | None = None) -> dict[str, Authority]:
         """Grant every train its authority, by id. A free place goes to the nearest. O(all)."""
-        with self._session(at) as (notes, now):
+        with self._session(at) as (notes, now), collector_paused():
             self._served = None
             return self._granting(notes, now, whole=True).all()
 
@@ -138,8 +138,8 @@ class Controller:
                     places=[station, to],
                 )
             lanes = [lane_of(leg, number) for number in tracks]
-            granting = self._granting(notes, now)
-            if (route := granting.route(state)) and route.lane in lanes:
+            routes = self._granting(notes, now).routes
+            if (route := routes.of(state)) and route.lane in lanes:
                 return tracks[lanes.index(route.lane)]
             if route and route.granted:
                 raise TrackLockedError(
@@ -148,7 +148,7 @@ class Controller:
                     trains=[train_id],
                     places=route.lane[1:3],
                 )
-            lane = min(lanes, key=lambda lane: granting.opposing(lane) is not None)
+            lane = min(lanes, key=lambda lane: routes.opposing(lane) is not None)
             notes.set_route(train_id, Route(lane, False))
             return tracks[lanes.index(lane)]
 
@@ -235,15 +235,14 @@ class Controller:
 
     def _enforce(self, notes: Notes, entry: Entry, now: float) -> None:
         """Put a zone in force. Authorities that reach into it count, the nearest train's first."""
-        before = self._granting(Notes(self._registry), now, whole=True).all()
+        before = self._granting(Notes(self._registry), now)
         notes.set_zone(entry.zone.name, entry)
-        admission = self._granting(notes, now).admission
-        reaching = []
-        for name in before if self._served is None else self._served & before.keys():
-            state = self._registry.train(name)
-            edge = admission.entries(state).get(entry.zone)
-            if edge is not None and max(edge, state.head) < before[name].end:
-                reaching.append((edge - state.head, name))
+        reaching = [
+            (edge - state.head, state.id)
+            for state, edge in self._granting(notes, now).admission.approaching(entry.zone)
+            if self._served is None or state.id in self._served
+            if max(edge, state.head) < before.one(state).end
+        ]
         notes.set_held(entry.zone.name, tuple(name for _, name in sorted(reaching)))
 
     def _own(self, notes: Notes, name: str, *, static: bool) -> Entry:

@@ -1,5 +1,9 @@
 """Puts together what one look at the registry needs, and keeps what can serve the next."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from trainreg.control.authority import Settings
 from trainreg.control.granting import Granting
 from trainreg.control.notes import Notes
@@ -35,6 +39,22 @@ class Desk:
                 self._berths = {k: berth for k, berth in self._berths.items() if k in registry}
             scene = Scene(registry, self.ways, self._berths)
         return Granting(scene, notes, settings, self._map, at)
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Hold off the cycle collector while every train's state is alive.
+
+    The states form no cycles and die with the call, but so many set off a collection of the
+    whole heap, which costs more than all the authorities.
+    """
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def statuses(granting: Granting, notes: Notes) -> tuple[ZoneStatus, ...]:

@@ -11,9 +11,10 @@ from math import inf
 
 from trainreg.control.admission import Admission
 from trainreg.control.authority import Authority, Reason, Settings
-from trainreg.control.notes import Notes, Route
+from trainreg.control.notes import Notes
 from trainreg.control.scene import Scene, WholeScene
 from trainreg.control.tails import left_on, tail_beyond
+from trainreg.control.through import ThroughRoutes
 from trainreg.control.ways import LaneKey, lane_of, opposite
 from trainreg.control.zone_map import ZoneMap
 from trainreg.network import Leg
@@ -22,7 +23,7 @@ from trainreg.registry import Alarm, Stage, TrainState
 # (end, reason, cause, leader's speed)
 _Limit = tuple[float, Reason, str, float]
 
-_ARRIVAL, _DEPARTURE, _SECTION = Stage.ARRIVAL, Stage.DEPARTURE, Stage.SECTION
+_ARRIVAL, _DEPARTURE = Stage.ARRIVAL, Stage.DEPARTURE
 _TRAIN, _NO_ARRIVAL = Reason.TRAIN_AHEAD, Reason.NO_ARRIVAL_ROUTE
 _OPEN: _Limit = inf, _TRAIN, "", 0.0
 
@@ -35,8 +36,8 @@ class Granting:
         self._watched = zones.watched
         self._clearance = settings.clearance
         self._heard_since = at - settings.silent_after
-        self.admission = Admission(scene, notes, zones, settings.position_error, self._onward)
-        self._claims = {route.lane: name for name, route in notes.routes.items() if route.granted}
+        self.routes = ThroughRoutes(scene, notes)
+        self.admission = Admission(scene, notes, zones, settings.position_error, self.routes.onward)
 
     def one(self, state: TrainState) -> Authority:
         found: dict[str, Authority] = {}
@@ -116,7 +117,7 @@ class Granting:
         found: dict[str, Authority],
     ) -> None:
         """Trains leave in turn, after one that has authority to run through."""
-        claimant = self._claimant(key)
+        claimant = self.routes.claimant(key)
         if claimant and claimant not in (state.id for state in departing):
             limit = 0.0, _TRAIN, claimant, 0.0
         for state in sorted(departing, key=lambda state: state.id != claimant):
@@ -126,7 +127,7 @@ class Granting:
 
     def _without_route(self, key: LaneKey, leg: Leg) -> _Limit:
         """How far a train may go on a lane that is empty ahead, with no arrival route."""
-        if (self._claims or self._scene.parted) and (barred := self._barred(key)):
+        if (self.routes.claims or self._scene.parted) and (barred := self._barred(key)):
             return barred
         limit = max(leg.length - self._settings.home_signal, 0.0), _NO_ARRIVAL, key[2], 0.0
         if tail := tail_beyond(self._scene, leg, None, self._clearance):
@@ -135,7 +136,7 @@ class Granting:
 
     def _barred(self, key: LaneKey) -> _Limit | None:
         """What bars a lane although the registry has it unlocked."""
-        if claimant := self._claimant(opposite(key)):
+        if claimant := self.routes.claimant(opposite(key)):
             return 0.0, Reason.OPPOSING_LOCK, claimant, 0.0
         if parted := left_on(self._scene, key):
             return 0.0, _TRAIN, parted.id, 0.0
@@ -153,22 +154,18 @@ class Granting:
     def _held_at(self, state: TrainState, station: str, end: float) -> _Limit:
         """A train without a route onward. If no track on its line is free, that is the reason."""
         opposing = [
-            self.opposing(lane_of(leg, track))
+            self.routes.opposing(lane_of(leg, track))
             for leg in self._scene.ways.out_of[station]
             if state.line in leg.section.lines
             and (state.direction is None or not self._turns_back(state, station, leg))
             for track in leg.tracks
         ]
-        if opposing and all(opposing) and self._onward(state) is None:
+        if opposing and all(opposing) and self.routes.onward(state) is None:
             return end, Reason.OPPOSING_LOCK, str(opposing[0]), 0.0
         return end, Reason.NO_DEPARTURE_ROUTE, station, 0.0
 
     def _turns_back(self, state: TrainState, station: str, leg: Leg) -> bool:
         return self._scene.ways.leads_in(leg.destination, station, state.line, state.direction)
-
-    def opposing(self, key: LaneKey) -> str | None:
-        trains = self._scene.lane(opposite(key))
-        return trains[0].id if trains else self._claimant(opposite(key))
 
     def _behind(self, key: LaneKey, tail: float, leader: TrainState) -> _Limit:
         entries = self._settings.blocks.get(key[:3])
@@ -191,30 +188,20 @@ class Granting:
         return self.admission.urgency(state) if self._watched else inf, to_station, state.id
 
     def _compete(self, state: TrainState, authority: Authority) -> Authority:
-        route, onward = self.route(state), self._onward(state)
-        if route is None:
-            self._notes.set_route(state.id, None)
-        station = state.leg.length if state.leg else 0.0
-        if onward and authority.reason is Reason.NO_DEPARTURE_ROUTE:
-            end, *why = self._through(state, onward)
-            authority = _authority(state, (max(station + end, authority.end), *why))  # type: ignore[arg-type]
+        if authority.reason is Reason.NO_DEPARTURE_ROUTE and (onward := self.routes.onward(state)):
+            limit = self._through(state, onward)
+            end = max((state.leg.length if state.leg else 0.0) + limit[0], authority.end)
+            authority = _authority(state, (end, *limit[1:]))
         if self._watched and (full := self.admission.limit(state, authority.end)):
             authority = _authority(state, (full[0], Reason.ZONE_FULL, full[1].name, 0.0))
-        if route and onward:
-            # Like a place in a zone, the track stays the train's until it is seen to stand.
-            granted = authority.end > station or (
-                route.granted and (state.speed > 0 or state.head > station)
-            )
-            self._notes.set_route(state.id, Route(onward, granted))
-            if granted:
-                self._claims[onward] = state.id
+        self.routes.settle(state, authority.end)
         return authority
 
     def _through(self, state: TrainState, key: LaneKey) -> _Limit:
         """How far a through route leads, in metres past the station."""
-        if opposing := self.opposing(key):
+        if opposing := self.routes.opposing(key):
             return 0.0, Reason.OPPOSING_LOCK, opposing, 0.0
-        claimant = self._claimant(key)
+        claimant = self.routes.claimant(key)
         if claimant not in (None, state.id):
             return 0.0, _TRAIN, str(claimant), 0.0
         limit = self._without_route(key, self._scene.ways.legs[key[:3]])
@@ -224,31 +211,6 @@ class Granting:
             elif claimant is None:
                 return 0.0, _TRAIN, other.id, self._speed(other)
         return limit
-
-    def route(self, state: TrainState) -> Route | None:
-        """The train's through route, unless it is used up."""
-        route = self._notes.routes.get(state.id)
-        if route is None:
-            return None
-        if state.leg is None:
-            alive = route.granted and state.station == route.lane[1]
-        elif state.stage is _DEPARTURE and lane_of(state.leg, state.track) == route.lane:
-            alive = route.granted
-        else:
-            alive = state.destination == route.lane[1]
-        return route if alive else None
-
-    def _onward(self, state: TrainState) -> LaneKey | None:
-        """The lane that a train may run through to: it needs its arrival route first."""
-        route = self.route(state)
-        return route.lane if route and state.stage not in (_SECTION, _DEPARTURE) else None
-
-    def _claimant(self, key: LaneKey) -> str | None:
-        """The train that has authority onto a lane which the registry has not yet given it."""
-        name = self._claims.get(key)
-        state = None if name is None else self._scene.train(name)
-        route = state and self.route(state)
-        return name if route and route.granted else None
 
 
 def _end(limit: _Limit) -> float:

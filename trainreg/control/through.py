@@ -1,0 +1,54 @@
+"""Through routes, and the claims that they lay on a track before the registry can lock it."""
+
+from trainreg.control.notes import Notes, Route
+from trainreg.control.scene import Scene
+from trainreg.control.ways import LaneKey, lane_of, opposite
+from trainreg.registry import Stage, TrainState
+
+
+class ThroughRoutes:
+    def __init__(self, scene: Scene, notes: Notes) -> None:
+        self._scene, self._notes = scene, notes
+        self.claims = {route.lane: name for name, route in notes.routes.items() if route.granted}
+
+    def of(self, state: TrainState) -> Route | None:
+        """The train's through route, unless it is used up."""
+        route = self._notes.routes.get(state.id)
+        if route is None:
+            return None
+        if state.leg is None:
+            alive = route.granted and state.station == route.lane[1]
+        elif state.stage is Stage.DEPARTURE and lane_of(state.leg, state.track) == route.lane:
+            alive = route.granted
+        else:
+            alive = state.destination == route.lane[1]
+        return route if alive else None
+
+    def onward(self, state: TrainState) -> LaneKey | None:
+        """The lane that a train may run through to: it needs its arrival route first."""
+        route = self.of(state)
+        return route.lane if route and state.stage in (Stage.ARRIVAL, Stage.IN_STATION) else None
+
+    def claimant(self, key: LaneKey) -> str | None:
+        """The train that has authority onto a lane and has not yet entered it."""
+        name = self.claims.get(key)
+        state = None if name is None else self._scene.train(name)
+        route = state and self.of(state)
+        return name if route and route.granted else None
+
+    def opposing(self, key: LaneKey) -> str | None:
+        """A train that holds or claims the lane's track the other way."""
+        trains = self._scene.lane(opposite(key))
+        return trains[0].id if trains else self.claimant(opposite(key))
+
+    def settle(self, state: TrainState, end: float) -> None:
+        """Note what an authority up to `end` does to the train's route."""
+        route = self.of(state)
+        if route and self.onward(state):
+            station = state.leg.length if state.leg else 0.0
+            # Like a place in a zone, the track stays the train's until it is seen to stand.
+            kept = route.granted and (state.speed > 0 or state.head > station)
+            route = Route(route.lane, end > station or kept)
+            if route.granted:
+                self.claims[route.lane] = state.id
+        self._notes.set_route(state.id, route)
