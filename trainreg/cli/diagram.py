@@ -1,18 +1,21 @@
 """`trainreg diagram`: time against distance."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from trainreg.cli._store import SourceOrStore, open_store
 from trainreg.cli.output import JsonFlag, print_json, say, warn
-from trainreg.cli.source import Reading, Source, reads_timetable
+from trainreg.cli.source import Reading, reads_timetable
+from trainreg.journal import is_store
 from trainreg.network import Direction
 
 
 @reads_timetable
 def command(
-    source: Source,
+    source: SourceOrStore,
     reading: Reading,
     output: Annotated[
         Path, typer.Option("--output", "-o", help="The .svg, .png or .pdf file to write.")
@@ -34,11 +37,8 @@ def command(
     from trainreg.views.diagram.diagram import check_diagram_path, train_diagram
 
     check_diagram_path(output)
-    replay = reading.replay(source)
-    if replay.problems:
-        warn(f"problems in the timetable: {len(replay.problems):,}; trainreg replay lists them")
-    diagram = train_diagram(
-        replay,
+    draw = partial(
+        train_diagram,
         line=line,
         start=start,
         end=end,
@@ -47,15 +47,24 @@ def command(
         width=width,
         height=height,
     )
+    if stored := is_store(source):
+        with open_store(source, reading) as (registry, clock):
+            diagram = draw(registry, clock=clock)
+    else:
+        replay = reading.replay(Path(source))
+        diagram = draw(replay)
+        if replay.problems:
+            warn(f"problems in the timetable: {len(replay.problems):,}; trainreg replay lists them")
     diagram.save(output, on_note=warn)
     if not diagram.trains:
         warn(f"no train runs on {diagram.line!r} in that window")
     if names := diagram.unlabelled:
         listed = ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if names[5:] else "")
         warn(f"drawn without a number for lack of room: {listed}; try a greater --width")
-    counts = {"trains": diagram.trains, "conflicts": diagram.conflicts}
+    counts = {"trains": diagram.trains, "conflicts": diagram.conflicts, "alarms": diagram.alarms}
     if as_json:
         print_json({"file": str(output), "line": diagram.line, **counts, "unlabelled": names})
     else:
+        del counts["conflicts" if stored else "alarms"]
         listed = ", ".join(f"{n:,} {noun[: -1 if n == 1 else None]}" for noun, n in counts.items())
         say(f"{output}: {diagram.line}, {listed}")

@@ -11,6 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.views.web.railway import HOSTILE, busy_registry
 from trainreg import Line, Network, Registry, Train
+from trainreg.control import Controller, Zone
 from trainreg.timetable import Replay, Service, Timetable, demo_timetable
 from trainreg.views import serve_board
 from trainreg.views.web.playback import Playback
@@ -237,3 +238,17 @@ def test_the_token_is_asked_for_once_and_leaves_the_address(page, registry):
         page.get_by_role("link", name="North 4").click()
         expect(page.locator("h1")).to_have_text("North4 trains")
         assert "secret" not in page.url
+
+
+def test_zones_and_authorities_are_drawn(page, address, registry):
+    controller = Controller(registry, zones=[Zone("Bridge", "Coast", 6000, 7500, limit=0)])
+    controller.activate_zone("Bridge")
+    page.goto(f"{address}#train=G3")
+    expect(page.locator(".zone.full text")).to_have_text("Bridge · closed")
+    expect(page.locator("#authority")).to_contain_text("zone full: Bridge")
+    alder, birch, _ = station_xs(page)
+    start = float(page.locator(".zone rect").first.get_attribute("x"))
+    assert start == pytest.approx((alder + birch) / 2, abs=3)
+    expect(page.locator(".reach[d]")).to_have_count(3)
+    controller.deactivate_zone("Bridge")
+    expect(page.locator("#authority")).to_have_text("Authority 3.7 km · train ahead: G1")

@@ -9,14 +9,16 @@ from attrs import field, frozen
 
 from trainreg import _checks
 from trainreg.errors import InvalidValueError
+from trainreg.journal import StoredRegistry, WallClock
 from trainreg.network import Direction, Network
 from trainreg.timetable import Replay, Timetable
 from trainreg.timetable.replay import When
 from trainreg.views.diagram.axis import Axis
 from trainreg.views.diagram.layout import lay_out
-from trainreg.views.diagram.paper import LARGEST, clock
+from trainreg.views.diagram.paper import LARGEST, time_text
 from trainreg.views.diagram.planned import planned_traffic
 from trainreg.views.diagram.plot import to_figure
+from trainreg.views.diagram.recorded import recorded_traffic
 from trainreg.views.diagram.scene import Scene
 from trainreg.views.diagram.svg import font_note, to_svg
 from trainreg.views.figure import check_plot_path, save_figure
@@ -26,12 +28,14 @@ from trainreg.views.figure import check_plot_path, save_figure
 class Diagram:
     """A drawn train diagram, which a notebook shows by itself.
 
-    `trains` and `conflicts` count those in view. `unlabelled` has the numbers that found no room.
+    `trains`, `conflicts` and `alarms` count those in view: a timetable has conflicts, and a
+    history has alarms. `unlabelled` has the numbers that found no room.
     """
 
     line: str
     trains: int
     conflicts: int
+    alarms: int
     unlabelled: tuple[str, ...]
     _scene: Scene = field(repr=False)
 
@@ -63,7 +67,7 @@ def check_diagram_path(path: str | PathLike[str]) -> None:
 
 
 def train_diagram(
-    source: Timetable | Replay,
+    source: Timetable | Replay | StoredRegistry,
     *,
     line: str | None = None,
     start: When | None = None,
@@ -72,15 +76,17 @@ def train_diagram(
     title: str | None = None,
     width: float | None = None,
     height: float | None = None,
+    clock: WallClock | None = None,
 ) -> Diagram:
     """Draw time against distance for every train on a line's track.
 
     `line` may be left out where there is only one. A window that ends at or before its start runs
     through midnight. `width` and `height` are pixels; by default the sheet grows with the traffic.
+    A stored registry's history is drawn in the day and time zone of `clock`, or else its own.
 
     >>> from trainreg.timetable import demo_timetable
     >>> train_diagram(demo_timetable(), line="Valley", start="08:00", end="10:00")
-    Diagram(line='Valley', trains=4, conflicts=0, unlabelled=())
+    Diagram(line='Valley', trains=4, conflicts=0, alarms=0, unlabelled=())
     """
     way = None if direction is None else _checks.member(Direction, direction, "direction")
     for name, size in (("width", width), ("height", height)):
@@ -91,8 +97,11 @@ def train_diagram(
         axis = _axis(timetable.network, line)
         replay = source if isinstance(source, Replay) else Replay(source)
         traffic = planned_traffic(replay, axis, start, end)
+    elif isinstance(source, StoredRegistry):
+        axis = _axis(source.network, line)
+        traffic = recorded_traffic(source, clock or WallClock.of(source), axis, start, end)
     else:
-        raise InvalidValueError(f"a diagram needs a timetable or a history, not {source!r}")
+        raise InvalidValueError(f"a diagram needs a timetable or a stored registry, not {source!r}")
 
     low, high = traffic.start, traffic.end
     wanted = (trace for trace in traffic.traces if way in (None, trace.direction))
@@ -105,12 +114,13 @@ def train_diagram(
     trains = len({trace.train for trace in traffic.traces})
     remarks = [
         traffic.day,
-        f"{clock(traffic, low)}–{clock(traffic, high)}",
+        f"{time_text(traffic, low)}–{time_text(traffic, high)}",
         f"{trains:,} {f'{way} ' if way else ''}train{'s' * (trains != 1)}",
     ]
     remark = " · ".join(filter(None, remarks))
     scene, unlabelled = lay_out(axis, traffic, title or axis.line, remark, width, height)
-    return Diagram(axis.line, trains, len(traffic.flags), tuple(unlabelled), scene)
+    alarms = sum(flag.kind == "alarm" for flag in traffic.flags)
+    return Diagram(axis.line, trains, len(traffic.flags) - alarms, alarms, tuple(unlabelled), scene)
 
 
 def _axis(network: Network, line: str | None) -> Axis:

@@ -6,7 +6,7 @@ from itertools import cycle, groupby, pairwise
 
 from trainreg.views.diagram.axis import Axis
 from trainreg.views.diagram.labels import Room, place_number
-from trainreg.views.diagram.paper import INK, MARGIN, SOFT, Paper, clock
+from trainreg.views.diagram.paper import INK, MARGIN, SOFT, Paper, time_text
 from trainreg.views.diagram.scene import (
     XY,
     Group,
@@ -87,7 +87,7 @@ def _strokes(trace: Trace, line: list[XY], colour: str, pen: float) -> Iterator[
 
 
 def _hint(traffic: Traffic, trace: Trace) -> str:
-    times = "–".join(clock(traffic, trace.points[end].time) for end in (0, -1))
+    times = "–".join(time_text(traffic, trace.points[end].time) for end in (0, -1))
     names = dict.fromkeys([trace.number, trace.train, trace.category, times])
     return " · ".join(name for name in names if name)
 

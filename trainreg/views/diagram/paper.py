@@ -67,7 +67,7 @@ class Paper:
             rank = max(step for step in lines if time % step == 0)
             lines[1 if rank == ruled == 600 else rank].append([(x, self.top), (x, self.bottom)])
             if time % named == 0:
-                text, hour = clock(self._traffic, time), rank == 3600
+                text, hour = time_text(self._traffic, time), rank == 3600
                 for y in (self.top - 18, self.bottom + 28):
                     words.append(Word((x, y), text, 11.5, INK if hour else SOFT, bold=hour))
         edges = [[(x, self.top), (x, self.bottom)] for x in (self.left, self.right)]
@@ -107,7 +107,7 @@ class Paper:
         ]
 
 
-def clock(traffic: Traffic, time: float) -> str:
+def time_text(traffic: Traffic, time: float) -> str:
     """Hours and minutes, and seconds only if there are any."""
     text = traffic.clock(time)
     if text == "00:00:00+1":

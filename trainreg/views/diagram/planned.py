@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from math import ceil, floor
 
-from trainreg.errors import InvalidValueError
 from trainreg.network import Direction
 from trainreg.timetable import Conflict, Replay
 from trainreg.timetable.model import DAY
@@ -12,7 +11,14 @@ from trainreg.timetable.paths import Hop
 from trainreg.timetable.replay import When
 from trainreg.timetable.runs import Run
 from trainreg.views.diagram.axis import Axis
-from trainreg.views.diagram.traces import Flag, Point, Trace, Traffic
+from trainreg.views.diagram.traces import (
+    Flag,
+    Point,
+    Trace,
+    Traffic,
+    check_window,
+    settle_categories,
+)
 
 
 def planned_traffic(replay: Replay, axis: Axis, start: When | None, end: When | None) -> Traffic:
@@ -21,7 +27,7 @@ def planned_traffic(replay: Replay, axis: Axis, start: When | None, end: When | 
     runs = [run for run in replay.runs if not (timetable.daily and run.shift)]
     traces = [trace for run in runs for trace in _traces(run, axis)]
     flags = list(_flags(replay, axis))
-    categories = [trace.category for trace in traces]
+    categories = settle_categories(traces)
 
     first, last = 0.0, float(DAY)
     if traces and not timetable.daily:
@@ -33,10 +39,7 @@ def planned_traffic(replay: Replay, axis: Axis, start: When | None, end: When | 
     high = last if end is None else timetable.seconds(end)
     if high <= low and start is None:
         low = 0.0
-    if high <= low:
-        high += DAY  # 23:00 to 01:00 runs through midnight.
-    if not 0 < high - low <= 7 * DAY:
-        raise InvalidValueError("a diagram must end after it starts, and within seven days")
+    low, high = check_window(low, high)
 
     if timetable.daily:
         traces = [
@@ -66,6 +69,7 @@ def _traces(run: Run, axis: Axis) -> Iterator[Trace]:
         call, next_call = hop.call, hop.next_call
         number = (call and call.number) or number
         span = axis.span(hop.leg)
+        arrived = trace is not None
         joined = trace and span and trace.points[-1].position == span.start
         if trace and not (joined and span and (number, span.direction) == _identity(trace)):
             yield trace
@@ -73,8 +77,10 @@ def _traces(run: Run, axis: Axis) -> Iterator[Trace]:
         if span is None:
             continue
         if trace is None:
-            trace = Trace(run.id, number, service.category or service.line, span.direction, [])
-            if call and not joined:
+            trace = Trace(
+                run.id, number, service.category, service.line or hop.leg.line, span.direction, []
+            )
+            if call and not arrived:
                 _add(trace, call.arrival + shift, span.start, False)
         _add(trace, hop.departure + shift, span.start, call is None)
         _add(trace, hop.arrival + shift, span.end, next_call is None)

@@ -6,7 +6,9 @@ from typing import Literal, NamedTuple
 
 from attrs import define, evolve
 
+from trainreg.errors import InvalidValueError
 from trainreg.network import Direction
+from trainreg.timetable.model import DAY
 
 
 class Point(NamedTuple):
@@ -25,6 +27,7 @@ class Trace:
     train: str
     number: str
     category: str | None
+    line: str
     direction: Direction | None
     points: list[Point]
 
@@ -59,6 +62,23 @@ class Traffic:
     end: float
     clock: Callable[[float], str]
     day: str | None
+
+
+def settle_categories(traces: list[Trace]) -> list[str | None]:
+    """Where all trains are of one class, as in most GTFS feeds, their lines stand for classes."""
+    if len({t.category for t in traces}) == 1 and len({t.line for t in traces}) > 1:
+        for trace in traces:
+            trace.category = trace.line
+    return [trace.category for trace in traces]
+
+
+def check_window(start: float, end: float) -> tuple[float, float]:
+    """One that ends at or before its start, as 23:00 to 01:00 does, runs through midnight."""
+    if end <= start:
+        end += DAY
+    if not 1 <= end - start <= 7 * DAY:
+        raise InvalidValueError("a diagram must end after it starts, and within seven days")
+    return start, end
 
 
 def _clipped(points: list[Point], start: float, end: float) -> Iterator[Point]:

@@ -7,8 +7,9 @@ import msgspec
 from fastapi import APIRouter, Header, Query, Response
 
 from trainreg.registry import TrainState
-from trainreg.views.web import documents, overlay, shapes, streams
+from trainreg.views.web import documents, layout, shapes, streams
 from trainreg.views.web import parameters as takes
+from trainreg.views.web.search import matches
 from trainreg.views.web.source import Source
 from trainreg.views.web.view import view as build_view
 
@@ -61,10 +62,8 @@ def _trains(router: APIRouter, source: Source) -> None:
     def train(id: str, _: _Nothing) -> Response:
         """One train's record, neighbours, gaps and recent moves."""
         watch = source.watch
-        with watch.registry.reading():
-            watch.registry.train(id)
-            detail = documents.detail(watch, id, overlay.authority(watch.registry, id))
-        return answer(detail)
+        watch.overlay.refresh(source.now())
+        return answer(documents.detail(watch, id))
 
     @router.get("/count", response_model=shapes.Count)
     def count(query: Annotated[takes.Selection, Query()]) -> Response:
@@ -83,7 +82,7 @@ def _trains(router: APIRouter, source: Source) -> None:
     @router.get("/search", response_model=list[shapes.Match])
     def search(query: Annotated[takes.Search, Query()]) -> Response:
         """Trains by number, service, id or address, and places by name, the best match first."""
-        return answer(documents.search(source.watch, query.q, query.limit))
+        return answer(matches(source.watch, query.q, query.limit))
 
     @router.get("/alarms", response_model=list[shapes.StandingAlarm])
     def alarms(_: _Nothing) -> Response:
@@ -111,25 +110,26 @@ def _railway(router: APIRouter, source: Source) -> None:
             "name": known.name,
             "bureaus": list(known.bureaus),
             "lines": list(known.lines),
-            "stations": [documents.station(known, name) for name in known.stations],
+            "stations": [layout.station(known, name) for name in known.stations],
         }
         return answer(document)
 
     @router.get("/lines/{name:path}", response_model=shapes.Line)
     def line(name: str, _: _Nothing) -> Response:
         """A line's stations, sections and tracks."""
-        return answer(documents.line(source.watch.registry.network, name))
+        return answer(layout.line(source.watch.registry.network, name))
 
     @router.get("/zones", response_model=list[shapes.Zone])
     def zones(query: Annotated[takes.OnLine, Query()]) -> Response:
         """Fixed-block zones, with the trains that each counts."""
-        registry = source.watch.registry
-        registry.count(line=query.line)  # Refuses an unknown name.
-        return answer(overlay.zones(registry, query.line))
+        watch = source.watch
+        watch.registry.count(line=query.line)  # Refuses an unknown name.
+        watch.overlay.refresh(source.now())
+        return answer(watch.overlay.zones(query.line))
 
     @router.get("/conflicts", response_model=shapes.Findings)
     def conflicts(_: _Nothing) -> Response:
-        """The conflicts and problems of the timetable that is being played."""
+        """The conflicts and problems of the timetable being played, or a feed's problems."""
         return answer({"conflicts": list(source.conflicts), "problems": list(source.problems)})
 
 

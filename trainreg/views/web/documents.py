@@ -1,15 +1,11 @@
 """The library's answers as the API's documents."""
 
 import re
-import unicodedata
 from datetime import datetime
-from heapq import nsmallest
-from typing import Any, Literal, cast
+from typing import Any, cast
 
 from attrs import asdict, fields
 
-from trainreg import _checks
-from trainreg.network import Direction, Leg, Network, Section
 from trainreg.registry import Registry, Stage, Summary, TrainState, events
 from trainreg.train import Train
 from trainreg.views.web import shapes
@@ -43,7 +39,7 @@ def state(train: TrainState) -> shapes.TrainState:
     return cast(shapes.TrainState, train.as_dict())
 
 
-def detail(watch: Watch, train_id: str, authority: shapes.Authority | None) -> shapes.TrainDetail:
+def detail(watch: Watch, train_id: str) -> shapes.TrainDetail:
     registry = watch.registry
     with registry.reading():
         own = registry.train(train_id)
@@ -69,7 +65,7 @@ def detail(watch: Watch, train_id: str, authority: shapes.Authority | None) -> s
         "rear": _neighbour(rear, own.safe_tail - rear.head if running else None) if rear else None,
         "expected_rear": _neighbour(expected, own.safe_tail - expected.head) if expected else None,
         "ahead": _neighbour(ahead.train, ahead.gap) if ahead else None,
-        "authority": authority,
+        "authority": watch.overlay.authority(own),
         "moves": moves(watch, train_id),
     }
 
@@ -167,97 +163,3 @@ def alarms(watch: Watch, trains: list[TrainState]) -> list[shapes.StandingAlarm]
         for alarm in sorted(train.alarms)
         for raised in [watch.raised(train.id, alarm)]
     ]
-
-
-def station(network: Network, name: str) -> shapes.Station:
-    found = network.station(name)
-    return {"name": found.name, "bureau": found.bureau, "lines": list(found.lines)}
-
-
-def legs_of(network: Network, line: str) -> dict[Section, Leg]:
-    """A leg over each of the line's sections: the down one, where there is one."""
-    found: dict[Section, Leg] = {}
-    for post in network.line(line).stations:
-        for leg in network.legs(post.station):
-            if leg.line == line and (leg.direction is Direction.DOWN or leg.section not in found):
-                found[leg.section] = leg
-    return found
-
-
-def line(network: Network, name: str) -> shapes.Line:
-    declared = network.line(name)
-    return {
-        "name": declared.name,
-        "ring": declared.ring is not None,
-        "stations": [
-            {**station(network, post.station), "post": post.position, "only": post.only}
-            for post in declared.stations
-        ],
-        "sections": [_section(leg) for leg in legs_of(network, name).values()],
-    }
-
-
-def _section(leg: Leg) -> shapes.Section:
-    section = leg.section
-    down = leg.direction is Direction.DOWN
-    start, end = (leg.origin, leg.destination) if down else (leg.destination, leg.origin)
-    # The line that owns a shared section may run over it the other way.
-    turned = start != section.start
-    boundary = section.boundary
-    return {
-        "start": start,
-        "end": end,
-        "length": leg.length,
-        "boundary": section.length - boundary if turned and boundary is not None else boundary,
-        "tracks": [
-            {
-                "number": number,
-                "direction": way.opposite if turned and way else way,
-                "inferred": track.inferred or section.inferred,
-            }
-            for number, track in enumerate(section.tracks, 1)
-            for way in [track.direction]
-        ],
-    }
-
-
-def search(watch: Watch, text: str, most: int) -> list[shapes.Match]:
-    """Whole matches first, then beginnings, then parts; with none, names that are nearly it."""
-    registry, network = watch.registry, watch.registry.network
-    named: list[tuple[str, Literal["train", "station", "line", "bureau"], str]] = [
-        (label, "train", record.id)
-        for record in watch.records()
-        for label in dict.fromkeys([record.number, record.service, record.id, record.address])
-        if label
-    ]
-    named += [(name, "station", name) for name in network.stations]
-    named += [(name, "line", name) for name in network.lines]
-    named += [(name, "bureau", name) for name in network.bureaus]
-    wanted = _fold(text)
-    ranked = [
-        (not folded.startswith(wanted), len(folded), entry)
-        for entry in named
-        if wanted in (folded := _fold(entry[0]))
-    ]
-    entries = [entry for *_, entry in nsmallest(4 * most, ranked)]
-    if not entries:
-        near = _checks.suggest(text, {entry[0] for entry in named}, most)
-        entries = sorted((e for e in named if e[0] in near), key=lambda e: near.index(e[0]))
-    found: dict[tuple[str, str], shapes.Match] = {}
-    with registry.reading():
-        for label, kind, name in entries:
-            if kind != "train":
-                where = ", ".join(network.stations[name].lines) if kind == "station" else ""
-            elif name in registry:
-                train = registry.train(name)
-                place = train.station or f"{train.origin} → {train.destination}"
-                where = f"{place} · {train.line}"
-            else:
-                continue
-            match: shapes.Match = {"kind": kind, "name": name, "label": label, "detail": where}
-            found.setdefault((kind, name), match)
-    return list(found.values())[:most]
-
-
-def _fold(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).casefold().strip()

@@ -1,5 +1,6 @@
 """A timetable played against the wall clock."""
 
+from collections.abc import Callable
 from threading import Lock
 from time import monotonic
 
@@ -37,7 +38,7 @@ class Playback(Source):
         self._player, watch = self._cue(self._opening(start))
         super().__init__(watch)
         self._stepped = monotonic()
-        self.interval = _SHORTEST_STEP
+        self._interval = _SHORTEST_STEP
         self.timezone = timetable.timezone if timetable.date else None
         self.problems = [problem.message for problem in replay.problems]
         self.conflicts = [
@@ -75,6 +76,15 @@ class Playback(Source):
             self._paused = self._paused if paused is None else paused
             self._stepped = monotonic()
 
+    def workers(self) -> list[Callable[[], None]]:
+        return [self._play]
+
+    def _play(self) -> None:
+        self._stepped = monotonic()
+        while not self.stopping.wait(self._interval):
+            with self.attempt("play"):
+                self.step()
+
     def step(self) -> None:
         with self._lock:
             # A machine that cannot keep up, or has slept, plays slower and never leaps.
@@ -89,7 +99,7 @@ class Playback(Source):
                 self._paused = not self._daily and goal >= self._end
                 _move(self._player, goal if self._daily else min(goal, self._end))
             needed = self._player.registry.count() / _REPORTS_A_SECOND
-            self.interval = min(max(needed, _SHORTEST_STEP), _LONGEST_STEP)
+            self._interval = min(max(needed, _SHORTEST_STEP), _LONGEST_STEP)
 
     def _opening(self, start: When | None) -> float:
         if start is None:

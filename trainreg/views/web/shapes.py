@@ -125,10 +125,14 @@ class Performance(TypedDict):
 
 
 class Authority(TypedDict):
-    """How far the train may go, in metres ahead of its head, and what ends it there."""
+    """How far the train may go, in metres ahead of its head, and what ends it there.
+
+    It is worked out for display, and is not one that a controller has granted.
+    """
 
     distance: float
     reason: str
+    cause: str
 
 
 class TrainDetail(TypedDict):
@@ -258,13 +262,18 @@ class Stretch(TypedDict):
 
 
 class Zone(TypedDict):
-    """A fixed-block zone, which may hold `limit` trains and counts `trains`."""
+    """A fixed-block zone between two posts. Trains `inside` and `granted` count to its `limit`."""
 
     name: str
     line: str
+    start: float
+    end: float
     limit: int
+    static: bool
     active: bool
-    trains: list[str]
+    full: bool
+    inside: list[str]
+    granted: list[str]
     stretches: list[Stretch]
 
 

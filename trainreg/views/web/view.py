@@ -4,7 +4,7 @@ from heapq import nsmallest
 
 from trainreg import _checks
 from trainreg.registry import Registry, Stage, TrainState
-from trainreg.views.web import documents, overlay, shapes
+from trainreg.views.web import documents, layout, shapes
 from trainreg.views.web.source import Source
 from trainreg.views.web.watch import Watch
 
@@ -19,11 +19,13 @@ def view(
     watch = source.watch
     registry = watch.registry
     registry.count(bureau=bureau, line=line, station=station)  # Refuses an unknown name.
+    if train is not None or (line is not None and station is None):
+        watch.overlay.refresh(source.now())
     detail = ended = None
     if train is not None:
         with registry.reading():
             if train in registry:
-                detail = documents.detail(watch, train, overlay.authority(registry, train))
+                detail = documents.detail(watch, train)
         if detail is None:
             ended = _ended(watch, train)
         if bureau is line is station is None:
@@ -33,7 +35,7 @@ def view(
         "status": documents.status(source, watch),
         "summary": _overview(registry, bureau) if overview else None,
         "boundaries": documents.boundaries(registry, bureau) if overview and bureau else None,
-        "strip": _strip(registry, line, bureau) if line is not None and station is None else None,
+        "strip": _strip(watch, line, bureau) if line is not None and station is None else None,
         "station": None if station is None else _station(registry, station),
         "train": detail,
         "ended": ended,
@@ -56,15 +58,14 @@ def _overview(registry: Registry, bureau: str | None) -> shapes.Summary:
     return counts
 
 
-def _strip(registry: Registry, line: str, bureau: str | None) -> shapes.Strip:
-    sections = documents.legs_of(registry.network, line)
+def _strip(watch: Watch, line: str, bureau: str | None) -> shapes.Strip:
+    registry = watch.registry
+    sections = layout.legs_of(registry.network, line)
     sharing = sorted({other for section in sections for other in section.lines} - {line})
     with registry.reading():
         own = registry.trains(line=line)
         guests = [train for other in sharing for train in registry.trains(line=other)]
-        zones = overlay.zones(registry, line)
-        reach = overlay.reaches(registry, own)
-    markers = [_marker(train, reach.get(train.id)) for train in own]
+    markers = [_marker(train, watch.overlay.authority(train)) for train in own]
     for train in guests:
         if train.leg is not None and train.leg.section in sections:
             markers.append({**_marker(train, None), "line": train.line})
@@ -73,11 +74,11 @@ def _strip(registry: Registry, line: str, bureau: str | None) -> shapes.Strip:
         "count": len(own),
         "in_bureau": None if bureau is None else sum(train.bureau == bureau for train in own),
         "trains": markers,
-        "zones": zones,
+        "zones": watch.overlay.zones(line),
     }
 
 
-def _marker(train: TrainState, authority: float | None) -> shapes.Marker:
+def _marker(train: TrainState, authority: shapes.Authority | None) -> shapes.Marker:
     marker: shapes.Marker = {
         "id": train.id,
         "number": train.number,
@@ -94,7 +95,7 @@ def _marker(train: TrainState, authority: float | None) -> shapes.Marker:
         marker["origin"], marker["destination"] = train.leg.origin, train.leg.destination
         marker["track"], marker["head"] = train.track, round(train.head)
     if authority is not None:
-        marker["authority"] = round(authority)
+        marker["authority"] = round(authority["distance"])
     if train.alarms:
         marker["alarm"] = True
     return marker
@@ -109,7 +110,7 @@ def _station(registry: Registry, name: str) -> shapes.StationView:
             for train in registry.trains(section=(leg.origin, name), stage=Stage.SECTION):
                 first.setdefault((train.leg and train.leg.section, train.track), train)
     return {
-        "station": documents.station(registry.network, name),
+        "station": layout.station(registry.network, name),
         "trains": [documents.state(train) for train in trains],
         "approaching": [documents.state(train) for train in first.values()],
     }

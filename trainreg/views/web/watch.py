@@ -6,18 +6,23 @@ and one that falls behind is told so, which is why none can hold the registry up
 
 import secrets
 from collections import OrderedDict, deque
+from collections.abc import Iterable
 from threading import Lock
 from typing import NamedTuple
 
 from trainreg.registry import Registry, events
 from trainreg.registry.events import Event, TrainEvent
 from trainreg.train import Train
+from trainreg.views.web.overlay import Overlay
 
 KEPT_EVENTS = 50_000
 KEPT_MOVES = 24
 KEPT_ENDED = 2_000
 
 _NOT_MOVES = (events.PositionReported, events.NeighboursChanged)
+MOVES: tuple[type[TrainEvent], ...] = tuple(
+    kind for kind in TrainEvent.__subclasses__() if kind not in _NOT_MOVES
+)
 _ENDINGS = (events.Retired, events.Withdrawn)
 
 
@@ -35,6 +40,9 @@ class Watch:
     def __init__(self, registry: Registry, kept_events: int = KEPT_EVENTS) -> None:
         self.registry = registry
         self.epoch = secrets.token_hex(6)
+        self.overlay = Overlay(registry)
+        # The time of the latest change.
+        self.latest: float | None = None
         self._lock = Lock()
         self._ring: list[Event | None] = [None] * kept_events
         self._moves: dict[str, deque[TrainEvent]] = {}
@@ -62,6 +70,21 @@ class Watch:
         """The registry's latest number. A client may resume from it before it is heard here."""
         self._promised = self.registry.last_event
         return self._promised
+
+    def recall(self, past: Iterable[TrainEvent], latest: float) -> None:
+        """Take in moves from before the watch began, oldest first."""
+        earlier: dict[str, deque[TrainEvent]] = {}
+        for event in past:
+            if event.number < self._first:
+                earlier.setdefault(event.train_id, deque(maxlen=KEPT_MOVES)).append(event)
+        with self._lock:
+            self.latest = max(latest, self.latest or 0.0)
+            for name in earlier.keys() & self._records.keys():
+                if name in self._alarmed:
+                    raised = (e for e in earlier[name] if isinstance(e, events.AlarmRaised))
+                    self._raised = {**{(name, e.alarm): e for e in raised}, **self._raised}
+                earlier[name].extend(self._moves.get(name, ()))
+                self._moves[name] = earlier[name]
 
     def moves(self, train_id: str) -> list[TrainEvent]:
         """The train's latest events but for reports and neighbours, the newest first."""
@@ -103,6 +126,8 @@ class Watch:
                 self._first = event.number
             self._ring[event.number % len(self._ring)] = event
             self.last = event.number
+            if self.latest is None or event.at > self.latest:
+                self.latest = event.at
             if isinstance(event, TrainEvent) and not isinstance(event, _NOT_MOVES):
                 self._note(event)
 

@@ -81,6 +81,7 @@ function zones(all) {
     h("h2", null, "Zones", h("span", { class: "badge" }, all.length)),
     h("table", { class: "zones" }, all.map((zone) => h("tr", null,
       h("th", { scope: "row" }, zone.name),
-      h("td", null, zone.trains.map((id) => [link(withTrain(id), id), " "])),
-      h("td", { class: "number" }, zone.active ? `${zone.trains.length} of ${zone.limit}` : "Off")))));
+      h("td", null, `${words.post(zone.start)} – ${words.post(zone.end)}`),
+      h("td", null, [...zone.inside, ...zone.granted].map((id) => [link(withTrain(id), id), " "])),
+      h("td", { class: "number" }, words.filling(zone))))));
 }

@@ -33,6 +33,9 @@ export function trainPanel(train, view) {
     h("div", { class: "neighbours" },
       neighbour("front", !train.front && ahead ? "Next ahead" : "Front", ahead),
       neighbour("rear", !train.rear && behind ? "Expected rear" : "Rear", behind)),
+    train.authority && h("p", { id: "authority" },
+      h("b", null, `Authority ${words.distance(train.authority.distance)}`),
+      ` · ${train.authority.reason.replaceAll("_", " ")}: ${train.authority.cause}`),
     h("h3", null, "Record"),
     h("dl", { class: "record" }, record(train).filter(([, value]) => value).map(([name, value]) =>
       h("div", { "data-key": name }, h("dt", null, name), h("dd", null, value)))),
@@ -40,7 +43,7 @@ export function trainPanel(train, view) {
   ];
 }
 
-function record({ state, performance, authority }) {
+function record({ state, performance }) {
   const rate = (value) => value && `${value} m/s²`;
   const mass = (value) => value && `${words.whole(value / 1000)} t`;
   const force = Math.max(0, ...performance.traction.map(([, effort]) => effort));
@@ -66,8 +69,6 @@ function record({ state, performance, authority }) {
     ["Acceleration", rate(Number(state.acceleration.toFixed(2)))],
     ["Braking", state.brake_mode !== "none" && state.brake_mode],
     ["Reported", words.clock(state.reported_at)],
-    ["Authority", authority && words.distance(authority.distance)],
-    ["Ends at", authority?.reason.replaceAll("_", " ")],
   ];
 }
 
@@ -122,6 +123,6 @@ export function alertsPanel(alerts, status) {
     list("Alarms", alerts.alarm_count, alarms, "alarms"),
     status.source === "timetable" && list("Conflicts", alerts.conflict_count, conflicts, "conflicts"),
     alerts.problem_count > 0 && h("p", { class: "more" }, h("a", { href: "api/v1/conflicts" },
-      `${words.counted(alerts.problem_count, "problem")} in the timetable`)),
+      `${words.counted(alerts.problem_count, "problem")} in the ${status.source}`)),
   ];
 }

@@ -3,7 +3,7 @@
 import { here, href, withTrain } from "./address.js";
 import { svg, update } from "./dom.js";
 import { Geometry, spread } from "./geometry.js";
-import { colour, counted, place, post, speed } from "./words.js";
+import { colour, counted, filling, place, post, speed } from "./words.js";
 
 const MOST_STANDING = 3;
 const STILL = matchMedia("(prefers-reduced-motion: reduce)");
@@ -104,8 +104,8 @@ export class Strip {
         (metres) => this.geometry.point(track, stretch.origin, metres).along);
       return this.geometry.pieces(track, ...ends);
     }));
-    const state = !zone.active ? "idle" : zone.trains.length >= zone.limit ? "full" : "open";
-    const words = `${zone.name} ${zone.active ? `${zone.trains.length}/${zone.limit}` : "(off)"}`;
+    const state = !zone.active ? "idle" : zone.full ? "full" : "open";
+    const words = `${fitted(zone.name, 11, 140)} · ${filling(zone)}`;
     const lowest = pieces.reduce((a, b) => (b.y1 > a.y1 ? b : a), pieces[0]);
     return lowest && svg("g", { class: `zone ${state}` },
       pieces.map(({ x1, x2, y1 }) => svg("rect",

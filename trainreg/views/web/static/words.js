@@ -27,6 +27,12 @@ export function place(train) {
   return train.origin == null ? train.station : `${train.origin} → ${train.destination}`;
 }
 
+export function filling(zone) {
+  if (!zone.active) return "off";
+  const count = zone.inside.length + zone.granted.length;
+  return zone.limit || count ? `${count} of ${zone.limit}` : "closed";
+}
+
 let utcOffset = null;
 
 export function setUtcOffset(seconds) {
