@@ -54,6 +54,14 @@ def test_query_filters_and_exports(cli, tmp_path):
     ]
 
 
+def test_running_time_curves_start_a_train_slowly(cli, data):
+    def head(*options):
+        query = "query", "demo", "--at", "8:00:30", "--train", "L9", "--json"
+        return cli(*query, *options).json[0]["head_m"]
+
+    assert head("--stock", data("railtoolkit/trains/longdistance.yaml")) < head() / 2
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

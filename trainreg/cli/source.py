@@ -48,6 +48,9 @@ class Reading:
         list[str] | None, _option("Map a column to the file's own header.", metavar="KEY=HEADER")
     ] = None
     encoding: Annotated[str | None, _option("Of text that is not UTF-8, UTF-16 or GBK.")] = None
+    stock: Annotated[
+        Path | None, _option("A train file: move by its running-time curves, not evenly.")
+    ] = None
 
     def timetable(self, source: Path | None) -> Timetable:
         if source is None or (str(source) == "demo" and not source.exists()):
@@ -70,7 +73,13 @@ class Reading:
         )
 
     def replay(self, source: Path | None) -> Replay:
-        return Replay(self.timetable(source))
+        if self.stock is None:
+            return Replay(self.timetable(source))
+        from trainreg.dynamics import Pacer
+        from trainreg.formats.running import read_stock
+
+        stock, timetable = read_stock(self.stock), self.timetable(source)
+        return Replay(timetable, pace=Pacer(timetable.network, stock))
 
     def day(self) -> Date | None:
         try:
