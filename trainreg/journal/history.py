@@ -49,8 +49,9 @@ class History:
     Each answer costs a snapshot, and the entries from there to the end of the period.
     """
 
-    def __init__(self, archive: Archive) -> None:
+    def __init__(self, archive: Archive, owner: object) -> None:
         self._archive = archive
+        self._owner = owner  # A registry that nothing refers to closes its store.
 
     @property
     def span(self) -> tuple[float, float] | None:

@@ -29,7 +29,7 @@ def network_to_plain(network: Network) -> dict[str, Any]:
 
 def network_from_plain(plain: dict[str, Any]) -> Network:
     network = Network.__new__(Network)
-    vars(network)["_strict"] = False
+    network._strict = False
     lines = [_line(**line) for line in plain["lines"]]
     Network.__init__(network, lines, plain["bureaus"], name=plain["name"])
     return network

@@ -23,6 +23,8 @@ APPLICATION_ID = int.from_bytes(b"TREG")
 
 _NOW = "(julianday('now') - 2440587.5) * 86400"
 _POLL_SECONDS = 0.02
+# A commit writes at least a whole page, and most commits are far smaller.
+_PAGE_BYTES = 2048
 _SMALL_BYTES = 1 << 20
 # A plain error is what a missing table or column gives.
 _DAMAGE = sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR
@@ -67,6 +69,7 @@ class SqliteBackend(Backend):
         try:
             with closing(_connect(draft, "mode=rwc")) as connection:
                 connection.executescript(
+                    f"PRAGMA page_size = {_PAGE_BYTES};"
                     "PRAGMA journal_mode = MEMORY; PRAGMA synchronous = FULL;"
                     f"PRAGMA fullfsync = ON; PRAGMA application_id = {APPLICATION_ID}"
                 )
@@ -135,7 +138,8 @@ class SqliteBackend(Backend):
                 connection = _connect(self._path, "mode=rw")
                 connection.executescript(
                     f"PRAGMA journal_mode = WAL; PRAGMA synchronous = {self._synchronous};"
-                    "PRAGMA fullfsync = ON; PRAGMA journal_size_limit = 16777216"
+                    "PRAGMA fullfsync = ON; PRAGMA journal_size_limit = 16777216;"
+                    f"PRAGMA wal_autocheckpoint = {(4 << 20) // _PAGE_BYTES}"
                 )
                 self._writer = connection.cursor()
             return self.locked

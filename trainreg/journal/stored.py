@@ -3,8 +3,7 @@
 import logging
 import os
 import weakref
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from itertools import islice
 from math import inf
 from os import PathLike
@@ -98,15 +97,14 @@ class StoredRegistry(Registry):
 
     @property
     def history(self) -> History:
-        return History(self._archive)
+        return History(self._archive, self)
 
-    @contextmanager
-    def batch(self) -> Iterator[None]:
-        with self.reading():
-            if self._writer is not None and self._writer.unsure and not self._batches:
-                self._recover()  # Else a key could be found whose command we lack.
-            with super().batch():
-                yield
+    def batch(self) -> AbstractContextManager[None]:  # type: ignore[override]
+        if (writer := self._writer) is not None and writer.unsure:
+            with self.reading():
+                if not self._batches:
+                    self._recover()
+        return super().batch()
 
     def flush(self) -> None:
         """Store the position reports that `report_interval` is holding back."""
@@ -233,7 +231,8 @@ class StoredRegistry(Registry):
             raise
 
     def _recall(self, key: str) -> str | None:
-        self._need_writer()
+        if (writer := self._need_writer()).unsure:
+            writer.need_in_step()  # Else a key could be found whose command we lack.
         return self._archive.recall(key)
 
     # Changing roles

@@ -81,12 +81,12 @@ class WallClock:
 
     def text(self, seconds: float) -> str:
         """Write a time, to the millisecond, in a form that `seconds` reads."""
+        if seconds > _LAST_DATED:
+            return f"{seconds:.0f}s"
         whole, thousandths = divmod(round(seconds * 1000), 1000)
         fraction = f".{thousandths:03}".rstrip("0").rstrip(".")
         if whole < _FIRST_DATED:
             return f"{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}{fraction}"
-        if whole > _LAST_DATED:
-            return f"{whole}{fraction}s"
         written = datetime.fromtimestamp(whole, self.timezone).astimezone(self.timezone)
         stamp = written.isoformat(" ")
         return stamp[:19] + fraction + stamp[19:]

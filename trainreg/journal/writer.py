@@ -76,7 +76,7 @@ class Writer:
     def append(self, changes: list[Change], ledger: Changes) -> None:
         """Commit changes that have been made to the ledger, with their keys and any snapshot."""
         if self.unsure:
-            self._need_in_step()
+            self.need_in_step()
         data = encode(changes)
         entry, checksum = self._entry + 1, crc32(data, self._checksum)
         row = entry, ledger.last_event, checksum, data
@@ -114,7 +114,7 @@ class Writer:
                 raise error
             self._backend.write(statements)
 
-    def _need_in_step(self) -> None:
+    def need_in_step(self) -> None:
         self.resume()
         if self._archive.head() != self.position:
             raise StoreUnavailableError(

@@ -1,0 +1,203 @@
+"""Storage beside bare SQLite, reopening, follower lag and takeover."""
+
+import signal
+import sqlite3
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from functools import partial
+from itertools import count, islice
+from queue import SimpleQueue
+from random import Random
+from statistics import median, quantiles
+from time import perf_counter, sleep
+
+import pytest
+
+from benchmarks.turns import in_turns
+from tests.journal.postgres import running_server
+from tests.journal.writers import WriterProcess
+from trainreg import open_registry
+from trainreg._bench.work import Work
+from trainreg.journal.writer import SNAPSHOT_CHANGES_PER_TRAIN
+
+WORK = Work(1000)
+# The reports that a train makes in a section. With none, every command is a movement.
+MIXES = {"movements only": 0, "4 movements to 36 reports": 36}
+INSERT = "INSERT INTO log (train, command, at, head, speed) VALUES (?, ?, ?, ?, ?)"
+
+
+def traffic(registry, reports):
+    """Put the trains in their stations, and return their endless commands, ready to call."""
+    with registry.batch():
+        for runner in WORK.moving:
+            registry.register(runner.record(), WORK.stations[runner.section], at=0)
+
+    def commands():
+        for lap in count(1):
+            at = lap * 100.0
+            for runner in WORK.moving:
+                onward = WORK.stations[WORK.onward(runner.section, lap)]
+                yield partial(registry.begin_departure, runner.id, onward, at=at)
+                yield partial(registry.enter_section, runner.id, at=at)
+            for n in range(reports):
+                for runner in WORK.moving:
+                    yield partial(registry.report, runner.id, runner.head + n * 41.5, 41.5, at + n)
+            for runner in WORK.moving:
+                yield partial(registry.begin_arrival, runner.id, at=at + 90)
+                yield partial(registry.enter_station, runner.id, at=at + 90)
+
+    return commands()
+
+
+def give(registry, commands, batch):
+    if batch == 1:
+        for command in commands:
+            command()
+        return
+    for start in range(0, len(commands), batch):
+        with registry.batch():
+            for command in commands[start : start + batch]:
+                command()
+
+
+def insert(connection, rows, batch):
+    if batch == 1:
+        for row in rows:
+            connection.execute(INSERT, row)
+        return
+    for start in range(0, len(rows), batch):
+        connection.execute("BEGIN")
+        connection.executemany(INSERT, rows[start : start + batch])
+        connection.execute("COMMIT")
+
+
+@pytest.mark.parametrize("mix", MIXES)
+@pytest.mark.parametrize("durability", ["power", "process"])
+@pytest.mark.parametrize("batch", [1, 100])
+def test_writing(benchmark, figure, tmp_path, batch, durability, mix):
+    """Whole laps are timed, snapshots included, in slices that alternate with the peer's."""
+    size = 1000 if batch == 1 else 20_000
+    rounds = 40 if batch == 1 and MIXES[mix] else 20
+    rows = [(WORK.moving[n % 1000].id, "report", n + 0.5, n * 41.5, 41.5) for n in range(size)]
+    with (
+        open_registry(tmp_path / "trains.db", WORK.network(), durability=durability) as registry,
+        closing(sqlite3.connect(tmp_path / "bare.db", isolation_level=None)) as bare,
+    ):
+        bare.executescript(
+            "PRAGMA journal_mode = WAL; PRAGMA fullfsync = ON;"
+            f"PRAGMA synchronous = {'FULL' if durability == 'power' else 'NORMAL'};"
+            "CREATE TABLE log (id INTEGER PRIMARY KEY, train, command, at, head, speed)"
+        )
+        commands, peer_seconds = traffic(registry, MIXES[mix]), []
+
+        def peer():
+            start = perf_counter()
+            insert(bare, rows, batch)
+            peer_seconds.append(perf_counter() - start)
+
+        def own():
+            return partial(give, registry, list(islice(commands, size)), batch)
+
+        in_turns(benchmark, own, [lambda: peer], rounds)
+        registry.check()
+    # Slices differ in their commands, so this compares the sums and not a median.
+    seconds, name = sum(benchmark.stats.stats.data), f"{durability}, {mix}"
+    ratio, each = seconds / sum(peer_seconds), f"{seconds / rounds / size * 1e6:.1f} µs a command"
+    if batch == 1:
+        figure(f"one command, {name}", ratio, f"× a bare insert's time; target 1.5; {each}")
+    else:
+        figure(f"batches of 100, {name}", 1 / ratio, f"× executemany's rate; target 0.5; {each}")
+
+
+def test_reopening(benchmark, figure, tmp_path):
+    """A backup has no closing snapshot, so it opens as a store does after a crash."""
+    paths = {size: tmp_path / f"{size}.db" for size in (100_000, 1_000_000)}
+    for size, path in paths.items():
+        with open_registry(path, WORK.network(), durability="process") as registry:
+            commands = traffic(registry, 36)
+            for _ in range(size // 10_000):
+                give(registry, list(islice(commands, 10_000)), 100)
+            # Go on to the worst moment for a crash: just before the next snapshot.
+            while len(registry._writer._times) < SNAPSHOT_CHANGES_PER_TRAIN * len(WORK.moving) - 2:
+                next(commands)()
+            registry.backup(path.with_suffix(".crashed"))
+
+    def opening(path):
+        return lambda: lambda: open_registry(path, read_only=True).close()
+
+    short, long = paths.values()
+    peers = [short, long.with_suffix(".crashed"), short.with_suffix(".crashed")]
+    seconds, (closed, *crashed) = in_turns(benchmark, opening(long), [*map(opening, peers)], 15)
+    note = "× the time after 100,000; target 2"
+    figure("reopening after 1,000,000 commands", 1 / closed, f"{note}; {seconds * 1e3:.0f} ms")
+    worst = f"{seconds * crashed[0] * 1e3:.0f} ms"
+    figure("the same with the longest tail", crashed[0] / crashed[1], f"{note}; {worst}")
+    figure("file size", long.stat().st_size / 1e6, "bytes a command")
+
+
+@pytest.fixture(scope="module")
+def server():
+    with running_server(fsync=True) as server:
+        yield server
+
+
+@pytest.fixture(params=["SQLite", "PostgreSQL"])
+def kind(request):
+    return request.param
+
+
+@pytest.fixture
+def store(kind, request, tmp_path):
+    return tmp_path / "a.db" if kind == "SQLite" else request.getfixturevalue("server").new_store()
+
+
+def test_follower_lag(benchmark, figure, kind, store):
+    """From the call of a command on the writer until a follower's subscriber hears of it."""
+    heard, lags, commits, random = SimpleQueue(), [], [], Random(1)
+    with (
+        open_registry(store, WORK.network()) as writer,
+        open_registry(store, read_only=True) as follower,
+    ):
+        follower.subscribe(lambda event: heard.put(perf_counter()))
+
+        def once():
+            start = perf_counter()
+            writer.annotate("note", "text")
+            commits.append(perf_counter() - start)
+            lags.append(heard.get(timeout=10) - start)
+
+        benchmark.pedantic(once, setup=lambda: sleep(random.uniform(0, 0.02)), rounds=200)
+    tail = f"99th percentile {quantiles(lags, n=100)[-1] * 1e3:.1f} ms"
+    note = f"ms median; {tail}; the command itself {median(commits) * 1e3:.2f} ms"
+    figure(f"follower lag, {kind}", median(lags) * 1e3, note)
+
+
+def takeover(benchmark, stores, stop, **options):
+    """From the signal to a busy writer until the standby's first command has returned."""
+    times = []
+
+    def once():
+        with WriterProcess(store := next(stores), **options) as writer:
+            writer.get_going()
+            with open_registry(store, read_only=True) as standby, ThreadPoolExecutor() as pool:
+                taking_over = pool.submit(standby.take_over, timeout=30)
+                sleep(0.1)
+                start = perf_counter()
+                writer.process.send_signal(stop)
+                taking_over.result()
+                standby.annotate("note", "text")
+                times.append(perf_counter() - start)
+
+    benchmark.pedantic(once, rounds=5)
+    return median(times) * 1e3
+
+
+def test_takeover_from_a_killed_writer_of_a_file(benchmark, figure, tmp_path):
+    stores = (tmp_path / f"{number}.db" for number in count())
+    figure("takeover, SQLite, writer killed", takeover(benchmark, stores, signal.SIGKILL), "ms")
+
+
+@pytest.mark.parametrize(("fate", "stop"), [("killed", signal.SIGKILL), ("frozen", signal.SIGSTOP)])
+def test_takeover_on_a_server(benchmark, figure, server, fate, stop):
+    time = takeover(benchmark, iter(server.new_store, None), stop, lease=1)
+    figure(f"takeover, PostgreSQL, writer {fate}", time, "ms, with a lease of 1 s")

@@ -1,0 +1,63 @@
+"""`fixtures/version_1.db` was written by the first release, and is never to be made again.
+
+It holds every kind of change, keys, snapshots, a grown network and pruned history.
+`version_1.json` is what its writer saw.
+"""
+
+import json
+import shutil
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from trainreg import Train, errors
+from trainreg.journal import opening, upkeep
+from trainreg.network import faults
+
+FIXTURES = Path(__file__).parent / "fixtures"
+SEEN = json.loads((FIXTURES / "version_1.json").read_text("utf-8"))
+
+
+@pytest.fixture
+def old(store, tmp_path):
+    copy = shutil.copy(FIXTURES / "version_1.db", tmp_path / "version_1.db")
+    if not isinstance(store, str):
+        return copy
+    source, target = (opening._backend(name, True, 10) for name in (copy, store))
+    with closing(source), closing(target), source.instant() as read:
+        target.create(upkeep._contents(read))
+    return store
+
+
+def assert_trains(registry, expected):
+    registry.check()
+    for state, facts in zip(registry.trains(), expected, strict=True):
+        assert {name: state.as_dict()[name] for name in facts} == facts
+
+
+def test_it_opens_as_it_was_written_and_goes_on(old, opened):
+    registry = opened(old)
+    registry.history.verify()
+    assert_trains(registry, SEEN["trains"])
+    assert_trains(registry.history.at(SEEN["then"]), SEEN["trains_then"])
+    assert registry.annotations() == SEEN["annotations"]
+    assert list(registry.network.lines) == ["Coast", "Branch", "Port"]
+    heard = " ".join(f"{e.number}:{type(e).__name__}" for e in registry.history.events())
+    assert heard == SEEN["events"]
+    registry.annotate("desk", "again", key="last")
+    registry.register(Train("new", 200), "P", at=1000)
+    assert registry.last_event == SEEN["last_event"] + 1
+
+
+def test_it_opens_under_tighter_rules(old, opened, monkeypatch):
+    def refuse(*arguments):
+        raise errors.InvalidValueError("a rule of a later release")
+
+    monkeypatch.setattr(Train, "__attrs_post_init__", refuse)
+    monkeypatch.setattr("trainreg.network.profile.Profile.__attrs_post_init__", refuse)
+    monkeypatch.setattr(faults.Faults, "raise_any", refuse)
+    monkeypatch.setattr("trainreg.registry.movement.Movement._need_fit", refuse)
+    registry = opened(old, read_only=True)
+    registry.history.verify()
+    assert_trains(registry, SEEN["trains"])
