@@ -40,7 +40,9 @@ class Service:
     """One train of a timetable. With fewer than two calls it cannot run, and replay says so.
 
     `day` is below 0 for one that belongs to an earlier day, and so has earlier times. It keeps
-    to `line` where it can.
+    to `line` where it can. `estimated` has the indexes of the calls whose times its reader worked
+    out, and `fault` the reason that its reader gave for leaving it without calls. Those two take no
+    part in equality.
     """
 
     name: str
@@ -50,6 +52,8 @@ class Service:
     line: str | None = field(default=None, kw_only=True)
     length: float = field(default=200.0, kw_only=True)
     day: int = field(default=0, kw_only=True)
+    estimated: frozenset[int] = field(default=frozenset(), kw_only=True, eq=False, repr=False)
+    fault: str | None = field(default=None, kw_only=True, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         name = _checks.text(self.name, "a service's name")

@@ -45,6 +45,16 @@ class Hop(NamedTuple):
         return min(max(metres, 0.0), self.leg.length), speed
 
 
+class _EstimatedHop(Hop):
+    """To or from a call whose time the source leaves blank."""
+
+    __slots__ = ()
+
+    @property
+    def published(self) -> bool:
+        return False
+
+
 def lay_path(
     service: Service, router: Router, pace: Pace | None, problems: list[Problem]
 ) -> list[Hop]:
@@ -57,7 +67,8 @@ def lay_path(
     )
     lost = list(calls[:first])
     start = calls[first] if calls else None
-    for end in calls[first + 1 :]:
+    was_estimated = first in service.estimated
+    for index, end in enumerate(calls[first + 1 :], first + 1):
         assert start is not None
         if not (route := router.route(start, end, service.line)):
             lost.append(end)
@@ -74,13 +85,15 @@ def lay_path(
             hops.append(Hop(leg, time, passing, call, None, timing))
             time, call = passing, None
         timing = (curve, start.departure, end.arrival, gone) if curve else None
-        hops.append(Hop(route[-1], time, end.arrival, call, end, timing))
-        start = end
+        estimated = index in service.estimated
+        kind = _EstimatedHop if estimated or was_estimated else Hop
+        hops.append(kind(route[-1], time, end.arrival, call, end, timing))
+        start, was_estimated = end, estimated
     name = service.name
     if lost and service.day == 0:
         stations = ", ".join(repr(call.station) for call in lost)
         problems.append(Problem(f"train {name!r}: no route reaches {stations}", name))
-    if not hops and service.day == 0:
+    if not hops and service.day == 0 and not service.fault:
         message = f"train {name!r} cannot run: it has fewer than two usable calls on the network"
         problems.append(Problem(message, name))
     return hops

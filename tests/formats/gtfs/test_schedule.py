@@ -99,6 +99,20 @@ def test_blank_times_are_shared_out_by_distance(read):
     assert [call.departure - 8 * 3600 for call in service.calls] == [0, 120, 360, 480]
 
 
+@pytest.mark.parametrize(
+    ("slow", "published"),
+    [
+        ("A 08:00, B 08:10, C 08:20, D 08:30", True),
+        ("A 08:00, B, C 08:20, D 08:30", False),
+        ("A 08:00, B 08:10, C, D 08:30", False),
+        ("A 07:59, A 08:00, B 08:10, C 08:20, D, E 08:40", True),
+    ],
+)
+def test_a_conflict_on_a_blank_time_is_not_published(read, slow, published):
+    (conflict,) = Replay(read({"slow": slow, "fast": "B 08:12, C 08:15"})).conflicts
+    assert conflict.published is published
+
+
 def test_stated_distances_come_before_the_map(read):
     header = "trip_id,stop_sequence,stop_id,arrival_time,departure_time,shape_dist_traveled\n"
     rows = "t1,9,C,08:10:00,08:10:00,10\nt1,0,A,08:00:00,08:00:00,0\nt1,5,B,,,9\n"
@@ -154,7 +168,7 @@ def test_what_is_mended_is_reported(read, calls, remark, last):
 def test_a_trip_that_cannot_run_is_counted_and_named(read, key, calls, cause):
     result = Replay(read({"t1": LOCAL, key: calls})).run()
     assert (result.trains, result.completed) == (2, 1)
-    assert result.problems[0].service == "bad"
+    assert [problem.service for problem in result.problems] == ["bad"]
     assert cause in result.problems[0].message
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
+from itertools import accumulate, pairwise
 from os import PathLike
 
 from trainreg.errors import FormatError, InvalidValueError
@@ -11,6 +12,8 @@ from trainreg.formats.gtfs.calendars import describe
 from trainreg.formats.gtfs.feed import Feed
 from trainreg.formats.gtfs.trips import Trip
 from trainreg.timetable.model import DAY, Call, Problem, Service, Timetable, day_origin
+
+_NONE = frozenset[int]()
 
 
 def read_gtfs(
@@ -33,7 +36,7 @@ def read_gtfs(
         if cause := trip.fault or trip.remark:
             problems.append(Problem(f"train {trip.id!r}: {cause}", trip.id))
         if trip.fault:
-            services.append(Service(trip.id, (), number=trip.number or None))
+            services.append(Service(trip.id, (), number=trip.number or None, fault=trip.fault))
         else:
             services += [_service(feed, trip, start, 0) for start in trip.starts()]
     services += _of_other_days(feed, day, sum(len(service.calls) for service in services))
@@ -121,4 +124,14 @@ def _service(feed: Feed, trip: Trip, start: int, day: int) -> Service:
         line=route.line,
         length=route.train_length,
         day=day,
+        estimated=_estimated(feed, trip),
     )
+
+
+def _estimated(feed: Feed, trip: Trip) -> frozenset[int]:
+    """The calls with a blank time. Stops in a row at one station are one call."""
+    if not trip.blanks:
+        return _NONE
+    stations = (feed.stations.of_stop[stop] for stop in trip.stops)
+    calls = [0, *accumulate(int(a != b) for a, b in pairwise(stations))]
+    return frozenset(calls[index] for index in trip.blanks)

@@ -25,7 +25,8 @@ _WIDTH = 5  # sequence, stop, arrival, departure, distance
 class Trip:
     """`arrivals` and `departures` count from `start`, the first departure of the service day.
 
-    A trip with a `fault` cannot run. A `remark` says what had to be mended.
+    A trip with a `fault` cannot run. A `remark` says what had to be mended. `blanks` has the
+    indexes of the stops whose times are worked out.
     """
 
     id: str
@@ -38,6 +39,7 @@ class Trip:
     sequences: tuple[int, ...] = ()
     arrivals: tuple[int, ...] = ()
     departures: tuple[int, ...] = ()
+    blanks: tuple[int, ...] = ()
     frequencies: list[range] = Factory(list)
     fault: str | None = None
     remark: str | None = None
@@ -79,7 +81,7 @@ def read_trips(
     for trip in trips.values():
         if trip.fault is None:
             _settle(trip, rows.pop(trip.id, array("d")), ids, stops)
-            for field in ("stops", "sequences", "arrivals", "departures"):
+            for field in ("stops", "sequences", "arrivals", "departures", "blanks"):
                 value = getattr(trip, field)
                 setattr(trip, field, shared.setdefault(value, value))
     _read_frequencies(archive, trips)
@@ -168,6 +170,8 @@ def _settle(trip: Trip, values: "array[float]", ids: list[str], stops: dict[str,
             arrivals[i] = departures[i] = departures[a] + round(
                 share * (arrivals[b] - departures[a])
             )
+    if len(timed) < len(names):
+        trip.blanks = tuple(i - timed[0] for a, b in pairwise(timed) for i in range(a + 1, b))
     kept = slice(timed[0], timed[-1] + 1)
     trip.start = start = departures[timed[0]]
     trip.stops, trip.sequences = tuple(names[kept]), tuple(sequences[kept])
