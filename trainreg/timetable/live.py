@@ -44,6 +44,16 @@ class Follower:
     def last(self, train_id: str) -> Sighting | None:
         return self._trains[train_id].last if train_id in self._trains else None
 
+    def restart(self, at: float, reason: str) -> None:
+        """Withdraw the feed's trains, so that they can be placed again at an earlier time."""
+        registry = self.registry
+        with registry.batch():
+            for name in self._trains:
+                if name in registry:
+                    registry.withdraw(name, reason=reason, at=max(at, registry.train(name).time))
+                registry.annotate(_MARK + name, None, at=at)
+        self.at, self._trains = 0.0, {}
+
     def apply(
         self,
         at: float,

@@ -12,6 +12,7 @@ NoteKind = Literal[
     "cancelled",
     "finished",
     "ignored",
+    "misdated",
     "missing",
     "override",
     "refused",

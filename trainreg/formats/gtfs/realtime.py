@@ -1,7 +1,7 @@
 """Successive GTFS Realtime snapshots, applied to a registry."""
 
 import hashlib
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 from os import PathLike
 from threading import Lock
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from attrs import evolve
 from trainreg.errors import InvalidValueError
 from trainreg.formats import limits
 from trainreg.formats.gtfs.courses import Courses, Unplaced
+from trainreg.formats.gtfs.dating import Dating, Verdict
 from trainreg.formats.gtfs.feed import Feed
 from trainreg.formats.gtfs.identity import Key, Match, Matcher
 from trainreg.formats.gtfs.locate import OLD_POSITION_SECONDS, Locator, Waiting
@@ -84,11 +85,14 @@ class Realtime:
             raise InvalidValueError(message, places=lacking)
         with self._lock:
             self._follower = Follower(registry, patience=self._patience)
-            self._matcher = Matcher(self._feed)
-            self._held: dict[str, dict[Key, _Held]] = {kind: {} for kind in _KINDS}
-            self._latest: dict[tuple[str, str], float] = {}
             self._digests: dict[bytes, None] = {}
-            self._ids: dict[Key, str] = {}
+            self._begin()
+
+    def _begin(self) -> None:
+        self._matcher, self._dating = Matcher(self._feed), Dating()
+        self._held: dict[str, dict[Key, _Held]] = {kind: {} for kind in _KINDS}
+        self._latest: dict[tuple[str, str], float] = {}
+        self._ids: dict[Key, str] = {}
 
     def apply(self, source: Source) -> Outcome:
         """Apply one snapshot, given as bytes or a file. A faulty one changes nothing."""
@@ -99,6 +103,17 @@ class Realtime:
                 return _passed_over(at, Note("repeated", None, "the snapshot was applied before"))
             if snapshot.others and not snapshot.records and not snapshot.deleted:
                 return _passed_over(at, Note("ignored", None, "the snapshot holds only alerts"))
+            reached, notes = self._follower.at, []
+            verdict = self._dating.judge(at, reached, self.registry.now())
+            if verdict is Verdict.FUTURE:
+                message = f"the snapshot is dated {self._date(at)}, which is in the future"
+                self._remember(digest)
+                return _passed_over(at, Note("misdated", None, message))
+            if verdict is Verdict.BACK:
+                reason = f"the feed's time has gone back from {self._date(reached)}"
+                notes.append(Note("misdated", None, f"{reason}, so its trains are placed afresh"))
+                self._follower.restart(at, reason)
+                self._begin()
             records = [r for r in snapshot.records if self._matcher.is_rail(r.run)]
             matches, repeated = self._matcher.match(records, at)
             topics = {(k, self._route(m)) for m in matches for k in _KINDS if getattr(m, k)}
@@ -109,11 +124,17 @@ class Realtime:
             self._hold(snapshot, matches, at)
             outcome = self._follow(matches, repeated, at)
             self._latest.update(dict.fromkeys(topics, at))
-            self._digests = dict.fromkeys([*self._digests, digest][-32:])
+            self._remember(digest)
             if others := len(snapshot.records) - len(records):
-                note = Note("ignored", None, f"records of routes that are not rail: {others:,}")
-                outcome = evolve(outcome, notes=(*outcome.notes, note))
-            return outcome
+                message = f"records of routes that are not rail: {others:,}"
+                notes.append(Note("ignored", None, message))
+            return evolve(outcome, notes=(*outcome.notes, *notes))
+
+    def _remember(self, digest: bytes) -> None:
+        self._digests = dict.fromkeys([*self._digests, digest][-32:])
+
+    def _date(self, at: float) -> str:
+        return f"{datetime.fromtimestamp(at, self.timezone):%Y-%m-%d %H:%M:%S}"
 
     def _hold(self, snapshot: Snapshot, matches: list[Match], at: float) -> None:
         """A full snapshot replaces the records of its kinds; a differential one adds to them."""
