@@ -215,6 +215,15 @@ def test_stale_repeated_and_alert_snapshots_change_nothing(live):
     assert live.registry.last_event == before
 
 
+def test_a_gzipped_snapshot_cut_between_two_trains_is_refused(live):
+    whole = snapshot("08:10", stopped("t1", "C"), stopped("t2", "B"))
+    packed = gzip.compress(whole, compresslevel=0)
+    cut = packed.index(whole) + len(snapshot("08:10", stopped("t1", "C")))
+    with pytest.raises(FormatError, match="cut short"):
+        live.apply(packed[:cut])
+    assert live.registry.count() == 0
+
+
 def test_a_repeated_id_is_two_trains_unless_they_are_coupled(live):
     one, two = {"vehicle": {"id": "one"}}, {"vehicle": {"id": "two"}}
     entities = vehicle("t1", km=5, **one), vehicle("t1", km=1, **two)

@@ -141,10 +141,14 @@ def decode(data: bytes, file: object = None) -> Snapshot:
 
 def _unpacked(data: bytes, file: object) -> bytes:
     if data.startswith(b"\x1f\x8b"):
+        stream = zlib.decompressobj(wbits=31)
         try:
-            data = zlib.decompressobj(wbits=31).decompress(data, MOST_SNAPSHOT_BYTES + 1)
+            data = stream.decompress(data, MOST_SNAPSHOT_BYTES + 1)
         except zlib.error as error:
             raise FormatError(f"the gzip data is damaged ({error})", file=file) from None
+        # What came before the cut may be a sound message that lacks the rest of the trains.
+        if not stream.eof and len(data) <= MOST_SNAPSHOT_BYTES:
+            raise FormatError("the gzip data is damaged: it is cut short", file=file)
     limits.check_size(len(data), MOST_SNAPSHOT_BYTES, "the snapshot holds at least", file)
     return data
 
