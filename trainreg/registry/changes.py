@@ -39,20 +39,22 @@ class Changes(Ledger):
         if platform is not None:
             node.alter(platform=platform)
         if self.logging:
-            facts = record_to_plain(record), place.key(), platform
+            facts = record_to_plain(record), place.key, platform
             self._note(node, ("register", record.id, at, *facts))
         self.link(node, place.queue.last)
         self._announce(events.Registered, node, at)
 
     def depart(self, node: Node, at: float, place: Place) -> None:
         if self.logging:
-            self._note(node, ("depart", node.record.id, at, place.key()))
+            self.undo.append((self._put_back, node, image_of(node)))
+            self.log.append(("depart", node.record.id, at, place.key))
         node.stood = node.place
         _measure_from(node, node.head)
         node.time = at
         self._shift(node, place)
         self._announce(events.DepartureBegun, node, at)
-        self._tell(watchers(node), at)
+        for watcher in watchers(node):
+            self._announce(events.NeighboursChanged, watcher, at)
 
     def cancel(self, node: Node, at: float) -> None:
         if self.logging:
@@ -109,7 +111,8 @@ class Changes(Ledger):
     def berth(self, node: Node, at: float) -> None:
         """Arrival stage to in-station."""
         if self.logging:
-            self._note(node, ("berth", node.record.id, at))
+            self.undo.append((self._put_back, node, image_of(node)))
+            self.log.append(("berth", node.record.id, at))
         leg = node.place.where.leg
         assert leg is not None
         _measure_from(node, leg.length)
@@ -202,7 +205,7 @@ class Changes(Ledger):
 
     def turn(self, node: Node, at: float, place: Place) -> None:
         if self.logging:
-            self._note(node, ("turn", node.record.id, at, place.key()))
+            self._note(node, ("turn", node.record.id, at, place.key))
         _measure_from(node, node.head)
         node.time = at
         self._shift(node, place)
@@ -229,7 +232,7 @@ class Changes(Ledger):
         known = self.nodes.get(record.id)
         node = known or Node(record, place, at)
         if self.logging:
-            facts = record_to_plain(record), place.key(), front and front.record.id, head, speed
+            facts = record_to_plain(record), place.key, front and front.record.id, head, speed
             self._note(node, ("place", record.id, at, *facts, reason))
         rear = place.queue.first if front is None else front.rear
         concerned = [node, *(watchers(node) if known else []), front, rear]
@@ -294,6 +297,8 @@ class Changes(Ledger):
 def _measure_from(node: Node, zero: float) -> None:
     """Put the head at a station's post, which lay at `zero` in the train's old measure."""
     node.head = 0.0
+    if node.condition is USUAL:
+        return
     if node.condition.tail is not None:
         node.alter(tail=None)
     if node.condition.safe_tail is not None:

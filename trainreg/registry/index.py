@@ -64,6 +64,18 @@ class Index:
         self.bureau_counts[where.bureau] -= 1
         self.line_counts[where.line] -= 1
 
+    def move(self, left: "Place", place: "Place") -> None:
+        """`discard` and `add` in one. Most moves keep to their bureau and line."""
+        if not place.listed:
+            self.enlist(place)
+        was, now = left.where, place.where
+        if was.bureau != now.bureau:
+            self.bureau_counts[was.bureau] -= 1
+            self.bureau_counts[now.bureau] += 1
+        if was.line != now.line:
+            self.line_counts[was.line] -= 1
+            self.line_counts[now.line] += 1
+
     def enlist(self, place: "Place") -> None:
         group = place.group
         if not group.places:

@@ -96,14 +96,15 @@ class Ledger:
 
     def _shift(self, node: Node, place: Place) -> None:
         """Give a train another place: at the back of its queue, unless it is in that already."""
+        left = node.place
         unsettle(node)
-        self.index.discard(node)
-        if place.queue is not node.place.queue:
-            node.place.queue.remove(node)
+        if place.queue is not left.queue:
+            left.queue.remove(node)
             place.queue.insert(node, place.queue.last)
         node.place = place
-        self.index.add(node)
-        self._touch(node)
+        self.index.move(left, place)
+        if self.posts is not None:
+            self.posts.moved.add(node)
 
     def _touch(self, node: Node) -> None:
         if self.posts is not None:

@@ -9,7 +9,7 @@
     enter_station      arrival      in_station
     retire             in_station   -
 
-`enter_section` and `begin_arrival` are on the hot path, so they spell out what `@command` does.
+The four that every train meets in every section spell out what `@command` does, which is quicker.
 """
 
 from trainreg import _checks
@@ -29,10 +29,12 @@ from trainreg.registry.gaps import follower_of
 from trainreg.registry.node import Node
 from trainreg.registry.places import Place
 from trainreg.registry.reports import Reports
-from trainreg.registry.state import Alarm, Stage
+from trainreg.registry.state import USUAL, Alarm, Stage
 from trainreg.train import BrakeMode, Train
 
-_DEPARTURE, _SECTION = Stage.DEPARTURE, Stage.SECTION
+# Fetching a member from its enumeration costs as much as a short function call.
+_IN_STATION, _DEPARTURE = Stage.IN_STATION, Stage.DEPARTURE
+_SECTION, _ARRIVAL = Stage.SECTION, Stage.ARRIVAL
 
 
 class Movement(Reports):
@@ -69,7 +71,6 @@ class Movement(Reports):
         place = ledger.places.in_station(line or lines[0], station, way, None, assumed)
         ledger.register(train, seconds, place, platform)
 
-    @command
     def begin_departure(
         self,
         train_id: str,
@@ -85,14 +86,34 @@ class Movement(Reports):
         The train keeps to its line unless `line` names another or only another leads there. It
         takes `track`, or else the first that is normally worked this way and is not locked.
         """
-        node = self._node(train_id)
-        refusals.need_stage(node, "begin departure", Stage.IN_STATION)
-        seconds = self._time(at, node)
-        where = node.place.where
-        own = None if where.line_assumed else where.line
-        place = self._route(train_id, str(where.station), to, line, own, track)
-        self._need_fit(node, seconds)
-        self._ledger.depart(node, seconds, place)
+        if key is not None:
+            return self._keyed_move(
+                key, "begin_departure", train_id, to=to, line=line, track=track, at=at
+            )
+        lock = self._lock
+        lock.acquire()
+        try:
+            node = self._node(train_id)
+            if node.place.stage is not _IN_STATION:
+                raise refusals.wrong_stage(node, "begin departure", _IN_STATION)
+            seconds = self._time(at, node)
+            plain = line is None and track is None and type(to) is str
+            usual = self._ledger.places.usual
+            place = usual.get((node.place, to)) if plain else None
+            if place is None or place.lane.is_locked():
+                where = node.place.where
+                own = None if where.line_assumed else where.line
+                place = self._route(train_id, str(where.station), to, line, own, track)
+                if plain and (leg := place.where.leg) and place.where.track == leg.tracks[0]:
+                    usual[node.place, to] = place
+            if node.condition is not USUAL or node.record.max_speed or self._max_age is not None:
+                self._need_fit(node, seconds)
+            self._ledger.depart(node, seconds, place)
+            if self._attended:
+                self._commit()
+        finally:
+            lock.release()
+        return self._deliver() if self._outbox else None
 
     @command
     def cancel_departure(
@@ -108,7 +129,7 @@ class Movement(Reports):
     ) -> None:
         """Append a departing train to its track's queue. O(1)."""
         if key is not None:
-            return self._keyed_move(key, "enter_section", train_id, at)
+            return self._keyed_move(key, "enter_section", train_id, at=at)
         lock = self._lock
         lock.acquire()
         try:
@@ -137,7 +158,7 @@ class Movement(Reports):
         Its tail is still in the section, so the track stays locked until `enter_station`.
         """
         if key is not None:
-            return self._keyed_move(key, "begin_arrival", train_id, at)
+            return self._keyed_move(key, "begin_arrival", train_id, at=at)
         lock = self._lock
         lock.acquire()
         try:
@@ -158,7 +179,6 @@ class Movement(Reports):
             lock.release()
         return self._deliver() if self._outbox else None
 
-    @command
     def enter_station(
         self, train_id: str, *, at: Time | None = None, key: str | None = None
     ) -> None:
@@ -166,19 +186,31 @@ class Movement(Reports):
 
         One that has lost integrity is refused: its vehicles may be on the track that this frees.
         """
-        node = self._node(train_id)
-        refusals.need_stage(node, "enter a station", Stage.ARRIVAL)
-        seconds = self._time(at, node)
-        if node.condition.alarms:
-            _need_whole(node, "be wholly in")
-        follower = follower_of(node)
-        if node.place.where.bureau != node.place.onward.where.bureau:
-            self._ledger.hand_over(node, seconds)
-        self._ledger.berth(node, seconds)
-        for alarm in sorted(node.condition.alarms):
-            self._ledger.clear_alarm(node, seconds, alarm)
-        if follower is not None and follower.condition.alarms:
-            self._assess_gap(follower, seconds)
+        if key is not None:
+            return self._keyed_move(key, "enter_station", train_id, at=at)
+        lock = self._lock
+        lock.acquire()
+        try:
+            node = self._node(train_id)
+            if node.place.stage is not _ARRIVAL:
+                raise refusals.wrong_stage(node, "enter a station", _ARRIVAL)
+            seconds = self._time(at, node)
+            if node.condition.alarms:
+                _need_whole(node, "be wholly in")
+            follower = follower_of(node)
+            if node.place.where.bureau != node.place.onward.where.bureau:
+                self._ledger.hand_over(node, seconds)
+            self._ledger.berth(node, seconds)
+            if node.condition.alarms:
+                for alarm in sorted(node.condition.alarms):
+                    self._ledger.clear_alarm(node, seconds, alarm)
+            if follower is not None and follower.condition.alarms:
+                self._assess_gap(follower, seconds)
+            if self._attended:
+                self._commit()
+        finally:
+            lock.release()
+        return self._deliver() if self._outbox else None
 
     @command
     def retire(self, train_id: str, *, at: Time | None = None, key: str | None = None) -> None:
@@ -187,8 +219,8 @@ class Movement(Reports):
         refusals.need_stage(node, "retire", Stage.IN_STATION)
         self._ledger.drop(node, self._time(at, node), None)
 
-    def _keyed_move(self, key: str, name: str, train_id: str, at: Time | None) -> None:
-        self._once(key, name, train_id, lambda: getattr(self, name)(train_id, at=at))
+    def _keyed_move(self, key: str, name: str, train_id: str, **options: object) -> None:
+        self._once(key, name, train_id, lambda: getattr(self, name)(train_id, **options))
 
     def _route(
         self,

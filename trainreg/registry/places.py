@@ -23,6 +23,7 @@ class Place(Located):
         "beyond",
         "boundary",
         "group",
+        "key",
         "lane",
         "listed",
         "onward",
@@ -43,14 +44,15 @@ class Place(Located):
         self.group = index.group(where)
         self.listed = False
         self.boundary = inf
+        self.key = _key(where)
 
-    def key(self) -> tuple[Any, ...]:
-        """The place by name, as a journal stores it. `Places.find` is the way back."""
-        where, leg = self.where, self.where.leg
-        if leg is None:
-            way = where.direction and where.direction.value
-            return "in_station", where.line, where.station, way, where.came_from, where.line_assumed
-        return self.stage.value, where.line, leg.origin, leg.destination, where.track, where.bureau
+
+def _key(where: Where) -> tuple[Any, ...]:
+    """A place by name, as a journal stores it. `Places.find` is the way back."""
+    if (leg := where.leg) is None:
+        way = where.direction and where.direction.value
+        return "in_station", where.line, where.station, way, where.came_from, where.line_assumed
+    return where.stage.value, where.line, leg.origin, leg.destination, where.track, where.bureau
 
 
 class Places:
@@ -60,6 +62,8 @@ class Places:
         self.lanes: dict[tuple[Section, str, int], Lane] = {}
         self._index = index
         self._in_station: dict[tuple[object, ...], Place] = {}
+        # For a place in a station and the next station: the departure place, unless it is locked.
+        self.usual: dict[tuple[Place, str], Place] = {}
         self._departures: dict[tuple[Leg, int], Place] = {}
 
     def in_station(

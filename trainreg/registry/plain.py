@@ -30,10 +30,10 @@ def _train(node: Node) -> tuple[Any, ...]:
     condition = node.condition
     return (
         record_to_plain(node.record),
-        node.place.key(),
-        node.stood and node.stood.key(),
-        condition.brake_mode.value,
-        sorted(alarm.value for alarm in condition.alarms),
+        node.place.key,
+        node.stood and node.stood.key,
+        "none" if condition is USUAL else condition.brake_mode.value,
+        sorted(alarm.value for alarm in condition.alarms) if condition.alarms else [],
         node.head,
         condition.tail,
         node.speed,

@@ -1,5 +1,6 @@
 """Train records to and from plain values."""
 
+from operator import attrgetter
 from typing import Any
 
 from attrs import fields
@@ -7,12 +8,13 @@ from attrs import fields
 from trainreg.train import Train
 
 _DEFAULTS = {field.name: field.default for field in fields(Train)}
+_values_of = attrgetter(*_DEFAULTS)
 
 
 def record_to_plain(record: Train) -> dict[str, Any]:
     """The fields that differ from their defaults."""
-    pairs = ((name, getattr(record, name)) for name in _DEFAULTS)
-    return {name: value for name, value in pairs if value != _DEFAULTS[name]}
+    rows = zip(_DEFAULTS.items(), _values_of(record), strict=True)
+    return {name: value for (name, default), value in rows if value != default}
 
 
 def record_from_plain(plain: dict[str, Any]) -> Train:
