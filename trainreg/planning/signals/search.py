@@ -27,6 +27,7 @@ class Sites:
     """After a signal at site i, the next may stand at any from `first[i]` to `last[i]`.
 
     `needed` is infinite where the headway is not judged. The last site only ends the last block.
+    `passed` is the running time to each, and `bends` roughly the repeaters that curves cost it.
     """
 
     positions: Floats
@@ -36,6 +37,7 @@ class Sites:
     needed: Floats
     cleared: Floats
     passed: Floats
+    bends: Floats
 
     def headways(self, chosen: list[int]) -> Floats:
         """The headway at each of these signals but the last."""
@@ -135,7 +137,7 @@ def _evened(sites: Sites, chosen: list[int]) -> list[int]:
     """Move each free signal towards halfway in time between its neighbours, at no cost in headway.
 
     The search leaves signals as late as they may be, and a long block beside a short one passes
-    every small delay on to the trains behind.
+    every small delay on to the trains behind. A site that curves hide less comes first.
     """
     headway, fixed = float(sites.headways(chosen).max()) + 1e-9, set(sites.fixed)
     for _ in range(_SWEEPS):
@@ -149,6 +151,7 @@ def _evened(sites: Sites, chosen: list[int]) -> list[int]:
             fits &= sites.cleared[beyond] - sites.needed[window] <= headway
             fits &= sites.cleared[window] - sites.needed[chosen[max(index - 2, 0)]] <= headway
             middle, window = (sites.passed[before] + sites.passed[after]) / 2, window[fits]
+            window = window[sites.bends[window] == sites.bends[window].min()]
             chosen[index] = int(window[np.abs(sites.passed[window] - middle).argmin()])
     return chosen
 

@@ -1,6 +1,6 @@
 """Where on a route a plain-line signal may stand, given the signals that are fixed."""
 
-from math import ceil, floor, inf
+from math import ceil, floor, inf, sqrt
 
 import numpy as np
 
@@ -55,7 +55,16 @@ def sites_of(stopping: Stopping, signals: list[float], approaches: list[Approach
         needed=np.where(judged & route.in_service, stopping.needed(positions), inf),
         cleared=stopping.cleared(positions),
         passed=route.run.times_at(heads) - dwells[np.searchsorted(stops, heads)],
+        bends=np.round(_sight_lines(route, heads) - _sight_lines(route, np.minimum(points, heads))),
     )
+
+
+def _sight_lines(route: Route, positions: Floats) -> Floats:
+    """How many lines of sight, end to end, the curves before each position take."""
+    curves, clearance = route.profile.curves, route.rules.tunnel_clearance
+    posts = [route.profile.start, *(post for curve in curves for post in (curve.start, curve.end))]
+    lines = [n for c in curves for n in (0.0, c.length / sqrt(8 * c.radius * clearance))]
+    return np.asarray(np.interp(positions, posts, np.cumsum([0.0, *lines])))
 
 
 def _free(stopping: Stopping, fixed: Floats, approaches: list[Approach]) -> Floats:
