@@ -20,6 +20,8 @@ SIMULATED, STEPS, ROUNDS, SPEED = 2000, 70, 5, 44.0
     [
         ("along the lines", {"shuffled": False}, 0),
         ("shuffled", {}, 0),
+        ("one to a section", {"shuffled": False, "per_section": 1}, 0),
+        ("one to a section, shuffled", {"per_section": 1}, 0),
         ("shuffled, with 40 zones", {}, 40),
     ],
 )

@@ -206,6 +206,9 @@ def test_one_and_all_agree_and_stay_behind_what_the_registry_sees_ahead(data):
         if registry.train(name).front is None:
             for step in [registry.begin_arrival, registry.enter_station][: number % 3]:
                 step(name)
+        if data.draw(st.booleans()):
+            head = registry.train(name).head
+            registry.report(name, head, tail=head - data.draw(st.integers(50, 4000)))
     everyone = Controller(registry).authorities()
     assert everyone.keys() == {state.id for state in registry.trains()}
     for name, authority in everyone.items():

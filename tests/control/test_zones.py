@@ -5,7 +5,7 @@ import pytest
 
 from tests.control.railway import ends, put, railway, stand
 from trainreg import Line, Link, Network, Registry, errors
-from trainreg.control import Controller, Zone, ZoneError, overview
+from trainreg.control import Controller, Zone, ZoneError, ZoneRequest, overview
 
 BRIDGE = Zone("Bridge", "Main", 2000, 3000, limit=1)
 
@@ -239,6 +239,8 @@ def test_an_overview_grants_nothing(registry):
         (lambda c: c.request_zone(Zone("z", "Main", 1, 2, limit=1, track=3)), "no track 3"),
         (lambda c: c.request_zone(BRIDGE), "set already"),
         (lambda c: c.confirm_zone(BRIDGE), "what request_zone gave"),
+        (lambda c: c.confirm_zone(ZoneRequest("Bridge", 60)), "what request_zone gave"),
+        (lambda c: c.confirm_zone(ZoneRequest(BRIDGE, None)), "expiry"),
         (lambda c: c.cancel_zone("bridge"), "did you mean 'Bridge'"),
         (lambda c: c.deactivate_zone("Bridge"), "is dynamic"),
     ],

@@ -1,12 +1,13 @@
 """Who counts in a zone, and who may have a place in it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from math import inf
 from typing import NamedTuple
 
 from trainreg.control.notes import Entry, Notes
 from trainreg.control.scene import Scene
-from trainreg.control.ways import LaneKey, lane_of
+from trainreg.control.through import ThroughRoutes
+from trainreg.control.ways import lane_of, way_of
 from trainreg.control.zone_map import Span, ZoneMap
 from trainreg.control.zones import CENTIMETRE, Zone, ZoneStatus
 from trainreg.registry import TrainState
@@ -20,18 +21,16 @@ class _Tally(NamedTuple):
 
 
 class Admission:
-    """`onward` gives the lane of a train's through route, if it has one."""
-
     def __init__(
         self,
         scene: Scene,
         notes: Notes,
         zones: ZoneMap,
         error: float,
-        onward: Callable[[TrainState], LaneKey | None],
+        routes: ThroughRoutes,
     ) -> None:
         self._scene, self._notes, self._map = scene, notes, zones
-        self._error, self._onward = error, onward
+        self._error, self._onward, self._stands = error, routes.onward, routes.seen_to_stand
         self._seen: dict[str, list[Span]] = {}
         self._tallies: dict[str, _Tally] = {}
 
@@ -68,7 +67,7 @@ class Admission:
                 touches = state.id in self._tally(zone).touching
                 refusal = min(end, max(entry, state.head)) if touches else entry, zone
             # A train that is cut back may not have heard so. It counts until it is seen to stand.
-            if not state.speed or not zone.limit:
+            if self._stands(state) or not zone.limit:
                 others = tuple(name for name in self.holders(zone) if name != state.id)
                 self._notes.set_held(zone.name, others)
         return refusal
@@ -100,7 +99,7 @@ class Admission:
     def _tally(self, zone: Zone) -> _Tally:
         if zone.name not in self._tallies:
             tally = self._tallies[zone.name] = _Tally(set(), set())
-            for station in self._map.near[zone.name]:
+            for station in self._map.counted_from[zone.name]:
                 for state in self._scene.measured_from(station):
                     for span in self._spans(state):
                         if span.zone.name == zone.name:
@@ -131,13 +130,23 @@ class Admission:
                 if span.zone.track in (None, track):
                     yield _shifted(span, offset)
             offset += self._scene.ways.legs[lane[:3]].length
-        for span in self._map.ahead.get(station, ()):
+
+        def behind(side: str) -> bool:
             if lanes:
-                back = span.side == lanes[-1][1]
-            else:
-                back = state.direction is not None and trails(state, span.side)
-            if not back and _on_track(span, track):
+                return side == lanes[-1][1]
+            return state.direction is not None and trails(state, side)
+
+        for span in self._map.ahead.get(station, ()):
+            if not behind(span.side) and _on_track(span, track):
                 yield _shifted(span, offset)
+        if state.head > offset:
+            # It has overrun the station. On which way is unknown, so it counts on each.
+            for onward in self._scene.ways.out_of[station]:
+                side = onward.destination
+                for span in self._map.along.get(way_of(onward), ()):
+                    reached = span.low + offset <= state.head + self._error
+                    if reached and not behind(side) and _on_track(span, track):
+                        yield _shifted(span, offset)
 
 
 def _on_track(span: Span, track: int | None) -> bool:

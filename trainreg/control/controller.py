@@ -154,8 +154,18 @@ class Controller:
 
     def cancel_through_route(self, train_id: str, *, at: Time | None = None) -> None:
         """Take a through route back, and free its track. The train must be able to stop short."""
-        with self._session(at) as (notes, _):
-            notes.set_route(self._registry.train(train_id).id, None)
+        with self._session(at) as (notes, now):
+            state = self._registry.train(train_id)
+            lane = self._granting(notes, now).routes.onward(state)
+            past = state.head - (state.leg.length if state.leg else 0.0)
+            if lane and notes.routes[train_id].granted and past > 0:
+                raise TrackLockedError(
+                    f"train {train_id!r} is {past:g} m past {lane[1]!r} on its through route, "
+                    "which can no longer be cancelled",
+                    trains=[train_id],
+                    places=lane[1:3],
+                )
+            notes.set_route(train_id, None)
 
     def zones(self) -> tuple[ZoneStatus, ...]:
         """Every zone of the registry by name, with the trains that count in it. Changes nothing."""
@@ -184,11 +194,11 @@ class Controller:
 
     def confirm_zone(self, request: ZoneRequest, *, at: Time | None = None) -> None:
         """The second step: the zone is in force until it is cancelled."""
-        if not isinstance(request, ZoneRequest):
+        if not isinstance(request, ZoneRequest) or not isinstance(request.zone, Zone):
             raise InvalidValueError(f"confirm_zone needs what request_zone gave, not {request!r}")
         name = request.zone.name
         with self._session(at) as (notes, now):
-            if now > request.expires:
+            if now > _checks.finite(request.expires, "the expiry of a request"):
                 raise _refusal(name, "was not confirmed in time; request it again")
             if self._requests.get(name) is not request:
                 raise _refusal(name, "has no such request open at this controller")

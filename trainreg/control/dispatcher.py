@@ -5,7 +5,7 @@ from math import inf
 from trainreg.control.controller import Controller
 from trainreg.control.vehicle import Vehicle
 from trainreg.errors import TrackLockedError
-from trainreg.registry import Stage
+from trainreg.registry import Alarm, Stage
 from trainreg.train import Train
 
 _ARRIVAL, _IN_STATION, _DEPARTURE, _SECTION = Stage
@@ -106,7 +106,7 @@ class Dispatcher:
         journey.reported = at
         registry, name, course = self._registry, journey.train.id, journey.vehicle.course
         station = course.posts[journey.index + 1] if journey.stage is not _IN_STATION else inf
-        if journey.stage is _ARRIVAL:
+        if journey.stage is _ARRIVAL and head >= station and self._whole(name):
             if head > station and journey.track is not None:
                 self._run_through(journey, at)
             elif head >= station >= journey.granted and not speed:
@@ -122,6 +122,10 @@ class Dispatcher:
             journey.routine_until = course.posts[journey.index + 1] - journey.approach
             if head >= journey.routine_until and registry.neighbours(name)[0] is None:
                 self._set_routes(journey, at)
+
+    def _whole(self, name: str) -> bool:
+        """The registry lets a train that has parted neither into a station nor out of one."""
+        return Alarm.INTEGRITY not in self._registry.train(name).alarms
 
     def _set_routes(self, journey: Journey, at: float) -> None:
         name, legs = journey.train.id, journey.vehicle.course.legs
@@ -156,7 +160,7 @@ class Dispatcher:
 
     def _leave(self, journey: Journey, at: float) -> None:
         name, legs = journey.train.id, journey.vehicle.course.legs
-        if at < journey.due:
+        if at < journey.due or not self._whole(name):
             return
         if journey.index == len(legs):
             self._registry.retire(name, at=at)

@@ -26,6 +26,7 @@ _Limit = tuple[float, Reason, str, float]
 _ARRIVAL, _DEPARTURE = Stage.ARRIVAL, Stage.DEPARTURE
 _TRAIN, _NO_ARRIVAL = Reason.TRAIN_AHEAD, Reason.NO_ARRIVAL_ROUTE
 _OPEN: _Limit = inf, _TRAIN, "", 0.0
+_new = tuple.__new__
 
 
 class Granting:
@@ -36,8 +37,8 @@ class Granting:
         self._watched = zones.watched
         self._clearance = settings.clearance
         self._heard_since = at - settings.silent_after
-        self.routes = ThroughRoutes(scene, notes)
-        self.admission = Admission(scene, notes, zones, settings.position_error, self.routes.onward)
+        self.routes = ThroughRoutes(scene, notes, self._heard_since)
+        self.admission = Admission(scene, notes, zones, settings.position_error, self.routes)
 
     def one(self, state: TrainState) -> Authority:
         found: dict[str, Authority] = {}
@@ -53,8 +54,15 @@ class Granting:
         scene, notes = self._scene, self._notes
         assert isinstance(scene, WholeScene)
         found: dict[str, Authority] = {}
+        unusual = self._unusual(scene)
+        home_signal, run = self._settings.home_signal, self._run
         for key, lane in scene.lanes.items():
-            self._walk(key, lane, found)
+            if key[2] in unusual or key in scene.with_routes:
+                self._walk(key, lane, found)
+            else:
+                # All that `_walk` would come to. With few trains to a lane, the rest is its cost.
+                end = scene.ways.legs[key[:3]].length - home_signal
+                run(lane, (end if end > 0.0 else 0.0, _NO_ARRIVAL, key[2], 0.0), found)
         for standing in scene.standing.values():
             found.update((state.id, self._standing(state)) for state in standing)
 
@@ -68,6 +76,14 @@ class Granting:
             entry = notes.zones.get(name)
             notes.set_held(name, self.admission.holders(entry.zone) if entry else ())
         return found
+
+    def _unusual(self, scene: WholeScene) -> set[str]:
+        """The stations before which a lane's first train may meet more than the home signal."""
+        stations = scene.fouled | {way[2] for way in self._settings.blocks}
+        stations.update(lane[1] for lane in self.routes.claims)
+        for station in scene.parted_at:
+            stations.update(leg.destination for leg in scene.ways.out_of[station])
+        return stations
 
     def _walk(self, key: LaneKey, lane: Sequence[TrainState], found: dict[str, Authority]) -> None:
         """Give each train of a lane its authority up to the next station."""
@@ -94,20 +110,26 @@ class Granting:
                 found[state.id] = _authority(state, limit)
                 limit = min(limit, self._behind(key, state.safe_tail, state), key=_end)
         else:
-            # Nearly every train comes this way, so `_authority` and `_behind` are spelled out.
-            end, reason, cause, speed = limit
-            new, clearance, since = tuple.__new__, self._clearance, self._heard_since
-            for state in running:
-                name, left = state.id, end - state.head
-                facts = name, end, left if left > 0.0 else 0.0, reason, cause, speed
-                found[name] = new(Authority, facts)
-                if (behind := state.safe_tail - clearance) < end:
-                    end, reason, cause = behind, _TRAIN, name
-                    sure = state.reported_at >= since and not state.alarms
-                    speed = state.speed if sure else self._speed(state)
-            limit = end, reason, cause, speed
+            self._run(running, limit, found)
+            if running and departing:
+                last = running[-1]
+                limit = _limit_of(found[last.id])
+                limit = min(limit, self._behind(key, last.safe_tail, last), key=_end)
         if departing:
             self._depart(key, departing, limit, found)
+
+    def _run(self, queue: Sequence[TrainState], limit: _Limit, found: dict[str, Authority]) -> None:
+        """Nearly every train comes this way, so `_authority` and `_behind` are spelled out."""
+        end, reason, cause, speed = limit
+        leader, name = None, ""
+        for state in queue:
+            if leader is not None and (behind := leader.safe_tail - self._clearance) < end:
+                end, reason, cause = behind, _TRAIN, name
+                sure = leader.reported_at >= self._heard_since and not leader.alarms
+                speed = leader.speed if sure else self._speed(leader)
+            leader, name, left = state, state.id, end - state.head
+            facts = name, end, left if left > 0.0 else 0.0, reason, cause, speed
+            found[name] = _new(Authority, facts)
 
     def _depart(
         self,
@@ -121,9 +143,16 @@ class Granting:
         if claimant and claimant not in (state.id for state in departing):
             limit = 0.0, _TRAIN, claimant, 0.0
         for state in sorted(departing, key=lambda state: state.id != claimant):
+            for other in departing:
+                if other.head > state.head and self._has_started(other):
+                    limit = min(limit, self._behind(key, other.safe_tail, other), key=_end)
             found[state.id] = _authority(state, (max(limit[0], state.head), *limit[1:]))
             behind = self._behind(key, state.safe_tail, state)
             limit = min(limit, behind, key=_end)
+
+    def _has_started(self, departing: TrainState) -> bool:
+        """Whether a train is out on the track, be it its turn or not."""
+        return departing.head > self._clearance
 
     def _without_route(self, key: LaneKey, leg: Leg) -> _Limit:
         """How far a train may go on a lane that is empty ahead, with no arrival route."""
@@ -210,11 +239,17 @@ class Granting:
                 limit = min(limit, self._behind(key, other.safe_tail, other), key=_end)
             elif claimant is None:
                 return 0.0, _TRAIN, other.id, self._speed(other)
+            elif self._has_started(other):
+                limit = min(limit, self._behind(key, other.safe_tail, other), key=_end)
         return limit
 
 
 def _end(limit: _Limit) -> float:
     return limit[0]
+
+
+def _limit_of(authority: Authority) -> _Limit:
+    return authority.end, authority.reason, authority.cause, authority.leader_speed
 
 
 def _authority(state: TrainState, limit: _Limit) -> Authority:

@@ -25,7 +25,7 @@ class Scene:
 
     # How far beyond a station a train may be whose tail matters there.
     depth = LONGEST_TRAIN
-    # Whether a train in a station may have left vehicles behind.
+    # Whether a train may have left vehicles behind a station.
     parted = True
 
     def __init__(self, registry: Registry, ways: Ways, berths: dict[str, Berth]) -> None:
@@ -62,12 +62,20 @@ class Scene:
         """Of those, at least every one whose tail is not yet clear of the station."""
         return list(self.measured_from(station))
 
+    def may_be_fouled(self, station: str) -> bool:
+        """False if no tail, at the station or beyond it, is within the clearance of its post."""
+        return True
+
     def berth(self, state: TrainState) -> Berth | None:
         """How a train stands in its station, or stood in the one behind it, if that is known."""
         if state.leg is None:
             return Berth(state.station, state.line, state.direction, state.platform)
         berth = self._berths.get(state.id)
-        return berth if berth and berth.station == state.origin else None
+        if berth is None or berth.station != state.origin:
+            return None
+        if self.ways.leads_in(state.leg.destination, state.leg.origin, berth.line, berth.direction):
+            return berth._replace(direction=None)  # It has reversed since it was seen.
+        return berth
 
     def trails_towards(self, state: TrainState, side: str) -> bool:
         """Whether a tail behind the train's station or origin may lie towards `side`."""
@@ -104,16 +112,26 @@ class WholeScene(Scene):
         self.states = dict(zip(map(attrgetter("id"), states), states, strict=True))
         for gone in [name for name in berths if name not in self.states]:
             del berths[gone]
+        # The lanes that have an arriving or a departing train.
+        self.with_routes: dict[LaneKey, list[TrainState]] = {}
         self._sort([state for state in states if state.front is None])
 
         self._tails = {station: list(found) for station, found in self.standing.items()}
         for state in [state for state in states if state.safe_tail < clearance]:
             if state.origin is not None:
                 self._tails.setdefault(state.origin, []).append(state)
-        standing = (state for found in self.standing.values() for state in found)
-        self.parted = any(Alarm.INTEGRITY in state.alarms for state in standing)
-        tails = [state.safe_tail for found in self._tails.values() for state in found]
-        self.depth = clearance - min(tails, default=clearance)
+        self.depth, self.fouled, self.parted_at = 0.0, set(self._tails), set[str]()
+        for station, found in self._tails.items():
+            depth = clearance - min(state.safe_tail for state in found)
+            self.depth = max(self.depth, depth)
+            if depth > ways.shortest:
+                self.fouled.update(ways.within(station, depth))
+            if any(Alarm.INTEGRITY in state.alarms for state in found):
+                self.parted_at.add(station)
+        self.parted = bool(self.parted_at)
+
+    def may_be_fouled(self, station: str) -> bool:
+        return station in self.fouled
 
     def train(self, train_id: str) -> TrainState | None:
         return self.states.get(train_id)
@@ -129,8 +147,7 @@ class WholeScene(Scene):
 
     def _sort(self, firsts: list[TrainState]) -> None:
         """Fill the lanes and stations, given each train that has no front in a queue."""
-        states, lanes = self.states, self.lanes
-        at_ends: dict[LaneKey, list[TrainState]] = {}
+        states, lanes, at_ends = self.states, self.lanes, self.with_routes
         for state in firsts:
             leg = state.leg
             if leg is None:

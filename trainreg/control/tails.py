@@ -13,7 +13,7 @@ def tail_beyond(
     scene: Scene, leg: Leg, platform: str | None, clearance: float
 ) -> tuple[float, TrainState] | None:
     """The nearest tail that is not `clearance` past the leg's end, in metres from its origin."""
-    if scene.depth < scene.ways.shortest and not scene.tails_at(leg.destination):
+    if not scene.may_be_fouled(leg.destination):
         return None
     found = []
     pending, seen = [(leg, leg.length)], {way_of(leg)}
@@ -37,11 +37,12 @@ def tail_beyond(
 
 
 def left_on(scene: Scene, lane: LaneKey) -> TrainState | None:
-    """A train that came in off this track without all its vehicles, which freed the lock."""
+    """A train that came in off this track, which freed the lock, and has parted since."""
     back = scene.ways.legs.get(opposite(lane)[:3]) if scene.parted else None
     if back is not None and lane[3] in back.tracks:
-        for other in scene.in_station(lane[1]):
-            if Alarm.INTEGRITY in other.alarms and scene.trails_towards(other, lane[2]):
+        for other in scene.tails_at(lane[1]):
+            parted = Alarm.INTEGRITY in other.alarms and (other.leg is None or other.safe_tail < 0)
+            if parted and scene.trails_towards(other, lane[2]):
                 return other
     return None
 

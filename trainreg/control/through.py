@@ -3,12 +3,14 @@
 from trainreg.control.notes import Notes, Route
 from trainreg.control.scene import Scene
 from trainreg.control.ways import LaneKey, lane_of, opposite
-from trainreg.registry import Stage, TrainState
+from trainreg.registry import Alarm, Stage, TrainState
 
 
 class ThroughRoutes:
-    def __init__(self, scene: Scene, notes: Notes) -> None:
-        self._scene, self._notes = scene, notes
+    """A train that has not reported since `heard_since` is silent."""
+
+    def __init__(self, scene: Scene, notes: Notes, heard_since: float) -> None:
+        self._scene, self._notes, self._heard_since = scene, notes, heard_since
         self.claims = {route.lane: name for name, route in notes.routes.items() if route.granted}
 
     def of(self, state: TrainState) -> Route | None:
@@ -18,6 +20,7 @@ class ThroughRoutes:
             return None
         if state.leg is None:
             alive = route.granted and state.station == route.lane[1]
+            alive = alive and not self._reversed(state, route.lane)
         elif state.stage is Stage.DEPARTURE and lane_of(state.leg, state.track) == route.lane:
             alive = route.granted
         else:
@@ -25,9 +28,18 @@ class ThroughRoutes:
         return route if alive else None
 
     def onward(self, state: TrainState) -> LaneKey | None:
-        """The lane that a train may run through to: it needs its arrival route first."""
+        """The lane that a train may run through to: it needs its arrival route first.
+
+        A train that has lost integrity could not depart, so it keeps only what it was granted.
+        """
         route = self.of(state)
-        return route.lane if route and state.stage in (Stage.ARRIVAL, Stage.IN_STATION) else None
+        if route is None or state.stage not in (Stage.ARRIVAL, Stage.IN_STATION):
+            return None
+        return route.lane if route.granted or Alarm.INTEGRITY not in state.alarms else None
+
+    def seen_to_stand(self, state: TrainState) -> bool:
+        """A silent train may have started since, on the authority that it has in hand."""
+        return not state.speed and state.reported_at >= self._heard_since
 
     def claimant(self, key: LaneKey) -> str | None:
         """The train that has authority onto a lane and has not yet entered it."""
@@ -47,8 +59,13 @@ class ThroughRoutes:
         if route and self.onward(state):
             station = state.leg.length if state.leg else 0.0
             # Like a place in a zone, the track stays the train's until it is seen to stand.
-            kept = route.granted and (state.speed > 0 or state.head > station)
+            kept = route.granted and (state.head > station or not self.seen_to_stand(state))
             route = Route(route.lane, end > station or kept)
             if route.granted:
                 self.claims[route.lane] = state.id
         self._notes.set_route(state.id, route)
+
+    def _reversed(self, state: TrainState, lane: LaneKey) -> bool:
+        if state.direction is None:
+            return False
+        return self._scene.ways.leads_in(lane[2], lane[1], state.line, state.direction)

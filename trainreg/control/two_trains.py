@@ -15,6 +15,7 @@ from trainreg.train import Train
 
 _STEP = 0.1
 _MOST_STEPS = 500_000
+_FURTHEST = 1e6
 
 
 @frozen
@@ -72,10 +73,18 @@ def follow(
         )
     # Only the trains must end an authority, so the next station lies well beyond both stops.
     stop = following.service.distance(max(speed, ahead, limit), gradient=gradient)
+    step = min(_STEP, following.period)
+    braking = ahead / following.service.deceleration(gradient)
+    if max(braking, following.period) > _MOST_STEPS * step:
+        raise _endless(_MOST_STEPS * step)
+    if max(stop, leader_tail, length) > _FURTHEST:
+        raise InvalidValueError(
+            f"the trains' lengths, gap and stops must each be within {_FURTHEST / 1000:,.0f} km; "
+            "check the speeds, distances and rates"
+        )
     far = 2 * (leader_tail + length + stop) + 1000
     profile = Profile(0, far, gradients=[(0, far, gradient)] if gradient else [])
     registry = Registry(Network([Line("line", [("start", 0), ("end", far)], profile=profile)]))
-    step = min(_STEP, following.period)
     simulation = Simulation(
         Controller(registry, margin=margin), mode=mode, period=following.period, step=step
     )
@@ -91,10 +100,7 @@ def follow(
     moved = 0.0
     while simulation.time - moved <= following.period + 2 * step:
         if len(leader) > _MOST_STEPS:
-            raise InvalidValueError(
-                f"the trains do not stand within {simulation.time:,.0f} s; check the speeds, "
-                "distances, rates and period"
-            )
+            raise _endless(simulation.time)
         simulation.run(step)
         front, rear = simulation.trains().values()
         braked = rear.action is Action.SERVICE_BRAKE and mode is Mode.HARD_WALL
@@ -114,4 +120,11 @@ def follow(
         simulation.incidents,
         tuple(dict.fromkeys(leader)),
         tuple(dict.fromkeys(follower)),
+    )
+
+
+def _endless(seconds: float) -> InvalidValueError:
+    return InvalidValueError(
+        f"the trains do not stand within {seconds:,g} s; check the speeds, distances, rates and "
+        "period"
     )

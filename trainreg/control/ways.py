@@ -42,6 +42,16 @@ class Ways:
                 self.into[leg.destination].append(leg)
         self.shortest = min((leg.length for leg in self.legs.values()), default=0.0)
 
+    def within(self, station: str, metres: float) -> set[str]:
+        """The stations from which `station` is less than so many metres' run away."""
+        left, pending = {station: metres}, [station]
+        for here in pending:
+            for leg in self.into[here]:
+                if (rest := left[here] - leg.length) > left.get(leg.origin, 0.0):
+                    left[leg.origin] = rest
+                    pending.append(leg.origin)
+        return set(left)
+
     def leads_in(self, origin: str, station: str, line: str, direction: Direction | None) -> bool:
         """Whether a train in `station`, facing this way, may have come from `origin`."""
         return direction is None or origin in self._feeders.get((station, line, direction), ())

@@ -29,17 +29,23 @@ class ZoneMap:
         self.ahead: dict[str, list[Span]] = {}
         # For each zone, the stations that a train which touches it is in or has last left.
         self.near: dict[str, set[str]] = {}
+        # Those, and the stations from which a train may have run through or overrun onto it.
+        self.counted_from: dict[str, set[str]] = {}
         for zone in zones:
+            feeders: set[str] = set()
             near = self.near[zone.name] = set()
             for span in spans_of(ways, zone):
                 leg = span.leg
                 self.along.setdefault(way_of(leg), []).append(span)
                 near.add(leg.origin)
                 self._trail(span, near)
+                before = {into.origin for into in ways.into[leg.origin]}
+                feeders |= before
                 if span.low <= reach:
                     ahead = span._replace(side=leg.destination)
                     self.ahead.setdefault(leg.origin, []).append(ahead)
-                    near.update(before.origin for before in ways.into[leg.origin])
+                    near |= before
+            self.counted_from[zone.name] = near | feeders
         self.watched: set[str] = set().union(*self.near.values())
 
     def _trail(self, span: Span, near: set[str]) -> None:
