@@ -175,6 +175,16 @@ def test_a_writer_that_lost_its_lock_is_fenced_and_follows(store, opened):
     assert picture(run(old, 40, 30)) == picture(in_memory(40))
 
 
+def test_a_fenced_writer_does_not_answer_for_its_successor_s_key(store, opened):
+    old = opened(store, NETWORK)
+    with old.reading():
+        old._backend.unlock()
+        opened(store).register(Train("G1", 200), "A", key="k")
+        with pytest.raises(FencedError):
+            old.register(Train("G1", 200), "A", key="k")
+    eventually(lambda: "G1" in old and not old.writing)
+
+
 # Followers
 
 

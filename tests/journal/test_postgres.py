@@ -149,6 +149,21 @@ def test_each_commit_notifies_the_followers(postgres_url, opened, sql):
         assert len(list(connection.notifies(timeout=20, stop_after=2))) == 2
 
 
+def test_a_follower_needs_only_leave_to_read(postgres_url, opened, sql):
+    writer = opened(postgres_url, NETWORK)
+    [(schema,)] = sql(postgres_url, "SELECT current_schema()")
+    sql(
+        postgres_url,
+        f"CREATE ROLE bureau LOGIN PASSWORD '{PASSWORD}'; GRANT USAGE ON SCHEMA {schema} TO bureau;"
+        f"GRANT SELECT ON ALL TABLES IN SCHEMA {schema} TO bureau",
+    )
+    follower = opened(postgres_url.replace("desk:", "bureau:"), read_only=True)
+    run(writer, 20).close()
+    with pytest.raises(StoreUnavailableError, match="permission denied"):
+        follower.take_over(timeout=1)
+    assert picture(follower) == picture(opened(postgres_url)) == picture(in_memory(20))
+
+
 class Relay:
     """A cable to the server, which can be cut just before or after a marked message gets there."""
 

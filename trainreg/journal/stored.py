@@ -231,9 +231,13 @@ class StoredRegistry(Registry):
             raise
 
     def _recall(self, key: str) -> str | None:
-        if (writer := self._need_writer()).unsure:
-            writer.need_in_step()  # Else a key could be found whose command we lack.
-        return self._archive.recall(key)
+        writer, seen = self._need_writer(), self._archive.recall(key)
+        # We may lack its command, if that is a successor's or its write seemed to fail.
+        if seen is not None:
+            writer.resume()
+            if writer.unsure:
+                writer.need_in_step()
+        return seen
 
     # Changing roles
 
