@@ -224,6 +224,16 @@ def test_a_gzipped_snapshot_cut_between_two_trains_is_refused(live):
     assert live.registry.count() == 0
 
 
+def test_a_train_that_skips_its_first_and_last_stops_does_not_go_there(live):
+    skip = {"schedule_relationship": "SKIPPED"}
+    ends = {"stop_sequence": 50, **skip}, {"stop_id": "F", **skip}
+    short = update("t1", {"stop_id": "A", **skip}, *ends, delay=0)
+    for clock, place in ("08:03", "B"), ("08:08", "BC 1000"), ("08:16:30", "D"):
+        live.apply(snapshot(clock, short))
+        assert places(live) == {"t1": place}
+    assert kinds(live.apply(snapshot("08:18", short))) == [("finished", "t1")]
+
+
 def test_a_repeated_id_is_two_trains_unless_they_are_coupled(live):
     one, two = {"vehicle": {"id": "one"}}, {"vehicle": {"id": "two"}}
     entities = vehicle("t1", km=5, **one), vehicle("t1", km=1, **two)

@@ -10,7 +10,7 @@ from trainreg.errors import NoRouteError
 from trainreg.formats.gtfs.feed import Feed
 from trainreg.formats.gtfs.geometry import bearing, project
 from trainreg.formats.gtfs.identity import Match
-from trainreg.formats.gtfs.messages import Position, Relation
+from trainreg.formats.gtfs.messages import Position, Relation, Update
 from trainreg.formats.gtfs.railway import Way
 from trainreg.formats.gtfs.routes import Route
 from trainreg.formats.gtfs.trips import Trip
@@ -60,7 +60,10 @@ class Courses:
             own = self._feed.way(trip).stations
             diverted = any(station_of[stop] not in own for stop in listed)
             if not diverted and not (match.run.relation is Relation.REPLACEMENT and listed):
-                return self._of_trip(trip)._replace(sequences=trip.sequences, scheduled=True)
+                course = self._of_trip(trip)._replace(sequences=trip.sequences, scheduled=True)
+                if match.update and not match.position:
+                    return self._curtailed(course, match.update)
+                return course
         if listed:
             return self._of_stops(match, listed, now)
         if match.position:
@@ -72,6 +75,37 @@ class Courses:
     def _of_trip(self, trip: Trip) -> Course:
         route, way = self._feed.routes[trip.route], self._feed.way(trip)
         return Course(route, way, trip.stops, trip.arrivals, trip.departures)
+
+    def _curtailed(self, course: Course, update: Update) -> Course:
+        """A train that skips its first or last stops starts or ends short of them."""
+        station_of, way = self._feed.stations.of_stop, course.way
+        by_sequence = dict(zip(course.sequences, course.stops, strict=True))
+        skipped = {
+            station_of.get(stop.stop or by_sequence.get(stop.sequence or 0, ""))
+            for stop in update.stops
+            if stop.skipped
+        }
+        # A station that the trip comes to twice may be skipped only once.
+        served = [
+            i
+            for i, place in enumerate(way.calls)
+            if way.stations[place] not in skipped or way.stations.count(way.stations[place]) > 1
+        ]
+        if not skipped or not served or way.calls[served[0]] == way.calls[served[-1]]:
+            return course
+        kept = slice(served[0], served[-1] + 1)
+        first, last = way.calls[served[0]], way.calls[served[-1]]
+        return course._replace(
+            way=Way(
+                way.stations[first : last + 1],
+                tuple(metres - way.metres[first] for metres in way.metres[first : last + 1]),
+                tuple(place - first for place in way.calls[kept]),
+            ),
+            stops=course.stops[kept],
+            arrivals=course.arrivals[kept],
+            departures=course.departures[kept],
+            sequences=course.sequences[kept],
+        )
 
     def _models(self, match: Match, station: str) -> list[Trip]:
         """Trips through a station: of the train's route and direction, as far as there are any."""
