@@ -59,6 +59,13 @@ def test_classes_have_their_own_colours_in_any_window():
     assert (whole.words("key"), late.words("key")) == (["fast", "slow"], ["slow"])
 
 
+def test_without_classes_a_numbers_letter_stands_for_one():
+    runs = [
+        service(name, f"A {10 * i}, B {10 * i + 9}") for i, name in enumerate(["G1", "G3", "K5"])
+    ]
+    assert draw(*runs).words("key") == ["G", "K"]
+
+
 def test_midnight_wraps():
     night = service("Z1", "B 1080, C 1800")
     day = draw(night, start=None, end=None)

@@ -92,4 +92,6 @@ def test_conflicts_are_listed_where_they_happen(data):
     [conflict] = client.get("/conflicts").json()["conflicts"]
     assert conflict["services"] == ["G2552", "G2648/9"]
     assert client.get("/view?station=天津南").json()["alerts"]["conflicts"] == [conflict]
+    line = client.get("/view", params={"line": conflict["line"]}).json()
+    assert line["alerts"]["conflicts"] == [conflict]
     assert client.get("/view?station=泰安").json()["alerts"]["conflict_count"] == 0

@@ -102,7 +102,7 @@ def _beside(line: list[XY], word: Word, low: float, high: float) -> Iterator[tup
     xs, ys = np.array(line).T
     along = np.concatenate([[0], np.cumsum(np.hypot(np.diff(xs), np.diff(ys)))])
     half = text_width(word.text, word.size) / 2
-    middles = np.arange(low + half + 6, high - half, _STEP)
+    middles = np.arange(low + half + (16 if high - low > 6 * half else 4), high - half, _STEP)
     ends = [
         zip(np.interp(middles + d, along, xs), np.interp(middles + d, along, ys), strict=True)
         for d in (-half, half)

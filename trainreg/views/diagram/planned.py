@@ -83,6 +83,11 @@ def _traces(run: Run, axis: Axis) -> Iterator[Trace]:
             if call and not arrived:
                 _add(trace, call.arrival + shift, span.start, False)
         _add(trace, hop.departure + shift, span.start, call is None)
+        if call and next_call and not hop.published:
+            # The reader worked out the time of one of these calls.
+            _add(
+                trace, (hop.departure + hop.arrival) / 2 + shift, (span.start + span.end) / 2, True
+            )
         _add(trace, hop.arrival + shift, span.end, next_call is None)
         if next_call:
             _add(trace, next_call.departure + shift, span.end, False)

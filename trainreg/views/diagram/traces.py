@@ -1,5 +1,6 @@
 """Trains as lines in time and distance, whatever they were read from."""
 
+import re
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Literal, NamedTuple
@@ -65,7 +66,13 @@ class Traffic:
 
 
 def settle_categories(traces: list[Trace]) -> list[str | None]:
-    """Where all trains are of one class, as in most GTFS feeds, their lines stand for classes."""
+    """Without classes, the letter that begins a number such as G101 stands for one.
+
+    Where that or the source leaves a single class, as most GTFS feeds do, lines stand for them.
+    """
+    if all(trace.category is None for trace in traces):
+        for trace in traces:
+            trace.category = trace.number[0] if re.match(r"[A-Z]\d", trace.number) else None
     if len({t.category for t in traces}) == 1 and len({t.line for t in traces}) > 1:
         for trace in traces:
             trace.category = trace.line

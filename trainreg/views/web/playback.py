@@ -15,7 +15,7 @@ from trainreg.views.web.watch import Watch
 
 FASTEST = 3600.0
 # A seek plays this many seconds before its goal, so that trains have recent moves to show.
-_LEAD_IN = 1800.0
+_LEAD_IN, _LEAD_STEP, _FEW_TRAINS = 1800.0, 30.0, 200
 # A large railway takes longer steps, so that its reports leave the processor to the clients.
 _REPORTS_A_SECOND = 3000
 _SHORTEST_STEP, _LONGEST_STEP = 0.125, 1.0
@@ -118,6 +118,9 @@ class Playback(Source):
     def _cue(self, seconds: float) -> tuple[Player, Watch]:
         player = self._replay.player(max(seconds - _LEAD_IN, 0.0))
         watch = Watch(player.registry)
+        # A handover is noticed at a report, so a small railway reports on the way.
+        while player.time + _LEAD_STEP < seconds and player.registry.count() < _FEW_TRAINS:
+            _move(player, player.time + _LEAD_STEP)
         _move(player, seconds)
         return player, watch
 

@@ -35,10 +35,9 @@ def _parts(schema: dict[str, Any]) -> Iterator[str]:
 
 
 def _table(rows: Iterator[tuple[str, str, str]]) -> Iterator[str]:
-    yield "<table>"
-    for name, kind, remark in rows:
-        yield f"<tr><th><code>{escape(name)}</code><td>{kind}<td>{_prose(remark)}"
-    yield "</table>"
+    cells = [f"<tr><th><code>{escape(n)}</code><td>{kind}<td>{_prose(t)}" for n, kind, t in rows]
+    if cells:
+        yield from ["<table>", *cells, "</table>"]
 
 
 def _type(schema: dict[str, Any]) -> str:

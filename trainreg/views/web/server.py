@@ -1,6 +1,7 @@
 """Runs the application on a socket of its own."""
 
 import errno
+import logging
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -50,8 +51,22 @@ def serving(source: Source, host: str, port: int, token: str | None) -> Iterator
             yield f"http://{f'[{shown}]' if ':' in shown else shown}:{port}/"
         finally:
             source.stopping.set()
-            server.should_exit = True
-            thread.join(timeout=5)
+            _stop(server, thread)
+
+
+def _stop(server: uvicorn.Server, thread: Thread) -> None:
+    """A client that has stopped reading is cut off, which is not worth a traceback."""
+
+    def of_another_thread(record: logging.LogRecord) -> bool:
+        return record.thread != thread.ident
+
+    log = logging.getLogger("uvicorn.error")
+    log.addFilter(of_another_thread)
+    try:
+        server.should_exit = True
+        thread.join(timeout=5)
+    finally:
+        log.removeFilter(of_another_thread)
 
 
 def _listen(host: str, port: int) -> socket.socket:

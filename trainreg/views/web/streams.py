@@ -77,8 +77,10 @@ class Streams:
             if changed or began - sent > _HEARTBEAT:
                 yield _message(None, changed, None)
                 shown, sent = parts, began
-            # A dear view comes less often, and so never takes more than a fifth of the time.
-            await asyncio.sleep(max(_VIEW_PERIOD - spent, min(4 * spent, 2.0)))
+            # A dear view comes less often, and so never takes more than about a fifth of the time.
+            due = monotonic() + max(_VIEW_PERIOD - spent, min(4 * spent, 2.0))
+            while (rest := due - monotonic()) > 0 and not self._source.stopping.is_set():
+                await asyncio.sleep(min(rest, _VIEW_PERIOD))
 
 
 def read(watch: Watch, after: int, epoch: str | None, most: int) -> Batch:

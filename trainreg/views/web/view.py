@@ -125,7 +125,11 @@ def _alerts(
     if station is not None:
         conflicts = [c for c in conflicts if station in (c["from"], c["to"])]
     elif line is not None:
-        conflicts = [c for c in conflicts if c["line"] == line]
+        # Those of other lines count too, where they are on this one's track.
+        sections = layout.legs_of(watch.registry.network, line)
+        ways = {(name, s.start, s.end) for s in sections for name in s.lines}
+        ways |= {(name, end, start) for name, start, end in ways}
+        conflicts = [c for c in conflicts if (c["line"], c["from"], c["to"]) in ways]
     elif bureau is not None:
         conflicts = [c for c in conflicts if stations[c["from"]].bureau == bureau]
     # By the hour, so that the list is not sent again at every tick.

@@ -45,12 +45,13 @@ export class LinePage {
   show(strip, jump) {
     this.#latest = strip;
     const own = strip.trains.filter((train) => !train.line);
-    const categories = [...new Set(own.map((train) => train.category).filter(Boolean))].sort();
+    const categories = [...new Set(own.map(words.classOf).filter(Boolean))].sort();
     const facts = words.counted(strip.count, "train")
       + (strip.in_bureau == null ? "" : `, ${words.whole(strip.in_bureau)} in ${here().bureau}`);
     update(this.#heading,
       h("h1", null, strip.line, h("small", null, facts)),
-      h("ul", { class: "legend" }, categories.map((c) => h("li", { class: words.colour(c) }, c))));
+      h("ul", { class: "legend" }, categories.map((category) =>
+        h("li", { class: words.colour({ category }) }, category))));
     own.sort((a, b) => byNumber(a.number, b.number) || byNumber(a.id, b.id));
     const ways = Map.groupBy(own, (train) => train.direction ?? null);
     update(this.#lists,
@@ -58,7 +59,10 @@ export class LinePage {
       strip.zones.length > 0 && zones(strip.zones));
     if (!this.#width) return;
     this.#strip.show(strip, jump);
-    if (this.#revealed !== here().train) this.#strip.reveal((this.#revealed = here().train));
+    const { train, bureau } = here();
+    const subject = JSON.stringify([train, bureau]);
+    if (this.#revealed !== subject) this.#strip.reveal(train, this.#revealed === null);
+    this.#revealed = subject;
   }
 }
 
@@ -69,7 +73,7 @@ function list(way, trains) {
     h("h2", null, title, h("span", { class: "badge" }, trains.length)),
     h("table", { class: "trains" }, trains.map((train) =>
       h("tr", { "data-key": train.id, class: train.id === chosen && "chosen" },
-        h("th", { class: train.alarm ? "alarm" : words.colour(train.category), scope: "row" },
+        h("th", { class: train.alarm ? "alarm" : words.colour(train), scope: "row" },
           link(withTrain(train.id), train.number)),
         h("td", null, words.place(train)),
         h("td", { class: "number" },

@@ -16,7 +16,7 @@ const MOVES = {
 const sentence = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
 
 function title(number, category, view) {
-  return h("h2", { class: `name ${words.colour(category)}` },
+  return h("h2", { class: `name ${words.colour({ number, category })}` },
     h("span", null, number), h("small", null, category),
     h("a", { class: "close", href: href({ ...view, train: null }), "aria-label": "Close" }, "×"));
 }

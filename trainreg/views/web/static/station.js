@@ -42,7 +42,7 @@ function ticket(train) {
     in_station: () => (train.platform ? `platform ${train.platform}` : `${distance(train.length)} long`),
     departure: () => `to ${train.destination}`,
   }[train.stage]();
-  const classes = ["ticket", colour(train.category), train.alarms.length > 0 && "alarm",
+  const classes = ["ticket", colour(train), train.alarms.length > 0 && "alarm",
     train.id === here().train && "chosen"];
   const attributes = { class: classes.filter(Boolean).join(" "), "data-key": train.id };
   return h("a", { ...attributes, href: href(withTrain(train.id)) },

@@ -73,9 +73,15 @@ export class Strip {
     this.#draw();
   }
 
-  reveal(id) {
+  // Scrolls to the chosen train, or on opening to where the bureau's part of a long line begins.
+  reveal(id, opening) {
     const marks = [...this.element.querySelectorAll("[data-train]")];
-    marks.find((mark) => mark.dataset.train === id)?.scrollIntoView({ block: "nearest" });
+    const target = marks.find((mark) => mark.dataset.train === id)
+      ?? (opening ? this.element.querySelector(".station:not(.foreign)") : null);
+    const seen = target?.getBoundingClientRect();
+    if (seen && (seen.top < 60 || seen.bottom > innerHeight - 80)) {
+      target.scrollIntoView({ block: "center" });
+    }
   }
 
   #share(now) {
@@ -181,7 +187,7 @@ export class Strip {
   #dress(mark, train) {
     mark.element.setAttribute("class", classesOf(train));
     mark.element.setAttribute("href", href(withTrain(train.id)));
-    mark.reach.setAttribute("class", `reach ${colour(train.category)}`);
+    mark.reach.setAttribute("class", `reach ${colour(train)}`);
     mark.title.textContent = [train.number, train.line, place(train), speed(train.speed)]
       .filter(Boolean).join(" · ");
   }
@@ -217,6 +223,6 @@ export class Strip {
 }
 
 function classesOf(train) {
-  return ["train", colour(train.category), train.alarm && "alarm", train.line && "guest",
+  return ["train", colour(train), train.alarm && "alarm", train.line && "guest",
     train.id === here().train && "chosen"].filter(Boolean).join(" ");
 }

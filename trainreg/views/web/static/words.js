@@ -54,8 +54,12 @@ export const day = (seconds) => (isDated(seconds) ? wall(seconds).slice(0, -14) 
 
 const classes = new Map();
 
+// Without a stated class, the letter that begins a number such as G101 stands for one.
+export const classOf = (train) => train.category ?? /^[A-Z](?=\d)/.exec(train.number)?.[0] ?? null;
+
 // A class of train keeps its colour for as long as the page is open.
-export function colour(category) {
+export function colour(train) {
+  const category = classOf(train);
   if (category == null) return "c0";
   if (!classes.has(category)) classes.set(category, `c${(classes.size % 8) + 1}`);
   return classes.get(category);
