@@ -223,3 +223,8 @@ def test_a_faulty_argument_makes_no_file(path, options, message):
 def test_a_missing_folder_is_named(tmp_path):
     with pytest.raises(StoreUnavailableError, match=r"trains\.db: .*no such folder"):
         open_registry(tmp_path / "absent" / "trains.db", NETWORK)
+
+
+def test_a_backup_refuses_a_path_that_no_file_can_have(stored, opened):
+    with pytest.raises(errors.InvalidValueError, match="path of a new file"):
+        opened(stored).backup(f"{stored}\0")

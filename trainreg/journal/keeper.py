@@ -1,6 +1,7 @@
 """The thread that tends a stored registry between calls."""
 
 import logging
+import os
 from collections.abc import Callable
 from threading import Event, Thread
 from weakref import WeakMethod
@@ -10,6 +11,24 @@ from trainreg.journal.errors import StoreError
 
 _log = logging.getLogger("trainreg")
 _RETRY_SECONDS = 0.25
+
+# The `flush` of each registry that holds reports back, which keeps it alive until they are stored.
+unflushed: set[Callable[[], None]] = set()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=unflushed.clear)
+
+
+def release(backend: Backend, owner: int, flush: "WeakMethod[Callable[[], None]]") -> None:
+    """Let go of a store: when its registry is closed or dropped, or the program ends."""
+    if os.getpid() != owner:
+        return  # A forked child that ends must not free its parent's lock.
+    try:
+        if (method := flush()) is not None and method in unflushed:
+            method()
+    except StoreError as error:
+        _log.warning("%s", error)
+    finally:
+        backend.close()
 
 
 def start_keeper(tend: Callable[[], float | None], backend: Backend, stop: Event) -> None:

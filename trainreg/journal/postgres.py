@@ -235,8 +235,11 @@ def _parse(url: str) -> dict[str, Any]:
     with suppress(psycopg.Error, ValueError):
         settings = conninfo_to_dict(url)
         after_user = re.sub(r"^[^@/]*@", "", url.partition("://")[2])
+        # Without a / before the options, an @ in one of them is taken for the user's end.
+        misread = re.match(r"[^@/]*\?[^@/]*password=[^@/]*@", url.partition("://")[2])
         ports = str(settings.get("port", ""))
-        if "@" not in after_user.partition("?")[0] and re.fullmatch(r"[\d,]*", ports):
+        stray = "@" in after_user.partition("?")[0]
+        if not (misread or stray) and re.fullmatch(r"[\d,]*", ports):
             return settings
     raise InvalidValueError(
         "the PostgreSQL URL is faulty: write it as postgresql://user:password@host:port/database, "

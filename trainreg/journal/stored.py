@@ -3,6 +3,7 @@
 import logging
 import os
 import weakref
+from collections.abc import Iterable
 from contextlib import AbstractContextManager, suppress
 from itertools import islice
 from math import inf
@@ -17,7 +18,6 @@ from trainreg import _checks
 from trainreg.errors import InvalidValueError
 from trainreg.journal import growth, upkeep
 from trainreg.journal.archive import Archive, Entry
-from trainreg.journal.backend import Backend
 from trainreg.journal.errors import (
     FencedError,
     HistoryPrunedError,
@@ -28,12 +28,13 @@ from trainreg.journal.errors import (
     WriterExistsError,
 )
 from trainreg.journal.history import History
-from trainreg.journal.keeper import start_keeper
+from trainreg.journal.keeper import release, start_keeper, unflushed
 from trainreg.journal.writer import Writer
 from trainreg.network import Network
 from trainreg.registry import Registry
 from trainreg.registry.base import Time, to_seconds
 from trainreg.registry.ledger import Change
+from trainreg.registry.reports import Report, ReportOutcome
 
 _log = logging.getLogger("trainreg")
 
@@ -80,10 +81,13 @@ class StoredRegistry(Registry):
         self._interval = report_interval
         # How many reports are held back, and when they must be stored.
         self._held, self._held_until = 0, inf
+        self._held_mark = ledger.mark()
+        self._written: list[Change] | None = None
         self._stop = Event()
         # Whether a command that failed has left events for the keeper to deliver.
         self._undelivered = False
-        self._release = weakref.finalize(self, _release, self._backend, os.getpid())
+        flush = weakref.WeakMethod(self.flush)
+        self._release = weakref.finalize(self, release, self._backend, os.getpid(), flush)
 
     @property
     def store(self) -> str:
@@ -106,10 +110,17 @@ class StoredRegistry(Registry):
                     self._recover()
         return super().batch()
 
+    def report_many(self, reports: Iterable[Report | tuple[Any, ...]]) -> ReportOutcome:
+        """As in `Registry`. If an exception cuts it short, none of the reports is recorded."""
+        listed = list(reports) if isinstance(reports, Iterable) else reports
+        with self.batch():
+            return super().report_many(listed)
+
     def flush(self) -> None:
         """Store the position reports that `report_interval` is holding back."""
         with self.reading():
             if self._held and not self._batches:
+                self._ledger.roll_back(self._held_mark)  # What an interrupted command left.
                 self._held_until = -inf
                 self._commit()
 
@@ -185,10 +196,13 @@ class StoredRegistry(Registry):
 
     def close(self) -> None:
         """Store any reports that are held back, and release the store. Queries still answer."""
+        self._need_no_batch("close")
         with self.reading():
             try:
                 self.flush()
-                if self._writer is not None and not self._batches:
+                if self._ledger.log:  # An interrupted command, which no snapshot may show.
+                    self._drop_held()
+                elif self._writer is not None:
                     with suppress(StoreError):  # The journal has it all without the snapshot.
                         self._writer.finish(self._ledger)
             finally:
@@ -203,14 +217,17 @@ class StoredRegistry(Registry):
         if self._interval and self._holds(changes):
             return False
         writer.append(changes, self._ledger)
+        self._written = changes
         return True
 
     def _holds(self, changes: list[Change]) -> bool:
         if monotonic() < self._held_until and all(c[0] == "locate" for c in changes[self._held :]):
             self._held_until = min(self._held_until, monotonic() + self._interval)
-            self._held = len(changes)
+            self._held, self._held_mark = len(changes), self._ledger.mark()
+            unflushed.add(self.flush)
             return True
         self._held, self._held_until = 0, inf
+        unflushed.discard(self.flush)
         return False
 
     def _commit(self) -> None:
@@ -220,6 +237,9 @@ class StoredRegistry(Registry):
             self._step_down()
             raise
         except BaseException:
+            if self._ledger.log is self._written:  # Interrupted just after the write.
+                self._publish()
+            self._drop_held()
             # The write may have got through all the same, so find out if the store will say.
             # Its events must wait, since our caller holds the lock.
             outer, self._holder = self._holder, get_ident()
@@ -304,6 +324,7 @@ class StoredRegistry(Registry):
     def _drop_held(self) -> None:
         self._ledger.roll_back((0, 0, self._committed))
         self._held, self._held_until = 0, inf
+        unflushed.discard(self.flush)
 
     def _need_writer(self) -> Writer:
         self._backend.need_open()
@@ -375,8 +396,3 @@ class StoredRegistry(Registry):
         if self._held_until <= monotonic():
             self.flush()
         return max(min(self._held_until - monotonic(), self._interval or inf, 0.25), 0.001)
-
-
-def _release(backend: Backend, owner: int) -> None:
-    if os.getpid() == owner:  # A forked child that ends must not free its parent's lock.
-        backend.close()

@@ -58,7 +58,7 @@ def plan_pruning(archive: Archive, before: float) -> tuple[int, list[Statement]]
 
 def back_up(source: Backend, path: str | PathLike[str]) -> None:
     name = os.fspath(path) if isinstance(path, str | PathLike) else ""
-    if not name or "://" in name:
+    if not name or "://" in name or "\0" in name:
         raise InvalidValueError("a backup needs the path of a new file")
     if os.path.lexists(name):
         raise StoreError(name, "the file exists, and a backup never replaces one")
