@@ -27,7 +27,7 @@ def pair(request):
 def test_the_same_trains_in_more_company(benchmark, figure, pair, operation):
     name, large, small = pair
     own, peer = (partial(subject.ready, operation) for subject in (large, small))
-    _, (ratio,) = in_turns(benchmark, own, [peer], rounds=20_000 // len(large.moving) + 9)
+    _, (ratio,) = in_turns(benchmark, own, [peer], rounds=100_000 // len(large.moving) + 1)
     figure(f"{operation}, {name}", 1 / ratio, "× the time")
 
 

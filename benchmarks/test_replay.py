@@ -72,3 +72,10 @@ def test_memory_for_ten_times_the_trains(benchmark, figure, national_and_a_tenth
 
     whole, tenth = benchmark.pedantic(lambda: [*map(peak, national_and_a_tenth)])
     figure("ten times the trains", whole / tenth, "× the memory, to plan the day and play an hour")
+
+
+def test_one_moment_of_a_timetable_in_memory(benchmark, figure, national_and_a_tenth):
+    replay = Replay(national_and_a_tenth[0])
+    moment = partial(replay.at, "12:00:30")
+    _, (share,) = in_turns(benchmark, lambda: replay.run, [lambda: moment], rounds=1)
+    figure("Replay.at", share, "× the time of Replay.run")
