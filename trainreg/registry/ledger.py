@@ -103,8 +103,7 @@ class Ledger:
             place.queue.insert(node, place.queue.last)
         node.place = place
         self.index.move(left, place)
-        if self.posts is not None:
-            self.posts.moved.add(node)
+        self._touch(node)
 
     def _touch(self, node: Node) -> None:
         if self.posts is not None:

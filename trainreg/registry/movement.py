@@ -29,12 +29,13 @@ from trainreg.registry.gaps import follower_of
 from trainreg.registry.node import Node
 from trainreg.registry.places import Place
 from trainreg.registry.reports import Reports
-from trainreg.registry.state import USUAL, Alarm, Stage
+from trainreg.registry.state import Alarm, Stage
 from trainreg.train import BrakeMode, Train
 
 # Fetching a member from its enumeration costs as much as a short function call.
 _IN_STATION, _DEPARTURE = Stage.IN_STATION, Stage.DEPARTURE
 _SECTION, _ARRIVAL = Stage.SECTION, Stage.ARRIVAL
+_EMERGENCY = BrakeMode.EMERGENCY
 
 
 class Movement(Reports):
@@ -106,8 +107,7 @@ class Movement(Reports):
                 place = self._route(train_id, str(where.station), to, line, own, track)
                 if plain and (leg := place.where.leg) and place.where.track == leg.tracks[0]:
                     usual[node.place, to] = place
-            if node.condition is not USUAL or node.record.max_speed or self._max_age is not None:
-                self._need_fit(node, seconds)
+            self._need_fit(node, seconds)
             self._ledger.depart(node, seconds, place)
             if self._attended:
                 self._commit()
@@ -252,10 +252,11 @@ class Movement(Reports):
 
     def _need_fit(self, node: Node, at: float) -> None:
         """Refuse departure unless the train is whole, and its record consistent and fresh."""
-        _need_whole(node)
+        if node.condition.alarms:
+            _need_whole(node)
         record, age = node.record, at - node.reported_at
         error: type[InconsistentRecordError | StaleRecordError] = InconsistentRecordError
-        if node.condition.brake_mode is BrakeMode.EMERGENCY:
+        if node.condition.brake_mode is _EMERGENCY:
             cause = "it last reported its emergency brake on; report another brake_mode first"
         elif record.max_speed is not None and node.speed > record.max_speed:
             cause = f"it last reported {node.speed:g} m/s, over its max_speed {record.max_speed:g}"
