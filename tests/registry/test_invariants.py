@@ -13,6 +13,14 @@ def set_on(name, **slots):
     return damage
 
 
+def mark(slot, name):
+    return lambda ledger: setattr(ledger.nodes["G1"].place.lane, slot, ledger.nodes.get(name))
+
+
+def arrive_out_of_turn(ledger):
+    ledger.nodes["G3"].place = ledger.nodes["G3"].place.onward
+
+
 def run_against(ledger):
     leg = ledger.network.leg("F", "E")
     ledger.place(Train("up", 1), 0, ledger.places.departure(leg, 1).onward, None, 5, 0, "unchecked")
@@ -27,6 +35,10 @@ def run_against(ledger):
         (set_on("G3", front_record=None), "not its neighbour's"),
         (set_on("G3", clear_to=4000), "not clear"),
         (set_on("G3", head=float("nan")), "impossible"),
+        (mark("running", "G3"), "first train short of arrival"),
+        (mark("running", None), "first train short of arrival"),
+        (mark("entered", "G1"), "last train past departure"),
+        (arrive_out_of_turn, "out of order"),
         (run_against, "opposite directions"),
         (lambda ledger: ledger.index.addresses.clear(), "address index"),
         (lambda ledger: ledger.index.numbers.clear(), "number index"),

@@ -253,7 +253,7 @@ class History:
 
 
 def _visit(state: TrainState, arrived: float | None) -> Visit:
-    station, origin = str(state.station), state._place.where.came_from
+    station, origin = str(state.station), state._where.came_from
     return Visit(
         state.id, state.service, state.number, station, state.line, state.platform, origin, arrived
     )

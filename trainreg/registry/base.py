@@ -9,6 +9,7 @@ from threading import RLock, get_ident
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar, overload
 
 from trainreg import _checks
+from trainreg._checks import LIMIT
 from trainreg.errors import InvalidValueError, KeyReusedError, TimeOrderError
 from trainreg.network import Network
 from trainreg.registry import plain, refusals
@@ -231,27 +232,37 @@ class RegistryBase:
         except (KeyError, TypeError):
             raise refusals.unknown_train(self._ledger, train_id) from None
 
-    def _time(self, at: Time | None, *nodes: Node) -> float:
-        """The time of a command on these trains. A clock that has stepped back counts as still."""
-        if type(at) is float and len(nodes) == 1 and nodes[0].time <= at < _checks.LIMIT:
-            return at
-        seconds = to_seconds(self._clock()) if at is None else to_seconds(at, nodes)
-        for node in nodes:
-            if seconds < node.time:
-                if at is not None:
-                    raise TimeOrderError(
-                        f"train {node.record.id!r}: the time {seconds:.15g} is before its last "
-                        f"change, at {node.time:.15g}",
-                        trains=[node.record.id],
-                    )
-                seconds = node.time
+    def _time(self, at: Time | None, node: Node | None = None) -> float:
+        """The time of a command on this train: `at`, or else the clock's."""
+        seconds = self._clock() if at is None else at
+        if node is None:
+            return to_seconds(seconds)
+        if type(seconds) is float and node.time <= seconds and seconds < LIMIT:
+            return seconds
+        return in_order(seconds, node, at is not None)
+
+
+def in_order(time: object, node: Node, given: bool) -> float:
+    """Seconds that are not before the train's last change.
+
+    A `given` time that is earlier is refused. A clock that has stepped back counts as still.
+    """
+    seconds = to_seconds(time, node)
+    if seconds >= node.time:
         return seconds
+    if given:
+        raise TimeOrderError(
+            f"train {node.record.id!r}: the time {seconds:.15g} is before its last "
+            f"change, at {node.time:.15g}",
+            trains=[node.record.id],
+        )
+    return node.time
 
 
-def to_seconds(at: object, nodes: Iterable[Node] = ()) -> float:
-    if (type(at) is float or type(at) is int) and 0 <= at < _checks.LIMIT:
+def to_seconds(at: object, node: Node | None = None) -> float:
+    if (type(at) is float or type(at) is int) and 0 <= at < LIMIT:
         return float(at)
-    trains = [node.record.id for node in nodes]
+    trains = [] if node is None else [node.record.id]
     if isinstance(at, datetime):
         if at.utcoffset() is None:
             raise InvalidValueError(f"the time {at} needs a time zone", trains=trains)

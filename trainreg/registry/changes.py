@@ -8,7 +8,7 @@ from trainreg.network import Network
 from trainreg.registry import events
 from trainreg.registry.gaps import unsettle
 from trainreg.registry.ledger import Ledger, watchers
-from trainreg.registry.node import Node, image_of
+from trainreg.registry.node import UNKNOWN, Node, image_of
 from trainreg.registry.places import Place
 from trainreg.registry.queue import introduce
 from trainreg.registry.records import record_to_plain
@@ -53,36 +53,46 @@ class Changes(Ledger):
         node.time = at
         self._shift(node, place)
         self._announce(events.DepartureBegun, node, at)
-        for watcher in watchers(node):
-            self._announce(events.NeighboursChanged, watcher, at)
+        if node.front is not None:
+            self._tell(watchers(node), at)
 
     def cancel(self, node: Node, at: float) -> None:
         if self.logging:
             self._note(node, ("cancel", node.record.id, at))
         told = watchers(node)
-        stood, node.stood = node.stood, None
-        assert stood is not None
         node.time = at
-        self._shift(node, stood)
+        self._shift(node, node.stood)
         self._announce(events.DepartureCancelled, node, at)
         self._tell(told, at)
 
     def insert(self, node: Node, at: float) -> None:
-        """Departure stage to the back of the track's queue."""
+        """Departure stage to the back of the section: the lane's `entered` mark takes a step."""
         if self.logging:
             self.undo.append((self._put_back, node, image_of(node)))
             self.log.append(("insert", node.record.id, at))
         left = node.place
-        place = node.place = left.onward
-        front = place.queue.admit(node, left.queue)  # type: ignore[attr-defined]
+        front, record = node.front, node.record
+        place, lane = left.onward, left.lane
+        if front is not lane.entered:
+            lane.put_first_to_leave(node)
+            front = node.front
+        # It gains the train expected behind it, or it and its front gain each other.
+        if front is None or lane.running is node:
+            told = 0 if node.rear is None else 1
+        else:
+            node.front_record = front.record
+            front.rear_record = record
+            told = 2
+        if front is not None:
+            front.clear_to = UNKNOWN
+        lane.entered = node
+        node.place = place
+        node.time = at
+        node.clear_to = UNKNOWN
         if not place.listed:
             self.index.enlist(place)
-        node.time = at
-        node.stood = None
         if node.condition.platform is not None:
             node.alter(platform=None)
-        # Its front gains a rear, and it gains a front, or at least a train expected behind.
-        told = 2 if front is not None else 0 if left.queue.first is None else 1
         if self.listening:
             self._announce(events.EnteredSection, node, at)
             self._tell(filter(None, (node, front)[:told]), at)
@@ -90,18 +100,26 @@ class Changes(Ledger):
             self.last_event += 1 + told
 
     def remove(self, node: Node, at: float) -> None:
-        """Front of the track's queue to the arrival stage."""
+        """Front of the section to the arrival stage: the lane's `running` mark takes a step."""
         if self.logging:
             self.undo.append((self._put_back, node, image_of(node)))
             self.log.append(("remove", node.record.id, at))
         left = node.place
-        place = node.place = left.onward
-        rear = left.queue.release(node, place.queue)  # type: ignore[attr-defined]
+        rear, rear_record = node.rear, node.rear_record
+        place, lane = left.onward, left.lane
+        # It loses the train expected behind it, or it and its rear lose each other.
+        if rear is None:
+            told = 0
+        elif rear_record is None:
+            told = 1
+        else:
+            node.rear_record = rear.front_record = None
+            told = 2
+        lane.running = rear
+        node.place = place
+        node.time = at
         if not place.listed:
             self.index.enlist(place)
-        node.time = at
-        # Its rear loses a front, and it loses that rear, or at least the train expected behind.
-        told = 2 if rear is not None else 0 if left.behind.first is None else 1
         if self.listening:
             self._announce(events.ArrivalBegun, node, at)
             self._tell(filter(None, (node, rear)[:told]), at)
@@ -140,7 +158,7 @@ class Changes(Ledger):
         node.time = node.reported_at = at
         was = node.condition
         if not (tail is was.tail and acceleration is None and brake_mode is None):
-            node.condition = Condition(
+            facts = (
                 tail,
                 was.acceleration if acceleration is None else acceleration,
                 was.brake_mode if brake_mode is None else brake_mode,
@@ -148,6 +166,7 @@ class Changes(Ledger):
                 was.alarms,
                 was.platform,
             )
+            node.condition = tuple.__new__(Condition, facts)  # Half the cost of `Condition(...)`.
         if self.posts is not None:
             self.posts.moved.add(node)
         if self.listening:
@@ -196,8 +215,7 @@ class Changes(Ledger):
         if node.condition.tail is not None:
             node.alter(tail=node.tail - (record.length - previous.length))
         if node.place.stage is Stage.SECTION:
-            introduce(node.front, node)
-            introduce(node, node.rear)
+            introduce(node)
         node.time = at
         self._announce(_REWRITES[why], node, at, previous, *([] if other is None else [other]))
         if record.address != previous.address:
@@ -228,28 +246,26 @@ class Changes(Ledger):
         speed: float,
         reason: str,
     ) -> None:
-        """Put a train, new or known, into a track's queue just behind `front`."""
+        """Put a train, new or known, into a track's queue just behind `front`, or first."""
         known = self.nodes.get(record.id)
         node = known or Node(record, place, at)
         if self.logging:
             facts = record_to_plain(record), place.key, front and front.record.id, head, speed
             self._note(node, ("place", record.id, at, *facts, reason))
-        rear = place.queue.first if front is None else front.rear
+        rear = place.lane.running if front is None else front.rear
         concerned = [node, *(watchers(node) if known else []), front, rear]
         before = {other: other.state() for other in concerned if other is not None}
         if known:
             self.unlink(node)
-        else:
-            before[node]._expected = None
         if node.condition.safe_tail is not None:
             left_at = node.rearmost if node.place.where.leg == place.where.leg else 0.0
             node.alter(safe_tail=min(left_at, head - record.length))
         if node.condition is not USUAL:
             node.alter(tail=None, platform=None)
-        node.place, node.stood = place, None
+        node.place = place
         node.head, node.speed = head, speed
         node.time = node.reported_at = at
-        self.link(node, front)
+        self.link(node, front or place.lane.back_of(Stage.ARRIVAL))
         self._announce(events.Placed, node, at, reason)
         self._tell_changed(before, at)
 

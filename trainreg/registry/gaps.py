@@ -3,50 +3,40 @@
 from trainreg.registry.node import UNKNOWN, Node
 from trainreg.registry.state import Stage
 
-_SECTION, _ARRIVAL = Stage.SECTION, Stage.ARRIVAL
+_SECTION = Stage.SECTION
 
 
 def leader_of(node: Node) -> Node | None:
-    """The train that a running train must not overlap."""
-    if node.place.stage is not _SECTION:
-        return None  # Arriving trains fan out to their platforms.
-    return node.front or node.place.lane.arriving.last
+    """The train that a running train must not overlap. Arriving ones fan out to platforms."""
+    return node.front if node.place.stage is _SECTION else None
 
 
 def follower_of(node: Node) -> Node | None:
     """The train whose leader this is."""
-    place = node.place
-    if place.stage is _ARRIVAL and node.rear is None:
-        return place.lane.running.first
-    return node.rear if place.stage is _SECTION else None
+    rear = node.rear
+    return rear if rear is not None and rear.place.stage is _SECTION else None
 
 
-def survey(node: Node) -> float:
-    """Set and return `node.clear_to`, as far as the facts allow."""
-    node.clear_to = UNKNOWN
-    place, leg, rear = node.place, node.place.where.leg, node.rear
-    if leg is None or place.stage is not _SECTION:
-        return UNKNOWN
-    if node.condition.alarms:
-        return UNKNOWN
-    if rear is not None and (rear.condition.alarms or rear.head > node.tail):
-        return UNKNOWN
-    end = leg.length if leg.length < place.boundary else place.boundary
-    if (leader := leader_of(node)) is not None and (tail := leader.rearmost) < end:
-        end = tail
-    if end > 0.0:
-        node.clear_to = end
-    return node.clear_to
+def survey(node: Node, tail: float) -> float:
+    """Set and return `node.clear_to`, for a train whose tail has come as far as `tail`."""
+    place, front, rear = node.place, node.front, node.rear
+    end = place.limit
+    if node.condition.alarms or (
+        rear is not None
+        and (rear.head > tail or rear.condition.alarms)
+        and rear.place.stage is _SECTION
+    ):
+        end = UNKNOWN
+    elif front is not None and place.stage is _SECTION and (ahead := front.rearmost) < end:
+        end = ahead if ahead > UNKNOWN else UNKNOWN
+    node.clear_to = end
+    return end
 
 
 def unsettle(node: Node) -> None:
     """Have the next report judged in full, of this train and of those whose gaps depend on it."""
     node.clear_to = UNKNOWN
-    place = node.place
-    if place.stage is _SECTION:
-        if node.front is not None:
-            node.front.clear_to = UNKNOWN
-        if node.rear is not None:
-            node.rear.clear_to = UNKNOWN
-    elif place.stage is _ARRIVAL and place.lane.running.first is not None:
-        place.lane.running.first.clear_to = UNKNOWN
+    if node.front is not None:
+        node.front.clear_to = UNKNOWN
+    if node.rear is not None:
+        node.rear.clear_to = UNKNOWN

@@ -89,11 +89,10 @@ class Index:
         empty = []
         for group in self.listings.get(wanted, ()):
             for place in group.places:
-                before, node = len(found), place.queue.first
-                while node is not None:
+                before = len(found)
+                for node in place.queue.trains_in(place.stage):
                     if node.place is place:
                         found.append(node)
-                    node = node.rear
                 if len(found) == before:
                     empty.append(place)
         for place in empty:

@@ -18,18 +18,17 @@ Breach = tuple[str, list[Node]]
 
 def breaches(ledger: Ledger) -> list[Breach]:
     # The other checks walk the queues, which is safe only once the links are known to end.
-    return list(_queues(ledger)) or [*_trains(ledger), *_locks(ledger), *_indexes(ledger)]
+    checks = _lanes, _trains, _locks, _indexes
+    return list(_queues(ledger)) or [breach for check in checks for breach in check(ledger)]
 
 
 def _all_queues(ledger: Ledger) -> Iterator[tuple[Queue, tuple[object, ...]]]:
     """Each queue, with what all its trains must have in common."""
-    for (section, origin, track), lane in ledger.places.lanes.items():
-        yield lane.departing, (Stage.DEPARTURE, section, origin, track)
-        yield lane.running, (Stage.SECTION, section, origin, track)
-        yield lane.arriving, (Stage.ARRIVAL, section, origin, track)
+    for key, lane in ledger.places.lanes.items():
+        yield lane, key
     for station, stages in ledger.places.stations.items():
         for direction, queue in stages.in_station.items():
-            yield queue, (Stage.IN_STATION, station, direction)
+            yield queue, (station, direction)
 
 
 def _queues(ledger: Ledger) -> Iterator[Breach]:
@@ -47,13 +46,30 @@ def _queues(ledger: Ledger) -> Iterator[Breach]:
             own = (
                 (leg.section, leg.origin, where.track) if leg else (where.station, where.direction)
             )
-            if node.place.queue is not queue or (where.stage, *own) != common:
+            if node.place.queue is not queue or own != common:
                 yield "is in a queue that is not its place's", [node]
             front = node
         if queue.last is not front:
             yield "a queue's last link is not its last train", [n for n in (queue.last, front) if n]
     for node in seen.symmetric_difference(ledger.nodes.values()):
         yield "is queued but not registered" if node in seen else "is in no queue", [node]
+
+
+def _lanes(ledger: Ledger) -> Iterator[Breach]:
+    stages = Stage.ARRIVAL, Stage.SECTION, Stage.DEPARTURE
+    for lane in ledger.places.lanes.values():
+        if not (lane.last or lane.running or lane.entered):
+            continue
+        nodes = list(lane)
+        ranks = [stages.index(node.place.stage) for node in nodes]
+        running = [node for node in nodes if node.place.stage is not Stage.ARRIVAL]
+        entered = [node for node in nodes if node.place.stage is not Stage.DEPARTURE]
+        if ranks != sorted(ranks):
+            yield "a lane's stages are out of order", nodes
+        elif lane.running is not (running[0] if running else None):
+            yield "a lane's mark is not at its first train short of arrival", running[:1]
+        elif lane.entered is not (entered[-1] if entered else None):
+            yield "a lane's mark is not at its last train past departure", entered[-1:]
 
 
 def _trains(ledger: Ledger) -> Iterator[Breach]:
@@ -64,15 +80,18 @@ def _trains(ledger: Ledger) -> Iterator[Breach]:
             yield "has an impossible position or speed", [node]
         if not 0 <= node.reported_at <= node.time < inf:
             yield "has impossible times", [node]
-        if (node.stood is None) == (node.place.stage is Stage.DEPARTURE):
-            yield "has a departure route out of step with its stage", [node]
+        if node.place.stage is Stage.DEPARTURE and (
+            node.stood.stage is not Stage.IN_STATION
+            or node.stood.where.station != node.place.where.station
+        ):
+            yield "has a departure route from a station that it did not stand in", [node]
         if (node.condition.safe_tail is None) == (Alarm.INTEGRITY in node.alarms):
             yield "has a safe tail out of step with its integrity", [node]
         known = [node.front_record, node.rear_record]
         near = [node.front, node.rear] if node.place.stage is Stage.SECTION else [None, None]
-        if known != [other and other.record for other in near]:
+        if known != [n.record if n and n.place.stage is Stage.SECTION else None for n in near]:
             yield "holds a record that is not its neighbour's", [node]
-        counted_on, clear = node.clear_to, survey(node)
+        counted_on, clear = node.clear_to, survey(node, node.tail)
         node.clear_to = counted_on
         if counted_on > clear:
             yield "counts on track that is not clear", [node]

@@ -24,7 +24,7 @@ Change = tuple[Any, ...]
 Undo = tuple[Callable[[Any, Any], object], Any, Any]
 Mark = tuple[int, int, int]
 
-_DEPARTURE, _SECTION = Stage.DEPARTURE, Stage.SECTION
+_SECTION, _ARRIVAL = Stage.SECTION, Stage.ARRIVAL
 
 
 class Ledger:
@@ -98,10 +98,10 @@ class Ledger:
         """Give a train another place: at the back of its queue, unless it is in that already."""
         left = node.place
         unsettle(node)
+        node.place = place
         if place.queue is not left.queue:
             left.queue.remove(node)
             place.queue.insert(node, place.queue.last)
-        node.place = place
         self.index.move(left, place)
         self._touch(node)
 
@@ -129,12 +129,12 @@ class Ledger:
 
 def watchers(node: Node) -> list[Node]:
     """The trains that have `node` as their front, rear or expected rear."""
-    place = node.place
-    if place.stage is _SECTION:
-        return [other for other in (node.front, node.rear) if other is not None]
-    if place.stage is _DEPARTURE and node.front is None and place.lane.running.last:
-        return [place.lane.running.last]
-    return []
+    found = []
+    if node.place.stage is not _ARRIVAL:
+        for other in (node.front, node.rear):
+            if other is not None and other.place.stage is _SECTION:
+                found.append(other)
+    return found
 
 
 def _view(state: TrainState) -> tuple[str | None, ...]:

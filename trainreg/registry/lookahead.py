@@ -27,7 +27,7 @@ class Ahead:
 def look_ahead(places: Places, node: Node, via: Sequence[str]) -> Ahead | None:
     where = node.place.where
     route = _route(places, where, via)
-    if where.leg is not None and (near := _ahead_on_lane(node)) is not None:
+    if where.leg is not None and (near := node.front) is not None:
         return Ahead(near.state(), near.rearmost - node.head)
 
     # Stations to search from, nearest first: (its distance, tie-break, leg that led there, steps).
@@ -45,7 +45,7 @@ def look_ahead(places: Places, node: Node, via: Sequence[str]) -> Ahead | None:
         met = list(standing)
         for leg in onward:
             searched.add(leg)
-            last = [train for lane in places.lanes_of(leg) if (train := lane.hindmost())]
+            last = [lane.last for lane in places.lanes_of(leg) if lane.last is not None]
             met += last
             if not last and not standing:
                 heappush(frontier, (distance + leg.length, next(order), leg, steps + 1))
@@ -55,14 +55,6 @@ def look_ahead(places: Places, node: Node, via: Sequence[str]) -> Ahead | None:
         return None
     gap, _, nearest = min(found, key=lambda entry: entry[:2])
     return Ahead(nearest.state(), gap)
-
-
-def _ahead_on_lane(node: Node) -> Node | None:
-    place = node.place
-    if node.front is not None or place.stage is Stage.ARRIVAL:
-        return node.front
-    running = place.lane.running.last if place.stage is Stage.DEPARTURE else None
-    return running or place.lane.arriving.last
 
 
 def _route(places: Places, where: Where, via: Sequence[str]) -> list[Leg]:
@@ -96,7 +88,7 @@ def _in_the_way(places: Places, came_by: Leg, platform: str | None) -> Iterator[
             continue
         if where.leg is not None and where.leg.destination == came_by.origin:
             continue
-        came_from = (other.stood or other.place).where.came_from
+        came_from = (other.place if where.leg is None else other.stood).where.came_from
         same_way = where.line == came_by.line and where.direction is came_by.direction
         if same_way or came_from == came_by.origin or where.direction is None:
             yield other

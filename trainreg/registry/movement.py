@@ -24,7 +24,7 @@ from trainreg.errors import (
 )
 from trainreg.network import Direction, Leg
 from trainreg.registry import refusals
-from trainreg.registry.base import Time, command
+from trainreg.registry.base import Time, command, in_order
 from trainreg.registry.gaps import follower_of
 from trainreg.registry.node import Node
 from trainreg.registry.places import Place
@@ -139,11 +139,12 @@ class Movement(Reports):
                 node = self._node(train_id)
             if node.place.stage is not _DEPARTURE:
                 raise refusals.wrong_stage(node, "enter a section", _DEPARTURE)
-            if not ((type(at) is float or type(at) is int) and node.time <= at and at < LIMIT):
-                at = self._time(at, node)
+            now = self._clock() if at is None else at
+            if not ((type(now) is float or type(now) is int) and node.time <= now and now < LIMIT):
+                now = in_order(now, node, at is not None)
             if node.condition.alarms:
                 _need_whole(node)
-            self._ledger.insert(node, at)
+            self._ledger.insert(node, now)
             if self._attended:
                 self._commit()
         finally:
@@ -168,11 +169,12 @@ class Movement(Reports):
                 node = self._node(train_id)
             if node.place.stage is not _SECTION:
                 raise refusals.wrong_stage(node, "begin arrival", _SECTION)
-            if not ((type(at) is float or type(at) is int) and node.time <= at and at < LIMIT):
-                at = self._time(at, node)
-            if node.front is not None:
-                raise _not_first(node, node.front)
-            self._ledger.remove(node, at)
+            now = self._clock() if at is None else at
+            if not ((type(now) is float or type(now) is int) and node.time <= now and now < LIMIT):
+                now = in_order(now, node, at is not None)
+            if node.front_record is not None:
+                raise _not_first(node, node.front_record)
+            self._ledger.remove(node, now)
             if self._attended:
                 self._commit()
         finally:
@@ -297,10 +299,10 @@ def _need_whole(node: Node, action: str = "depart from") -> None:
         )
 
 
-def _not_first(node: Node, front: Node) -> QueueOrderError:
+def _not_first(node: Node, front: Train) -> QueueOrderError:
     return QueueOrderError(
-        f"train {node.record.id!r} cannot begin arrival: train {front.record.id!r} is ahead of it "
+        f"train {node.record.id!r} cannot begin arrival: train {front.id!r} is ahead of it "
         f"{refusals.whereabouts(node)}",
-        trains=[node.record.id, front.record.id],
+        trains=[node.record.id, front.id],
         places=refusals.places_of(node.place),
     )

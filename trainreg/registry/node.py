@@ -42,7 +42,7 @@ class Node:
         self.place = place
         self.front: Node | None = None
         self.rear: Node | None = None
-        # The records of `front` and `rear` in a section, and None in a station's stages.
+        # The records of `front` and `rear` while both trains are in a section, or else None.
         self.front_record: Train | None = None
         self.rear_record: Train | None = None
         self.head = 0.0
@@ -52,26 +52,30 @@ class Node:
         self.condition = USUAL
         # Moving forward, whole, to a head short of this changes no alarm and crosses nothing.
         self.clear_to = UNKNOWN
-        # Where the train stood before its departure route, to go back to if that is cancelled.
-        self.stood: Place | None = None
+        # For a departing train: where it stood, to go back to if its route is cancelled.
+        self.stood = place
 
     def state(self) -> TrainState:
-        state = TrainState()
-        state._record = self.record
-        state._place = self.place
-        state._head = self.head
-        state._speed = self.speed
-        state._time = self.time
-        state._reported_at = self.reported_at
-        state._condition = self.condition
-        state._front = self.front_record
-        state._rear = self.rear_record
-        if self.rear is None and self.place.stage is _SECTION:
-            expected = self.place.behind.first
-            state._expected = None if expected is None else expected.record
-        else:
-            state._expected = None
+        state, rear = TrainState(), self.rear_record
+        state._facts = (
+            self.record,
+            self.place,
+            self.condition,
+            self.head,
+            self.speed,
+            self.time,
+            self.reported_at,
+            self.front_record,
+            rear,
+            self.expected() if rear is None and self.rear is not None else None,
+        )
         return state
+
+    def expected(self) -> Train | None:
+        """For the last train in a section, the first that holds a route in behind it."""
+        if self.rear is None or self.rear_record is not None or self.place.stage is not _SECTION:
+            return None
+        return self.rear.record
 
     def restore(self, image: tuple[Any, ...]) -> None:
         """Take back the values of `image_of`. Queues and indexes are the caller's to mend."""
@@ -99,6 +103,8 @@ class Node:
     @property
     def rearmost(self) -> float:
         """The furthest back that any of its vehicles may be."""
+        if self.condition is USUAL:
+            return self.head - self.record.length
         safe_tail = self.condition.safe_tail
         return self.tail if safe_tail is None else safe_tail
 

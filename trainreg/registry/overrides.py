@@ -8,7 +8,7 @@ from trainreg.registry.gaps import follower_of
 from trainreg.registry.movement import Movement
 from trainreg.registry.node import Node
 from trainreg.registry.places import Place
-from trainreg.registry.state import Where
+from trainreg.registry.state import Stage, Where
 from trainreg.train import Train
 
 
@@ -42,7 +42,7 @@ class Overrides(Movement):
         reason = _checks.text(reason, "the reason for an override", record.id)
         head = _checks.non_negative(head, "head", record.id)
         speed = _checks.non_negative(speed, "speed", record.id)
-        seconds = self._time(at, known) if known else self._time(at)
+        seconds = self._time(at, known)
         rear = None if ahead_of is None else self._node(ahead_of)
 
         was = known.place.where if known else None
@@ -102,17 +102,22 @@ def _runs(where: Where, origin: str, destination: str, line: str | None) -> bool
 def _front(
     place: Place, node: Node | None, head: float, rear: Node | None, name: str
 ) -> Node | None:
-    """The train that the placed one goes in behind."""
-    if rear is None:
-        front = place.queue.last
-        while front is not None and (front is node or front.head < head):
-            front = front.front
-        return front
-    if rear is node or rear.place.queue is not place.queue:
+    """The train in the section that the placed one goes in behind."""
+    front = place.lane.back_of(Stage.SECTION) if rear is None else rear.front
+    if rear is not None:
+        _need_in_queue(rear, place, node, name)
+    while front is not None and front.place.stage is Stage.SECTION:
+        if front is not node and (rear is not None or front.head >= head):
+            return front
+        front = front.front
+    return None
+
+
+def _need_in_queue(rear: Node, place: Place, node: Node | None, name: str) -> None:
+    if rear is node or rear.place.queue is not place.queue or rear.place.stage is not Stage.SECTION:
         raise QueueOrderError(
             f"train {name!r} cannot be placed ahead of train {rear.record.id!r}: that must be "
             f"another train on track {place.where.track}, and is {refusals.whereabouts(rear)}",
             trains=[name, rear.record.id],
             places=refusals.places_of(place),
         )
-    return node.front if node is not None and rear.front is node else rear.front

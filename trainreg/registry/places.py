@@ -1,12 +1,13 @@
 """Every place that a train can be in, made on first use and linked to the next.
 
 A command on the hot path looks up nothing but the train: its place already points at the next
-place and at both queues.
+place and at its queue.
 """
 
 from math import inf
 from typing import Any
 
+from trainreg._checks import LIMIT
 from trainreg.errors import NoRouteError
 from trainreg.network import Direction, Leg, Network, Section
 from trainreg.registry.index import Index
@@ -16,23 +17,22 @@ from trainreg.registry.state import Located, Stage, Where
 
 
 class Place(Located):
-    """A stage with its bureau, line and direction. Places on one track share its queues."""
+    """A stage with its bureau, line and direction. Places on one track share its lane."""
 
     __slots__ = (
-        "behind",
         "beyond",
         "boundary",
         "group",
         "key",
         "lane",
+        "limit",
         "listed",
         "onward",
         "queue",
         "stage",
     )
-    # Set on a leg only: the lane, its departing queue, and the next stage's place.
+    # Set on a leg only: the queue, known to be a lane, and the next stage's place.
     lane: Lane
-    behind: Queue
     onward: "Place"
     # Set while a boundary lies ahead: the same stage under the next bureau.
     beyond: "Place"
@@ -44,6 +44,8 @@ class Place(Located):
         self.group = index.group(where)
         self.listed = False
         self.boundary = inf
+        # A head short of this has crossed no boundary and overrun no station.
+        self.limit = LIMIT
         self.key = _key(where)
 
 
@@ -133,8 +135,8 @@ class Places:
             )
         if (lane := self.lanes.get((leg.section, leg.origin, track))) is None:
             lane = self.lanes[leg.section, leg.origin, track] = Lane()
-            self._stages(leg.origin).departure.append(lane.departing)
-            self._stages(leg.destination).arrival.append(lane.arriving)
+            self._stages(leg.origin).departure.append(lane)
+            self._stages(leg.destination).arrival.append(lane)
             if opposite := self.lanes.get((leg.section, leg.destination, track)):
                 lane.opposite, opposite.opposite = opposite, lane
         return lane
@@ -143,22 +145,23 @@ class Places:
         lane = self._lane(leg, track)
         berth = self.in_station(leg.line, leg.destination, leg.direction, leg.origin)
 
-        def on_leg(
-            stage: Stage, bureau: str | None, station: str | None, queue: Queue, onward: Place
-        ) -> Place:
+        def on_leg(stage: Stage, bureau: str | None, station: str | None, onward: Place) -> Place:
             where = Where(stage, bureau, leg.line, leg.direction, station, leg, track)
-            place = Place(where, queue, self._index)
-            place.lane, place.behind, place.onward = lane, lane.departing, onward
+            place = Place(where, lane, self._index)
+            place.lane, place.onward = lane, onward
             return place
 
         def section_under(bureau: str | None) -> Place:
-            arrival = on_leg(Stage.ARRIVAL, bureau, leg.destination, lane.arriving, berth)
-            return on_leg(Stage.SECTION, bureau, None, lane.running, arrival)
+            arrival = on_leg(Stage.ARRIVAL, bureau, leg.destination, berth)
+            section = on_leg(Stage.SECTION, bureau, None, arrival)
+            section.limit = leg.length
+            return section
 
         bureau = self.network.station(leg.origin).bureau
         section = section_under(bureau)
         if leg.boundary is not None:
             section.beyond = section_under(berth.where.bureau)
             section.onward.beyond = section.beyond.onward
-            section.boundary = section.onward.boundary = leg.boundary
-        return on_leg(Stage.DEPARTURE, bureau, leg.origin, lane.departing, section)
+            for place in (section, section.onward):
+                place.boundary, place.limit = leg.boundary, min(place.limit, leg.boundary)
+        return on_leg(Stage.DEPARTURE, bureau, leg.origin, section)

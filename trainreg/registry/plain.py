@@ -11,7 +11,7 @@ from trainreg.registry.changes import Changes
 from trainreg.registry.gaps import unsettle
 from trainreg.registry.node import Node
 from trainreg.registry.records import record_from_plain, record_to_plain
-from trainreg.registry.state import USUAL, Alarm, Condition
+from trainreg.registry.state import USUAL, Alarm, Condition, Stage
 from trainreg.train import BrakeMode
 
 
@@ -31,7 +31,7 @@ def _train(node: Node) -> tuple[Any, ...]:
     return (
         record_to_plain(node.record),
         node.place.key,
-        node.stood and node.stood.key,
+        node.stood.key if node.place.stage is Stage.DEPARTURE else None,
         "none" if condition is USUAL else condition.brake_mode.value,
         sorted(alarm.value for alarm in condition.alarms) if condition.alarms else [],
         node.head,
@@ -50,7 +50,8 @@ def restore(network: Network, plain: dict[str, Any]) -> Changes:
     ledger = Changes(network)
     for record, place, stood, brake_mode, alarms, *rest in plain["trains"]:
         node = Node(record_from_plain(record), ledger.places.find(place), 0.0)
-        node.stood = ledger.places.find(stood) if stood else None
+        if stood:
+            node.stood = ledger.places.find(stood)
         node.head, tail, node.speed, acceleration, node.time, node.reported_at, *rest = rest
         platform, safe_tail = rest
         raised = frozenset(map(Alarm, alarms))
@@ -58,7 +59,7 @@ def restore(network: Network, plain: dict[str, Any]) -> Changes:
             tail, acceleration, BrakeMode(brake_mode), safe_tail, raised, platform
         )
         node.condition = USUAL if condition == USUAL else condition
-        ledger.link(node, node.place.queue.last)
+        ledger.link(node, node.place.queue.back_of(node.place.stage))
     for line, origin, destination, count in plain["handovers"]:
         ledger.handovers[network.leg(origin, destination, line=line)] = count
     ledger.annotations.update(plain["annotations"])

@@ -9,7 +9,7 @@ from trainreg.registry import refusals, selection
 from trainreg.registry.base import RegistryBase, Time
 from trainreg.registry.lookahead import Ahead, look_ahead
 from trainreg.registry.selection import Filters
-from trainreg.registry.state import TrainState
+from trainreg.registry.state import Stage, TrainState
 from trainreg.registry.summary import BoundaryCount, Summary, count_boundaries, summarise
 from trainreg.train import Train
 
@@ -66,7 +66,7 @@ class Queries(RegistryBase):
                     places=[origin, destination],
                 )
             lanes = self._ledger.places.lanes_of(leg)
-            nodes = selection.front_first([lane.running for lane in lanes])
+            nodes = selection.front_first([lane.trains_in(Stage.SECTION) for lane in lanes])
             return [n.state() for n in nodes if track is None or n.place.where.track == track]
 
     def trains(self, **filters: Unpack[Filters]) -> list[TrainState]:

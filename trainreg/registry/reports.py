@@ -8,10 +8,10 @@ from attrs import frozen
 from trainreg import _checks
 from trainreg._checks import LIMIT
 from trainreg.errors import InvalidValueError, TrainregError
-from trainreg.registry.base import RegistryBase, Time, to_seconds
+from trainreg.registry.base import RegistryBase, Time, in_order, to_seconds
 from trainreg.registry.gaps import follower_of, leader_of, survey, unsettle
 from trainreg.registry.node import UNKNOWN, Node
-from trainreg.registry.state import Alarm, Stage
+from trainreg.registry.state import USUAL, Alarm, Stage
 from trainreg.train import BrakeMode
 
 # Fetching a member from its enumeration costs as much as a short function call.
@@ -68,30 +68,39 @@ class Reports(RegistryBase):
                 node = self._nodes[train_id]
             except (KeyError, TypeError):
                 node = self._node(train_id)
+            # Read together, these are fetched from memory together.
+            was, clear_to, since, condition = node.head, node.clear_to, node.time, node.condition
             if speed is None:
                 speed = node.speed
             if at is None:
-                at = self._time(None, node)
+                at = self._clock()
+                if not (type(at) is float and since <= at):
+                    at = in_order(at, node, False)
             # The usual report: plain numbers, and forward over track that is known to be clear.
             # Nothing can follow from it, so it needs no more than writing down.
             if (
                 (type(head) is float or type(head) is int)
                 and (type(speed) is float or type(speed) is int)
                 and (type(at) is float or type(at) is int)
-                and tail is node.condition.tail is None
+                and tail is None
                 and acceleration is None
                 and brake_mode is None
-                and node.head <= head
-                and (head < node.clear_to or head < survey(node))
+                and (condition is USUAL or condition.tail is None)
                 and speed >= 0.0
                 and speed < LIMIT
-                and node.time <= at
                 and at < LIMIT
+                and since <= at
+                and was <= head
+                and (
+                    head < clear_to
+                    or (head < LIMIT and head < survey(node, head - node.record.length))
+                )
             ):
                 ledger = self._ledger
                 if not (ledger.logging or ledger.listening) and ledger.posts is None:
                     # All that `locate` would do, without the call.
-                    node.head, node.speed = head, speed
+                    node.head = head
+                    node.speed = speed
                     node.time = node.reported_at = at
                     ledger.last_event += 1
                     return True
@@ -157,12 +166,12 @@ class Reports(RegistryBase):
             acceleration = _checks.finite(acceleration, "acceleration", name)
         if brake is not None:
             brake = _checks.member(BrakeMode, brake, "brake_mode", name)
-        at = to_seconds(at, (node,))
+        at = to_seconds(at, node)
         if at < node.time:
             return False
 
         ledger, length, old_tail = self._ledger, node.record.length, node.tail
-        clear = node.head <= head and (head < node.clear_to or head < survey(node))
+        forward = node.head <= head
         parted = node.condition.safe_tail is not None
         if tail is None:
             # Once the train has parted, its head says nothing of its tail.
@@ -172,13 +181,15 @@ class Reports(RegistryBase):
             if not whole and (not parted or tail < node.rearmost):
                 ledger.hold_tail(node, at, min(node.rearmost, tail))
         ledger.locate(node, at, head, tail, speed, acceleration, brake)
+        if tail is None:
+            tail = head - length
         if whole and parted:
             ledger.clear_alarm(node, at, Alarm.INTEGRITY)
         elif not whole and not parted:
-            measured = head - node.tail
-            message = f"train {name!r} measures {measured:g} m, but its length is {length:g} m"
+            message = f"train {name!r} measures {head - tail:g} m, but its length is {length:g} m"
             ledger.raise_alarm(node, at, Alarm.INTEGRITY, message, None)
-        if clear and whole and old_tail <= node.tail <= head:
+        steady = forward and whole and not parted and old_tail <= tail <= head
+        if steady and (head < node.clear_to or head < survey(node, tail)):
             return True
         if self._unjudged is None:
             self._assess(node, at)
@@ -208,7 +219,7 @@ class Reports(RegistryBase):
             self._assess_gap(follower, at)
             if node.rearmost < follower.clear_to:
                 follower.clear_to = UNKNOWN
-        survey(node)
+        survey(node, node.tail)
 
     def _assess_gap(self, node: Node, at: float) -> None:
         leader = leader_of(node)

@@ -1,7 +1,7 @@
 """What a query returns: one train at one instant."""
 
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 from trainreg.network import Direction, Leg
 from trainreg.train import BrakeMode, Train
@@ -67,6 +67,21 @@ class Condition(NamedTuple):
 
 USUAL = Condition()
 
+# What a state holds, and where in the tuple.
+Facts = tuple[
+    Train, Located, Condition, float, float, float, float, Train | None, Train | None, Train | None
+]
+_RECORD: Final = 0
+_PLACE: Final = 1
+_CONDITION: Final = 2
+_HEAD: Final = 3
+_SPEED: Final = 4
+_TIME: Final = 5
+_REPORTED_AT: Final = 6
+_FRONT: Final = 7
+_REAR: Final = 8
+_EXPECTED: Final = 9
+
 _FIELDS = (
     *("id", "number", "service", "category", "stage", "bureau", "line", "station"),
     *("origin", "destination", "direction", "track", "platform"),
@@ -84,194 +99,182 @@ class TrainState:
     registry does not guess how far a train has run since.
     """
 
-    # Plain slots behind properties: a lookup builds this in a third of a named tuple's time.
-    __slots__ = (
-        "_condition",
-        "_expected",
-        "_front",
-        "_head",
-        "_place",
-        "_rear",
-        "_record",
-        "_reported_at",
-        "_speed",
-        "_time",
-    )
-    _condition: Condition
-    _expected: Train | None
-    _front: Train | None
-    _head: float
-    _place: Located
-    _rear: Train | None
-    _record: Train
-    _reported_at: float
-    _speed: float
-    _time: float
+    # One plain tuple behind properties: a lookup builds this in a third of a named tuple's time.
+    __slots__ = ("_facts",)
+    _facts: Facts
 
     @property
     def record(self) -> Train:
         """The whole record, with the traction and braking data."""
-        return self._record
+        return self._facts[_RECORD]
 
     @property
     def id(self) -> str:
-        return self._record.id
+        return self._facts[_RECORD].id
 
     @property
     def number(self) -> str:
-        return self._record.number
+        return self._facts[_RECORD].number
 
     @property
     def service(self) -> str | None:
-        return self._record.service
+        return self._facts[_RECORD].service
 
     @property
     def category(self) -> str | None:
-        return self._record.category
+        return self._facts[_RECORD].category
 
     @property
     def address(self) -> str | None:
-        return self._record.address
+        return self._facts[_RECORD].address
 
     @property
     def length(self) -> float:
-        return self._record.length
+        return self._facts[_RECORD].length
 
     @property
     def locomotive_mass(self) -> float:
-        return self._record.locomotive_mass
+        return self._facts[_RECORD].locomotive_mass
 
     @property
     def vehicle_mass(self) -> float:
-        return self._record.vehicle_mass
+        return self._facts[_RECORD].vehicle_mass
 
     @property
     def stage(self) -> Stage:
-        return self._place.where.stage
+        return self._facts[_PLACE].where.stage
 
     @property
     def bureau(self) -> str | None:
-        return self._place.where.bureau
+        return self._facts[_PLACE].where.bureau
 
     @property
     def line(self) -> str:
-        return self._place.where.line
+        return self._facts[_PLACE].where.line
 
     @property
     def station(self) -> str | None:
         """The station whose stage the train is in; None in a section."""
-        return self._place.where.station
+        return self._facts[_PLACE].where.station
 
     @property
     def direction(self) -> Direction | None:
         """None for a train that was registered without one and has not departed."""
-        return self._place.where.direction
+        return self._facts[_PLACE].where.direction
 
     @property
     def leg(self) -> Leg | None:
         """The section that the train is leaving for, in, or arriving from; None in a station."""
-        return self._place.where.leg
+        return self._facts[_PLACE].where.leg
 
     @property
     def origin(self) -> str | None:
-        leg = self._place.where.leg
+        leg = self._facts[_PLACE].where.leg
         return None if leg is None else leg.origin
 
     @property
     def destination(self) -> str | None:
-        leg = self._place.where.leg
+        leg = self._facts[_PLACE].where.leg
         return None if leg is None else leg.destination
 
     @property
     def track(self) -> int | None:
         """The number of the section's track, from 1."""
-        return self._place.where.track
+        return self._facts[_PLACE].where.track
 
     @property
     def platform(self) -> str | None:
-        return self._condition.platform
+        return self._facts[_CONDITION].platform
 
     @property
     def head(self) -> float:
-        return float(self._head)
+        return float(self._facts[_HEAD])
 
     @property
     def tail(self) -> float:
         """As reported, or else a length behind the head. Negative while it is behind the start."""
-        tail = self._condition.tail
-        return self._head - self._record.length if tail is None else tail
+        tail = self._facts[_CONDITION].tail
+        return self._facts[_HEAD] - self._facts[_RECORD].length if tail is None else tail
 
     @property
     def safe_tail(self) -> float:
         """The tail, or after integrity is lost the furthest back that a vehicle may stand."""
-        safe_tail = self._condition.safe_tail
+        safe_tail = self._facts[_CONDITION].safe_tail
         return self.tail if safe_tail is None else safe_tail
 
     @property
     def post(self) -> float:
         """The head's post on the line, in metres."""
-        leg = self._place.where.leg
-        return self._place.where.post if leg is None else leg.post(self._head)
+        leg = self._facts[_PLACE].where.leg
+        return self._facts[_PLACE].where.post if leg is None else leg.post(self._facts[_HEAD])
 
     @property
     def speed(self) -> float:
-        return float(self._speed)
+        return float(self._facts[_SPEED])
 
     @property
     def acceleration(self) -> float:
-        return self._condition.acceleration
+        return self._facts[_CONDITION].acceleration
 
     @property
     def brake_mode(self) -> BrakeMode:
-        return self._condition.brake_mode
+        return self._facts[_CONDITION].brake_mode
 
     @property
     def time(self) -> float:
         """When the last command or report changed the train."""
-        return float(self._time)
+        return float(self._facts[_TIME])
 
     @property
     def reported_at(self) -> float:
         """When the train last reported, or else was registered or placed."""
-        return float(self._reported_at)
+        return float(self._facts[_REPORTED_AT])
 
     @property
     def alarms(self) -> frozenset[Alarm]:
-        return self._condition.alarms
+        return self._facts[_CONDITION].alarms
 
     @property
     def front(self) -> str | None:
         """The id of the train just ahead in the same queue."""
-        return None if self._front is None else self._front.id
+        train = self._facts[_FRONT]
+        return None if train is None else train.id
 
     @property
     def rear(self) -> str | None:
         """The id of the train just behind in the same queue."""
-        return None if self._rear is None else self._rear.id
+        train = self._facts[_REAR]
+        return None if train is None else train.id
 
     @property
     def expected_rear(self) -> str | None:
         """For the last train of a queue, the id of the first that holds a route in behind it."""
-        return None if self._expected is None else self._expected.id
+        train = self._facts[_EXPECTED]
+        return None if train is None else train.id
 
     @property
     def front_address(self) -> str | None:
-        return None if self._front is None else self._front.address
+        train = self._facts[_FRONT]
+        return None if train is None else train.address
 
     @property
     def rear_address(self) -> str | None:
         """The address of `rear`, or else of `expected_rear`."""
-        follower = self._rear or self._expected
+        follower = self._facts[_REAR] or self._facts[_EXPECTED]
         return None if follower is None else follower.address
+
+    @property
+    def _where(self) -> Where:
+        return self._facts[_PLACE].where
 
     def as_dict(self) -> dict[str, Any]:
         """The state as plain values, for JSON or a data frame."""
         values = {name: getattr(self, name) for name in _FIELDS}
-        values["alarms"] = sorted(alarm.value for alarm in self._condition.alarms)
+        values["alarms"] = sorted(alarm.value for alarm in self._facts[_CONDITION].alarms)
         return {k: v.value if isinstance(v, StrEnum) else v for k, v in values.items()}
 
     def _values(self) -> tuple[object, ...]:
-        return self._record, *(getattr(self, name) for name in _FIELDS)
+        return self._facts[_RECORD], *(getattr(self, name) for name in _FIELDS)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, TrainState):

@@ -78,7 +78,7 @@ class StationWork(RegistryBase):
         _need_whole(other, "be joined")
         part = other.record
         record = _resized(node.record, +1, part.length, part.locomotive_mass, part.vehicle_mass)
-        seconds = self._time(at, node, other)
+        seconds = self._time(at, node if node.time >= other.time else other)
         self._ledger.drop(other, seconds, None)
         self._ledger.rewrite(node, seconds, record, "joined", part.id)
 
