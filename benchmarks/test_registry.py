@@ -1,5 +1,6 @@
 """The registry's operations beside an SQLite table, a bare dict and SUMO."""
 
+from contextlib import ExitStack, closing
 from functools import partial
 
 import pytest
@@ -18,14 +19,58 @@ def subjects(request):
     return request.param, Trainreg(work), Sqlite(work), Floor(work)
 
 
+def beside(sqlite, floor):
+    return f"µs; {sqlite:.1f}× SQLite's speed; {1 / floor:.1f}× the floor's time"
+
+
 @pytest.mark.parametrize("operation", OPERATIONS)
 def test_operation(benchmark, figure, subjects, operation):
     order, *all_three = subjects
     own, *peers = (partial(subject.ready, operation) for subject in all_three)
-    time, (sqlite, floor) = in_turns(benchmark, own, peers, rounds=9)
-    note = f"µs; {sqlite:.1f}× SQLite's speed; {1 / floor:.1f}× the floor's time"
-    figure(f"{operation}, {order}", time / TRAINS * 1e6, note)
+    time, ratios = in_turns(benchmark, own, peers, rounds=21)
+    figure(f"{operation}, {order}", time / TRAINS * 1e6, beside(*ratios))
     all_three[0].registry.check()
+
+
+def test_lookup_just_after_a_change(benchmark, figure, subjects):
+    """A hundred trains report, and are then looked up. The operation above waits for all 20,000."""
+    order, *all_three = subjects
+
+    def hundreds(subject):
+        heads, asked = subject.heads, subject.asked
+        subject.ready("report")
+        try:
+            while True:
+                for start in range(0, TRAINS, 100):
+                    subject.now += 1
+                    subject.heads = heads[start : start + 100]
+                    subject.asked = asked[start : start + 100]
+                    subject.report()
+                    yield subject.lookup
+        finally:
+            subject.heads, subject.asked = heads, asked
+
+    with ExitStack() as stack:
+        own, *peers = (stack.enter_context(closing(hundreds(s))).__next__ for s in all_three)
+        time, ratios = in_turns(benchmark, own, peers, rounds=2000)
+    figure(f"lookup just after a change, {order}", time / 100 * 1e6, beside(*ratios))
+
+
+def test_first_report_in_a_section(benchmark, figure):
+    """A train that has just entered knows of no clear track, and must look at its neighbours."""
+    work = Work(TRAINS, shuffled=False)
+    own = partial(Trainreg(work).ready, "spread")
+    time, (ratio,) = in_turns(benchmark, own, [partial(Sqlite(work).ready, "report")], rounds=9)
+    figure("first report in a section", time / TRAINS * 1e6, f"µs; {ratio:.1f}× SQLite's speed")
+
+
+@pytest.mark.parametrize("step", ["depart", "arrive"])
+def test_moves_in_a_station(benchmark, figure, step):
+    """The table has no stages, so these are set beside its update of one row."""
+    work = Work(TRAINS, shuffled=False)
+    own = partial(Trainreg(work).ready, step)
+    time, (ratio,) = in_turns(benchmark, own, [partial(Sqlite(work).ready, "report")], rounds=9)
+    figure(step, time / TRAINS * 1e6, f"µs; {ratio:.1f}× SQLite's speed")
 
 
 def test_reports_over_a_long_run(benchmark, figure):
