@@ -181,3 +181,15 @@ def test_a_keyed_command_is_applied_once(registry, send, refused):
     refused(errors.WrongStageError, "G1", registry.enter_section, "G1", key="unspent")
     registry.retire("G1", key="unspent")
     assert registry.count() == 0
+
+
+@pytest.mark.parametrize("reading", [50.0, 50, datetime.fromtimestamp(50, UTC)])
+def test_a_clock_that_steps_back_counts_as_still(network, reading):
+    registry = Registry(network, clock=lambda: reading)
+    registry.register(Train("G1", 200), "A", at=100)
+    registry.begin_departure("G1", "B")
+    registry.enter_section("G1")
+    assert registry.report("G1", 500)
+    registry.begin_arrival("G1")
+    state = registry.train("G1")
+    assert (state.head, state.time, state.reported_at) == (500, 100, 100)

@@ -60,3 +60,12 @@ def test_an_override_needs_a_reason(registry, send, refused, reason):
     refused(
         errors.InvalidValueError, "reason", registry.place, "G1", "A", "B", head=1, reason=reason
     )
+
+
+def test_a_train_placed_first_is_still_behind_one_that_is_arriving(registry, send):
+    send("G1", "A", "B", 9000)
+    send("G3", "A", "B", 1000)
+    registry.begin_arrival("G1")
+    registry.place(Train("G5", 200), "A", "B", head=5000, reason="found")
+    assert order(registry, "A", "B") == ["G5", "G3"]
+    assert registry.train_ahead("G5").train.id == "G1"

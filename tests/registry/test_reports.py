@@ -162,3 +162,12 @@ def test_silent_trains_are_listed_longest_first(registry, send):
         registry.report(name, 100, at=at)
     registry.begin_arrival("G3", at=95)
     assert [state.id for state in registry.silent(10, at=100)] == ["G3", "G1"]
+
+
+@pytest.mark.parametrize("head", [10**400, 1e300])
+def test_a_refused_head_leaves_an_overlap_to_be_noticed(registry, send, refused, head):
+    send("G1", "A", "B")
+    send("G3", "A", "B")
+    refused(errors.InvalidValueError, "head", registry.report, "G1", head)
+    registry.report("G1", 100)
+    assert registry.train("G3").alarms == {Alarm.OVERLAP}

@@ -87,3 +87,11 @@ def test_no_station_work_in_a_section(registry, send, refused):
         (registry.set_platform, ["G1", "1"]),
     ]:
         refused(errors.WrongStageError, "in the section", command, *args)
+
+
+def test_a_join_is_later_than_both_trains(registry, refused):
+    registry.register(Train("F3", 200), "A", at=100)
+    refused(errors.TimeOrderError, "F3", registry.join, "F1", "F3", at=50)
+    refused(errors.TimeOrderError, "F3", registry.join, "F3", "F1", at=50)
+    registry.join("F1", "F3")
+    assert registry.train("F1").time == 100
