@@ -40,6 +40,14 @@ def test_published_times_hold_and_skipped_stations_are_estimated_by_distance():
     assert [hop.published for hop in replay.runs[0].hops] == [False, False, True]
 
 
+def test_an_unknown_line_is_reported_once_and_its_trains_run():
+    lines = {"G1": "L", "G3": "Ell", "G5": "Ell"}
+    replay = replay_of(*(service(name, "A 0, B 10", line=line) for name, line in lines.items()))
+    [problem] = replay.problems
+    assert (problem.service, "'Ell'" in problem.message) == ("G3", True)
+    assert len(heard(replay, events.EnteredStation)) == 3
+
+
 def test_an_overtake_in_a_station_is_no_conflict():
     replay = replay_of(service("slow", "A 0, B 10-20, C 30"), service("fast", "A 8, C 20"))
     assert replay.conflicts == ()

@@ -7,7 +7,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from trainreg.network import Leg
-from trainreg.timetable.model import Call, Problem, Service
+from trainreg.timetable.model import Call, Problem, Service, Timetable
 from trainreg.timetable.routes import Router, length_of
 
 # For a service and the legs between two of its calls: the share of the time that has gone at each
@@ -97,6 +97,18 @@ def lay_path(
         message = f"train {name!r} cannot run: it has fewer than two usable calls on the network"
         problems.append(Problem(message, name))
     return hops
+
+
+def unknown_lines(timetable: Timetable) -> list[Problem]:
+    """One problem for each line that services name and the network lacks."""
+    first: dict[str, str] = {}
+    for service in timetable.services:
+        if service.line is not None and service.line not in timetable.network.lines:
+            first.setdefault(service.line, service.name)
+    return [
+        Problem(f"train {name!r}: no line is named {line!r}, so its trains take any line", name)
+        for line, name in first.items()
+    ]
 
 
 def _read(curve: Curve, value: float, by: int) -> tuple[float, float]:

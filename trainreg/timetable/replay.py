@@ -11,7 +11,7 @@ from trainreg import _checks
 from trainreg.errors import InvalidValueError
 from trainreg.registry import Registry
 from trainreg.timetable.model import DAY, Problem, Timetable
-from trainreg.timetable.paths import Pace, lay_path
+from trainreg.timetable.paths import Pace, lay_path, unknown_lines
 from trainreg.timetable.player import Player
 from trainreg.timetable.routes import Router
 from trainreg.timetable.runs import list_runs
@@ -50,7 +50,7 @@ class Replay:
         if not isinstance(timetable, Timetable):
             raise InvalidValueError(f"a replay needs a Timetable, not {timetable!r}")
         self.timetable = timetable
-        problems = list(timetable.problems)
+        problems = [*timetable.problems, *unknown_lines(timetable)]
         router = Router(timetable.network)
         paths = [lay_path(service, router, pace, problems) for service in timetable.services]
         self.runs = list_runs(timetable, paths)

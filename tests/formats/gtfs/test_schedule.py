@@ -199,6 +199,13 @@ def test_frequencies_cannot_expand_without_limit(read, row, cause):
         read(frequencies=FREQUENCIES + row)
 
 
+def test_a_frequency_of_an_unknown_trip_is_named(read):
+    rows = "bus,6:00:00,7:00:00,600\nt9,6:00:00,7:00:00,600\n"
+    text = messages(read({"t1": LOCAL, "bus/BUS": LOCAL}, frequencies=FREQUENCIES + rows))
+    assert "frequencies.txt, row 3: trip 't9' is not in trips.txt" in text
+    assert "'bus'" not in text
+
+
 def test_a_headway_of_nothing_is_named(read):
     timetable = read({"t1": LOCAL, "t2": LOCAL}, frequencies=FREQUENCIES + "t2,6:00:00,7:00:00,0\n")
     assert "frequencies.txt, row 2: headway_secs" in messages(timetable)

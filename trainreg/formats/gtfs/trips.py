@@ -18,6 +18,7 @@ from trainreg.formats.text import tidy
 from trainreg.timetable.model import DAY, format_clock
 
 _BLANK = -1
+_MOST_STRAYS = 1000
 _WIDTH = 5  # sequence, stop, arrival, departure, distance
 
 
@@ -84,7 +85,7 @@ def read_trips(
             for field in ("stops", "sequences", "arrivals", "departures", "blanks"):
                 value = getattr(trip, field)
                 setattr(trip, field, shared.setdefault(value, value))
-    _read_frequencies(archive, trips)
+    _read_frequencies(archive, trips, others)
     return trips, others
 
 
@@ -105,7 +106,7 @@ def _read_stop_times(
             if trip in others or (trip := trip.strip()) in others or not (trip or stop.strip()):
                 continue
             if trip not in rows:
-                if len(strays) < 1000:
+                if len(strays) < _MOST_STRAYS:
                     strays.setdefault(trip, row)
                 continue
         if (count := count + 1) > limits.MOST_CALLS:
@@ -129,10 +130,14 @@ def _read_stop_times(
                 continue
             values = wholes[sequence], stops[stop], times[arrival], times[departure], metres
         rows[trip].extend(values)
+    _note_strays(archive, name, strays)
+    return rows
+
+
+def _note_strays(archive: Archive, name: str, strays: dict[str, int]) -> None:
     archive.notes += [
         f"{name}, row {row}: trip {trip!r} is not in trips.txt" for trip, row in strays.items()
     ]
-    return rows
 
 
 def _settle(trip: Trip, values: "array[float]", ids: list[str], stops: dict[str, Stop]) -> None:
@@ -214,10 +219,13 @@ def _shares(along: list[float], stops: list[Stop]) -> Iterator[float]:
         yield (value - along[0]) / (along[-1] - along[0])
 
 
-def _read_frequencies(archive: Archive, trips: dict[str, Trip]) -> None:
+def _read_frequencies(archive: Archive, trips: dict[str, Trip], others: set[str]) -> None:
     name = "frequencies.txt"
+    strays: dict[str, int] = {}
     columns = ["trip_id", "start_time", "end_time", "headway_secs"]
     for row, (key, *cells) in archive.rows(name, columns):
+        if key and key not in trips and key not in others and len(strays) < _MOST_STRAYS:
+            strays.setdefault(key, row)
         if (trip := trips.get(key)) is None or trip.fault:
             continue
         try:
@@ -234,3 +242,4 @@ def _read_frequencies(archive: Archive, trips: dict[str, Trip]) -> None:
         limits.check_count(-(-max(first, end) // DAY), most, what, archive.path / name, row)
         # A run starts before end_time, never at it; but a period of no length means one run.
         trip.frequencies.append(range(first, max(end, first + 1), headway))
+    _note_strays(archive, name, strays)
