@@ -127,6 +127,16 @@ def test_a_late_report_counts_at_its_own_time(registry, many_snapshots):
     assert (past.train("G1").head, past.train("G2").head) == (0, 60)
 
 
+def test_a_train_is_not_placed_behind_one_that_has_yet_to_enter(registry):
+    registry.register(Train("G1", 200), "A", at=0)
+    registry.begin_departure("G1", "B", at=1)
+    registry.enter_section("G1", at=100)
+    registry.place(Train("G3", 200), "A", "B", head=0, reason="seen", at=50)
+    past = registry.history.at(60)
+    past.check()
+    assert "G3" not in past
+
+
 def test_a_change_that_needs_a_later_one_waits_for_it(registry):
     send(registry, "G1", "B", "E", at=0)
     send(registry, "G2", "B", "E", at=0)

@@ -171,3 +171,12 @@ def test_a_refused_head_leaves_an_overlap_to_be_noticed(registry, send, refused,
     refused(errors.InvalidValueError, "head", registry.report, "G1", head)
     registry.report("G1", 100)
     assert registry.train("G3").alarms == {Alarm.OVERLAP}
+
+
+@pytest.mark.parametrize("times", [(10, 12), (12, 10)])
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_later_of_two_reports_in_bulk_dates_their_overlap(registry, send, heard, times, order):
+    send("G1", "A", "B", 600)
+    send("G3", "A", "B")
+    registry.report_many([("G1", 500, 10, times[0]), ("G3", 450, 10, times[1])][::order])
+    assert [event.at for event in heard if isinstance(event, events.AlarmRaised)] == [12]

@@ -97,5 +97,5 @@ def _is_possible(registry: Registry, ledger: Changes, change: Sequence[Any]) -> 
         if any(node.record.id != train for node in place.lane.opposite or ()):
             return False
         if kind == "place" and facts[2] is not None:
-            return any(node.record.id == facts[2] for node in place.queue)
+            return any(node.record.id == facts[2] for node in place.lane.trains_in(place.stage))
     return True

@@ -1,6 +1,7 @@
 """Where every train is. Nothing here does I/O.
 
-Each train is a `node` in exactly one `queue`: a track's, or one of a station's `stages`. Its
+Each train is a `node` in exactly one `queue`: that of the trains standing in a station, or a
+track's lane, whose ends are the departure and arrival `stages` of its two stations. A train's
 place (`places`) points at that queue and at the next place, and is listed in the `index`. Commands
 (`movement`, `reports`, `station_work`, `overrides`) check, then make `changes` to the `ledger`;
 `queries` read it; subscribers hear `events`; and `invariants` says what must always hold.

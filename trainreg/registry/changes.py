@@ -246,7 +246,7 @@ class Changes(Ledger):
         speed: float,
         reason: str,
     ) -> None:
-        """Put a train, new or known, into a track's queue just behind `front`, or first."""
+        """Put a train, new or known, into a section: just behind `front`, or else first in it."""
         known = self.nodes.get(record.id)
         node = known or Node(record, place, at)
         if self.logging:

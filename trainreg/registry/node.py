@@ -18,7 +18,7 @@ class Node:
     """A link of exactly one queue. It never leaves the registry: callers get `state()`.
 
     With many trains, time goes on fetching objects from memory rather than on instructions. So a
-    node holds all that a lookup or the usual report needs, and neither visits a neighbour.
+    node holds what a lookup or the usual report needs, and these seldom visit a neighbour.
     """
 
     __slots__ = (
@@ -40,6 +40,7 @@ class Node:
     def __init__(self, record: Train, place: "Place", at: float) -> None:
         self.record = record
         self.place = place
+        # In a lane these cross from stage to stage: the train in front may be arriving.
         self.front: Node | None = None
         self.rear: Node | None = None
         # The records of `front` and `rear` while both trains are in a section, or else None.

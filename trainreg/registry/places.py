@@ -40,6 +40,7 @@ class Place(Located):
     def __init__(self, where: Where, queue: Queue, index: Index) -> None:
         super().__init__(where)
         self.stage = where.stage
+        # A lane holds three stages. This place's are among `queue.trains_in(stage)`.
         self.queue = queue
         self.group = index.group(where)
         self.listed = False

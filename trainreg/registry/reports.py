@@ -140,7 +140,7 @@ class Reports(RegistryBase):
                 self._unjudged = None
                 self._set_flags()
                 for node in unjudged:
-                    self._assess(node, node.time)
+                    self._assess(node, node.time, together=True)
             if self._attended:
                 self._commit()
         recorded = len(listed) - len(ignored) - len(refused)
@@ -198,8 +198,11 @@ class Reports(RegistryBase):
             self._unjudged[node] = None
         return True
 
-    def _assess(self, node: Node, at: float) -> None:
-        """Draw what follows from a train's new position, for it and the train behind it."""
+    def _assess(self, node: Node, at: float, *, together: bool = False) -> None:
+        """Draw what follows from a train's new position, for it and the train behind it.
+
+        Of trains that reported `together`, the later dates their gap, whichever is judged first.
+        """
         place, leg = node.place, node.place.where.leg
         if leg is None or place.stage is _DEPARTURE:
             return
@@ -214,9 +217,9 @@ class Reports(RegistryBase):
                 self._ledger.raise_alarm(node, at, _OVERRUN, message, None)
         elif _OVERRUN in node.condition.alarms:
             self._ledger.clear_alarm(node, at, _OVERRUN)
-        self._assess_gap(node, at)
+        self._assess_gap(node, max(at, node.front.time) if together and node.front else at)
         if (follower := follower_of(node)) is not None:
-            self._assess_gap(follower, at)
+            self._assess_gap(follower, max(at, follower.time) if together else at)
             if node.rearmost < follower.clear_to:
                 follower.clear_to = UNKNOWN
         survey(node, node.tail)

@@ -5,7 +5,7 @@ from attrs import evolve
 from trainreg import _checks
 from trainreg.errors import InvalidValueError, TrainNotWholeError, WrongStageError
 from trainreg.registry import refusals
-from trainreg.registry.base import RegistryBase, Time, command
+from trainreg.registry.base import RegistryBase, Time, command, in_order
 from trainreg.registry.node import Node
 from trainreg.registry.state import Alarm, Stage
 from trainreg.train import Train
@@ -78,7 +78,7 @@ class StationWork(RegistryBase):
         _need_whole(other, "be joined")
         part = other.record
         record = _resized(node.record, +1, part.length, part.locomotive_mass, part.vehicle_mass)
-        seconds = self._time(at, node if node.time >= other.time else other)
+        seconds = in_order(self._time(at, node), other, at is not None)
         self._ledger.drop(other, seconds, None)
         self._ledger.rewrite(node, seconds, record, "joined", part.id)
 
