@@ -1,11 +1,11 @@
-"""The registry's operations beside an SQLite table, a bare dict and SUMO."""
+"""The registry's operations beside an SQLite table and a bare dict."""
 
 from contextlib import ExitStack, closing
 from functools import partial
+from time import time as clock
 
 import pytest
 
-from benchmarks.sumo import running_sumo
 from benchmarks.turns import in_turns
 from trainreg._bench.subjects import OPERATIONS, Floor, Sqlite, Trainreg
 from trainreg._bench.work import Work
@@ -14,27 +14,43 @@ TRAINS = 20_000
 
 
 @pytest.fixture(scope="module", params=["along the lines", "shuffled"])
-def subjects(request):
-    work = Work(TRAINS, shuffled=request.param == "shuffled")
-    return request.param, Trainreg(work), Sqlite(work), Floor(work)
+def work(request):
+    return Work(TRAINS, shuffled=request.param == "shuffled")
 
 
-def beside(sqlite, floor):
-    return f"µs; {sqlite:.1f}× SQLite's speed; {1 / floor:.1f}× the floor's time"
+@pytest.fixture(scope="module")
+def subjects(work):
+    return Trainreg(work), Sqlite(work), Sqlite(work, "WITHOUT ROWID"), Floor(work)
+
+
+@pytest.fixture
+def pair(work):
+    return Trainreg(work), Sqlite(work)
+
+
+@pytest.fixture
+def compare(benchmark, figure, work):
+    """Times the registry in turns with its peers, which come in the order of `subjects`."""
+
+    def run(name, own, *peers, calls=TRAINS, rounds=9):
+        time, (sqlite, *others) = in_turns(benchmark, own, peers, rounds)
+        note = f"µs; {sqlite:.1f}× SQLite's speed"
+        if others:
+            note += f"; {others[0]:.1f}× without rowid; {1 / others[1]:.1f}× the floor's time"
+        order = "along the lines" if work.asked is work.moving else "shuffled"
+        figure(f"{name}, {order}", time / calls * 1e6, note)
+
+    return run
 
 
 @pytest.mark.parametrize("operation", OPERATIONS)
-def test_operation(benchmark, figure, subjects, operation):
-    order, *all_three = subjects
-    own, *peers = (partial(subject.ready, operation) for subject in all_three)
-    time, ratios = in_turns(benchmark, own, peers, rounds=21)
-    figure(f"{operation}, {order}", time / TRAINS * 1e6, beside(*ratios))
-    all_three[0].registry.check()
+def test_operation(compare, subjects, operation):
+    compare(operation, *(partial(subject.ready, operation) for subject in subjects), rounds=21)
+    subjects[0].registry.check()
 
 
-def test_lookup_just_after_a_change(benchmark, figure, subjects):
+def test_lookup_just_after_a_change(compare, subjects):
     """A hundred trains report, and are then looked up. The operation above waits for all 20,000."""
-    order, *all_three = subjects
 
     def hundreds(subject):
         heads, asked = subject.heads, subject.asked
@@ -51,32 +67,34 @@ def test_lookup_just_after_a_change(benchmark, figure, subjects):
             subject.heads, subject.asked = heads, asked
 
     with ExitStack() as stack:
-        own, *peers = (stack.enter_context(closing(hundreds(s))).__next__ for s in all_three)
-        time, ratios = in_turns(benchmark, own, peers, rounds=2000)
-    figure(f"lookup just after a change, {order}", time / 100 * 1e6, beside(*ratios))
+        turns = [stack.enter_context(closing(hundreds(s))).__next__ for s in subjects]
+        compare("lookup just after a change", *turns, calls=100, rounds=2000)
 
 
-def test_first_report_in_a_section(benchmark, figure):
+def test_lookup_with_its_fields_read(compare, pair):
+    """A state works out each field when it is read, where SQLite has built its eight already."""
+    own, sqlite = pair
+
+    def read(registry=own.registry):
+        for train in own.asked:
+            s = registry.train(train)
+            _ = s.id, s.address, s.length, s.stage, s.front, s.head, s.speed, s.time
+
+    def ready():
+        own.ready("lookup")
+        return read
+
+    compare("lookup and eight fields", ready, partial(sqlite.ready, "lookup"))
+
+
+def test_first_report_in_a_section(compare, pair):
     """A train that has just entered knows of no clear track, and must look at its neighbours."""
-    work = Work(TRAINS, shuffled=False)
-    own = partial(Trainreg(work).ready, "spread")
-    time, (ratio,) = in_turns(benchmark, own, [partial(Sqlite(work).ready, "report")], rounds=9)
-    figure("first report in a section", time / TRAINS * 1e6, f"µs; {ratio:.1f}× SQLite's speed")
+    own, sqlite = pair
+    compare("first report", partial(own.ready, "spread"), partial(sqlite.ready, "report"))
 
 
-@pytest.mark.parametrize("step", ["depart", "arrive"])
-def test_moves_in_a_station(benchmark, figure, step):
-    """The table has no stages, so these are set beside its update of one row."""
-    work = Work(TRAINS, shuffled=False)
-    own = partial(Trainreg(work).ready, step)
-    time, (ratio,) = in_turns(benchmark, own, [partial(Sqlite(work).ready, "report")], rounds=9)
-    figure(step, time / TRAINS * 1e6, f"µs; {ratio:.1f}× SQLite's speed")
-
-
-def test_reports_over_a_long_run(benchmark, figure):
+def test_reports_over_a_long_run(compare, pair, work):
     """Now and then a train outruns the track known to be clear, and its report costs more."""
-    work = Work(TRAINS, shuffled=False)
-    subjects = Trainreg(work), Sqlite(work)
     passes = [[(r.id, r.head + metres) for r in work.asked] for metres in range(100, 2000, 100)]
 
     def ready(subject):
@@ -88,36 +106,36 @@ def test_reports_over_a_long_run(benchmark, figure):
 
         return run
 
-    own, peer = (partial(ready, subject) for subject in subjects)
-    time, (ratio,) = in_turns(benchmark, own, [peer], rounds=5)
-    cost = time / TRAINS / len(passes) * 1e6
-    figure("report every 100 m for 1.9 km", cost, f"µs; {ratio:.1f}× SQLite's speed")
+    turns = (partial(ready, subject) for subject in pair)
+    compare("report every 100 m for 1.9 km", *turns, calls=TRAINS * len(passes), rounds=5)
 
 
-@pytest.mark.parametrize("kind", ["with tail, acceleration and brake", "in bulk"])
-def test_other_reports(benchmark, figure, kind):
-    work = Work(TRAINS, shuffled=False)
-    own, sqlite = Trainreg(work), Sqlite(work)
+@pytest.mark.parametrize("kind", ["by the clock", "with tail, acceleration and brake", "in bulk"])
+def test_other_reports(compare, pair, kind):
+    own, sqlite = pair
     registry, cursor = own.registry, sqlite.cursor
     own.ready("report")
     sqlite.ready("report")
-    for column in ("tail REAL", "acceleration REAL", "brake TEXT"):
-        cursor.execute(f"ALTER TABLE trains ADD COLUMN {column}")
+    if "tail" in kind:
+        for column in ("tail REAL", "acceleration REAL", "brake TEXT"):
+            cursor.execute(f"ALTER TABLE trains ADD COLUMN {column}")
+    plain = "UPDATE trains SET head = ?2, speed = ?3, time = ?4"
 
-    def passes(bulk, single):
-        for step in range(1, 100):
-            rows = [(train, head + step, 50.0, 10.0 + step) for train, head in own.heads]
-            yield partial(bulk if kind == "in bulk" else single, rows)
+    def report_now(rows):
+        for train, head, speed, _ in rows:
+            registry.report(train, head, speed)
 
-    def report(rows):
+    def update_now(rows, statement=f"{plain} WHERE id = ?1"):
+        for train, head, speed, _ in rows:
+            cursor.execute(statement, (train, head, speed, clock()))
+
+    def report_all(rows):
         for train, head, speed, at in rows:
             registry.report(
                 train, head, speed, at=at, tail=head - 200, acceleration=0.1, brake_mode="none"
             )
 
-    plain = "UPDATE trains SET head = ?2, speed = ?3, time = ?4"
-
-    def update(rows):
+    def update_all(rows):
         statement = f"{plain}, tail = ?5, acceleration = ?6, brake = ?7 WHERE id = ?1"
         for train, head, speed, at in rows:
             cursor.execute(statement, (train, head, speed, at, head - 200, 0.1, "none"))
@@ -125,67 +143,29 @@ def test_other_reports(benchmark, figure, kind):
     def update_many(rows):
         cursor.execute("BEGIN").executemany(f"{plain} WHERE id = ?1", rows).execute("COMMIT")
 
-    ours, theirs = passes(registry.report_many, report), passes(update_many, update)
-    time, (ratio,) = in_turns(benchmark, ours.__next__, [theirs.__next__], rounds=9)
-    figure(f"report {kind}", time / TRAINS * 1e6, f"µs; {ratio:.1f}× SQLite's speed")
-    assert {state.time for state in registry.trains()} == {19.0}
+    def passes(function):
+        for step in range(1, 100):
+            rows = [(train, head + step, 50.0, 10.0 + step) for train, head in own.heads]
+            yield partial(function, rows)
+
+    functions = {
+        "by the clock": (report_now, update_now),
+        "in bulk": (registry.report_many, update_many),
+    }.get(kind, (report_all, update_all))
+    compare(f"report {kind}", *(passes(function).__next__ for function in functions))
+    assert all(registry.train(train).head == head + 9 for train, head in own.heads)
 
 
-class Sumo:
-    """The same round in SUMO. Its insertion step moves every train too, and cannot be split."""
+def test_from_station_to_station(compare, pair):
+    """The registry's four moves beside the table's insert and delete, for it has no stages."""
 
-    def __init__(self, work, sumo):
-        self.work, self.sumo = work, sumo
-        self.round = 0
+    def ready(subject):
+        subject.ready("arrive")()
 
-    def ready(self, operation):
-        if self.sumo.vehicle.getIDCount():
-            self.remove()
-        self.sumo.simulationStep()
-        self.round += 1
-        self.names = [f"{runner.id}.{self.round}" for runner in self.work.moving]
-        if operation != "insert":
-            self.insert()
-            assert self.sumo.vehicle.getIDCount() == len(self.names)
-        return getattr(self, operation)
+        def run():
+            for step in ("depart", "insert", "remove", "arrive"):
+                getattr(subject, step)()
 
-    def insert(self):
-        add = self.sumo.vehicle.add
-        for name, runner in zip(self.names, self.work.moving, strict=True):
-            add(name, f"r{runner.section}", "train", departPos=str(runner.head))
-        self.sumo.simulationStep()
+        return run
 
-    def remove(self):
-        for name in self.names:
-            self.sumo.vehicle.remove(name)
-
-    def neighbours(self):
-        for name in self.names:
-            self.sumo.vehicle.getLeader(name, self.work.section_length)
-
-    def section(self):
-        for number in range(self.work.sections):
-            self.sumo.edge.getLastStepVehicleIDs(f"e{number}")
-
-
-@pytest.mark.parametrize("operation", ["insert", "remove", "neighbours", "section"])
-def test_beside_sumo(benchmark, figure, tmp_path, operation):
-    work = Work(2000)
-    subject = Trainreg(work)
-    ways = [(name, work.stations[work.onward(n)]) for n, name in enumerate(work.stations)]
-
-    def list_sections():
-        for way in ways:
-            subject.registry.section(*way)
-
-    def ready():
-        if operation != "section":
-            return subject.ready(operation)
-        subject.ready("neighbours")
-        return list_sections
-
-    with running_sumo(work, tmp_path) as sumo:
-        peer = partial(Sumo(work, sumo).ready, operation)
-        time, (ratio,) = in_turns(benchmark, ready, [peer], rounds=15)
-    calls = len(ways if operation == "section" else work.moving)
-    figure(f"{operation}, 2,000 trains", time / calls * 1e6, f"µs; {ratio:.2f}× SUMO's speed")
+    compare("from station to station", *(partial(ready, subject) for subject in pair))

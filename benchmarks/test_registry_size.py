@@ -23,7 +23,7 @@ def pair(request):
     return request.param, *map(Trainreg, works)
 
 
-@pytest.mark.parametrize("operation", OPERATIONS)
+@pytest.mark.parametrize("operation", ["depart", *OPERATIONS, "arrive"])
 def test_the_same_trains_in_more_company(benchmark, figure, pair, operation):
     name, large, small = pair
     own, peer = (partial(subject.ready, operation) for subject in (large, small))
@@ -58,8 +58,10 @@ def test_a_query_in_a_larger_network(benchmark, figure, networks, query, filters
     figure(f"{query} by {next(iter(filters))}, ten times the network", 1 / ratio, "× the time")
 
 
-def test_memory(benchmark, figure):
-    figure("bytes a train", benchmark.pedantic(bytes_per_train, [Work(20_000)]))
+@pytest.mark.parametrize("detailed", [False, True])
+def test_memory(benchmark, figure, detailed):
+    held = benchmark.pedantic(bytes_per_train, [Work(20_000)], {"detailed": detailed})
+    figure("bytes a train", held, "with a tail and acceleration" if detailed else "")
 
 
 def test_memory_over_a_million_moves(benchmark, figure):

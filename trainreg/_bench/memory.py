@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from trainreg._bench.subjects import fill
-from trainreg._bench.work import Runner, Work
+from trainreg._bench.work import TRAIN_LENGTH, Runner, Work
 from trainreg.registry import Registry
 
 
@@ -24,8 +24,11 @@ def _held() -> int:
     return tracemalloc.get_traced_memory()[0]
 
 
-def bytes_per_train(work: Work) -> float:
-    """All that a full registry holds but its network: records, names, queues and indexes."""
+def bytes_per_train(work: Work, *, detailed: bool = False) -> float:
+    """All that a full registry holds but its network: records, names, queues and indexes.
+
+    Each train has reported a speed and time of its own, and if `detailed` a tail and acceleration.
+    """
     network = work.network()
     with _tracing():
         registry = Registry(network)
@@ -35,6 +38,10 @@ def bytes_per_train(work: Work) -> float:
             for r in work.moving
         )
         fill(registry, work, fresh)
+        for number, runner in enumerate(work.moving):
+            head, speed, at = runner.head + 2, 50 + number / 1e6, float(number)
+            more = (head - TRAIN_LENGTH, number / 1e6) if detailed else (None, None)
+            registry.report(runner.id, head, speed, at, *more)
         return _held() / registry.count()
 
 

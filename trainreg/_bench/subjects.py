@@ -135,13 +135,14 @@ class Sqlite(Subject):
            ORDER BY rank LIMIT 1)
         FROM trains AS own WHERE id = ?"""
 
-    def __init__(self, work: Work) -> None:
+    def __init__(self, work: Work, table_options: str = "") -> None:
         super().__init__(work)
         self.addresses = [runner.address for runner in work.moving]
         self.cursor = sqlite3.connect(":memory:", isolation_level=None).cursor()
-        self.cursor.executescript("""
+        self.cursor.executescript(f"""
             CREATE TABLE trains (id TEXT PRIMARY KEY, address TEXT, length REAL,
-                                 section INTEGER, rank INTEGER, head REAL, speed REAL, time REAL);
+                                 section INTEGER, rank INTEGER, head REAL, speed REAL, time REAL)
+            {table_options};
             CREATE INDEX queues ON trains (section, rank);""")
         self.cursor.executemany(
             "INSERT INTO trains VALUES (?, ?, ?, ?, ?, ?, 50, 0)",
