@@ -27,11 +27,12 @@ def national_and_a_tenth(files):
 
 def command(name, files, *options):
     """Run the command line in a process of its own; return its document and its peak memory."""
+    # A process inherits its parent's peak, so a small one stands between this and the command.
     program = """if True:
-        import atexit, resource, sys
-        from trainreg.cli import main
-        atexit.register(lambda: print(resource.getrusage(0).ru_maxrss, file=sys.stderr))
-        main()"""
+        import resource, subprocess, sys
+        start = [sys.executable, "-c", "from trainreg.cli import main; main()"]
+        subprocess.run([*start, *sys.argv[1:]], check=True)
+        print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)"""
     tables = files[0], "--lines", files[1], "--bureaus", files[2]
     arguments = [sys.executable, "-c", program, name, *tables, *options, "--json"]
     done = subprocess.run(arguments, capture_output=True, check=True)

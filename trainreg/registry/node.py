@@ -57,19 +57,21 @@ class Node:
         self.stood = place
 
     def state(self) -> TrainState:
-        state, rear = TrainState(), self.rear_record
-        state._facts = (
+        # The first four lie far apart in memory. Read one after another, they are fetched at once.
+        facts = (
             self.record,
             self.place,
-            self.condition,
+            self.front_record,
+            rear := self.rear_record,
             self.head,
             self.speed,
             self.time,
             self.reported_at,
-            self.front_record,
-            rear,
+            self.condition,
             self.expected() if rear is None and self.rear is not None else None,
         )
+        state = TrainState()
+        state._facts = facts
         return state
 
     def expected(self) -> Train | None:

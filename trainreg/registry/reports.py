@@ -69,7 +69,8 @@ class Reports(RegistryBase):
             except (KeyError, TypeError):
                 node = self._node(train_id)
             # Read together, these are fetched from memory together.
-            was, clear_to, since, condition = node.head, node.clear_to, node.time, node.condition
+            was, clear_to = node.head, node.clear_to
+            since, condition = node.time, node.condition
             if speed is None:
                 speed = node.speed
             if at is None:

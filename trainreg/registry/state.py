@@ -69,17 +69,17 @@ USUAL = Condition()
 
 # What a state holds, and where in the tuple.
 Facts = tuple[
-    Train, Located, Condition, float, float, float, float, Train | None, Train | None, Train | None
+    Train, Located, Train | None, Train | None, float, float, float, float, Condition, Train | None
 ]
 _RECORD: Final = 0
 _PLACE: Final = 1
-_CONDITION: Final = 2
-_HEAD: Final = 3
-_SPEED: Final = 4
-_TIME: Final = 5
-_REPORTED_AT: Final = 6
-_FRONT: Final = 7
-_REAR: Final = 8
+_FRONT: Final = 2
+_REAR: Final = 3
+_HEAD: Final = 4
+_SPEED: Final = 5
+_TIME: Final = 6
+_REPORTED_AT: Final = 7
+_CONDITION: Final = 8
 _EXPECTED: Final = 9
 
 _FIELDS = (
