@@ -166,7 +166,7 @@ class Changes(Ledger):
                 was.alarms,
                 was.platform,
             )
-            node.condition = tuple.__new__(Condition, facts)  # Half the cost of `Condition(...)`.
+            node.condition = tuple.__new__(Condition, facts)  # Quicker than `Condition(...)`.
         if self.posts is not None:
             self.posts.moved.add(node)
         if self.listening:

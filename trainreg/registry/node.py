@@ -68,17 +68,14 @@ class Node:
             self.time,
             self.reported_at,
             self.condition,
-            self.expected() if rear is None and self.rear is not None else None,
+            # Behind the last train in a section comes the first that holds a route in.
+            self.rear.record
+            if rear is None and self.rear is not None and self.place.stage is _SECTION
+            else None,
         )
         state = TrainState()
         state._facts = facts
         return state
-
-    def expected(self) -> Train | None:
-        """For the last train in a section, the first that holds a route in behind it."""
-        if self.rear is None or self.rear_record is not None or self.place.stage is not _SECTION:
-            return None
-        return self.rear.record
 
     def restore(self, image: tuple[Any, ...]) -> None:
         """Take back the values of `image_of`. Queues and indexes are the caller's to mend."""

@@ -4,12 +4,14 @@ from trainreg import _checks
 from trainreg.errors import InvalidValueError, QueueOrderError
 from trainreg.registry import refusals
 from trainreg.registry.base import Time, command
-from trainreg.registry.gaps import follower_of
+from trainreg.registry.gaps import follower_of, leader_of
 from trainreg.registry.movement import Movement
 from trainreg.registry.node import Node
 from trainreg.registry.places import Place
 from trainreg.registry.state import Stage, Where
 from trainreg.train import Train
+
+_SECTION = Stage.SECTION
 
 
 class Overrides(Movement):
@@ -103,21 +105,17 @@ def _front(
     place: Place, node: Node | None, head: float, rear: Node | None, name: str
 ) -> Node | None:
     """The train in the section that the placed one goes in behind."""
-    front = place.lane.back_of(Stage.SECTION) if rear is None else rear.front
-    if rear is not None:
-        _need_in_queue(rear, place, node, name)
-    while front is not None and front.place.stage is Stage.SECTION:
-        if front is not node and (rear is not None or front.head >= head):
-            return front
-        front = front.front
-    return None
-
-
-def _need_in_queue(rear: Node, place: Place, node: Node | None, name: str) -> None:
-    if rear is node or rear.place.queue is not place.queue or rear.place.stage is not Stage.SECTION:
+    if rear is None:
+        front = place.lane.entered
+        while front is not None and (front is node or front.head < head):
+            front = leader_of(front)
+    elif rear is node or rear.place.queue is not place.queue or rear.place.stage is not _SECTION:
         raise QueueOrderError(
             f"train {name!r} cannot be placed ahead of train {rear.record.id!r}: that must be "
             f"another train on track {place.where.track}, and is {refusals.whereabouts(rear)}",
             trains=[name, rear.record.id],
             places=refusals.places_of(place),
         )
+    else:
+        front = node.front if node is not None and rear.front is node else rear.front
+    return front if front is not None and front.place.stage is _SECTION else None

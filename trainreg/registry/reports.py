@@ -182,8 +182,7 @@ class Reports(RegistryBase):
             if not whole and (not parted or tail < node.rearmost):
                 ledger.hold_tail(node, at, min(node.rearmost, tail))
         ledger.locate(node, at, head, tail, speed, acceleration, brake)
-        if tail is None:
-            tail = head - length
+        tail = node.tail
         if whole and parted:
             ledger.clear_alarm(node, at, Alarm.INTEGRITY)
         elif not whole and not parted:
