@@ -154,6 +154,7 @@ def test_other_reports(compare, pair, kind):
     }.get(kind, (report_all, update_all))
     compare(f"report {kind}", *(passes(function).__next__ for function in functions))
     assert all(registry.train(train).head == head + 9 for train, head in own.heads)
+    assert kind == "by the clock" or {state.time for state in registry.trains()} == {19.0}
 
 
 def test_from_station_to_station(compare, pair):

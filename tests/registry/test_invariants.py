@@ -21,6 +21,12 @@ def arrive_out_of_turn(ledger):
     ledger.nodes["G3"].place = ledger.nodes["G3"].place.onward
 
 
+def depart_from_elsewhere(ledger):
+    places = ledger.places
+    ledger.register(Train("K1", 1), 0, places.in_station("Coast", "D", None), None)
+    ledger.depart(ledger.nodes["K1"], 0, places.departure(ledger.network.leg("A", "B"), 1))
+
+
 def run_against(ledger):
     leg = ledger.network.leg("F", "E")
     ledger.place(Train("up", 1), 0, ledger.places.departure(leg, 1).onward, None, 5, 0, "unchecked")
@@ -39,6 +45,7 @@ def run_against(ledger):
         (mark("running", None), "first train short of arrival"),
         (mark("entered", "G1"), "last train past departure"),
         (arrive_out_of_turn, "out of order"),
+        (depart_from_elsewhere, "did not stand in"),
         (run_against, "opposite directions"),
         (lambda ledger: ledger.index.addresses.clear(), "address index"),
         (lambda ledger: ledger.index.numbers.clear(), "number index"),
