@@ -2,13 +2,26 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench bench-sumo wheel-check
+# The last release, which the tests hold this code against.
+RELEASE := dfaf0b0
+# An edit to the core takes effect only once that is compiled again.
+BUILT_FROM := pyproject.toml hatch_build.py $(wildcard trainreg/registry/*.py)
+PYTEST := $(CURDIR)/$(BIN)/pytest --numprocesses=auto --maxprocesses=4
+
+.PHONY: demo test test-uncompiled lint bench bench-sumo install-check
 
 demo: .venv/with-core
 	$(BIN)/trainreg demo
 
-test: .venv/with-dev
-	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(ARGS)
+test: .venv/with-dev .venv/release-$(RELEASE)
+	$(PYTEST) --dist=loadfile $(ARGS)
+
+# The registry's tests on a copy of the source alone, as it runs where there is no C compiler.
+test-uncompiled: .venv/with-dev
+	away=$$(mktemp -d) && trap 'rm -rf "$$away"' EXIT && \
+	cp -r trainreg tests conftest.py pyproject.toml "$$away" && cd "$$away" && \
+	find trainreg -name '*.so' -delete && TRAINREG_COMPILE=never \
+	$(PYTEST) tests/test_package.py tests/registry tests/journal/test_interruptions.py $(ARGS)
 
 lint: .venv/with-dev
 	$(BIN)/ruff check .
@@ -22,14 +35,8 @@ bench: .venv/with-dev .venv/with-bench
 # The same with SUMO as a peer, which is about 800 MB to install.
 bench-sumo: .venv/with-sumo bench
 
-# The wheel, with the core's dependencies alone, must work away from the checkout.
-wheel-check: .venv/with-dev
-	away=$$(mktemp -d) && trap 'rm -rf "$$away"' EXIT && \
-	$(BIN)/python -m build --outdir "$$away" . > /dev/null && \
-	$(BIN)/python -m venv --without-pip "$$away/venv" && \
-	$(BIN)/pip --python "$$away/venv/bin/python" install --quiet "$$away"/*.whl && \
-	cd "$$away" && test -f venv/lib/*/site-packages/trainreg/py.typed && \
-	venv/bin/trainreg --help > /dev/null && venv/bin/trainreg demo
+install-check: .venv/with-dev
+	.ci/install-check $(CURDIR)/$(BIN)
 
 # Some systems ship Python without the part that puts pip into a new environment.
 $(BIN)/pip:
@@ -37,10 +44,15 @@ $(BIN)/pip:
 	  $(PYTHON) -m venv --clear --without-pip .venv && \
 	  $(PYTHON) -m pip --python $(BIN)/python install --quiet pip; }
 
-.venv/with-core: pyproject.toml | $(BIN)/pip
+.venv/with-core: $(BUILT_FROM) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-.venv/with-%: pyproject.toml | $(BIN)/pip
+.venv/with-%: $(BUILT_FROM) | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$*]"
 	@touch $@
+
+# Without its history a checkout has no release, and the tests that need one skip.
+.venv/release-%: | $(BIN)/pip
+	-source=$$(mktemp -d) && trap 'rm -rf "$$source"' EXIT && git archive $* | tar -x -C "$$source" && \
+	$(BIN)/pip install --quiet --no-deps --upgrade --target .venv/release "$$source" && touch $@

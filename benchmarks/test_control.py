@@ -1,4 +1,4 @@
-"""Authority beside the registry's own reports, and the simulation beside SUMO's moving block."""
+"""Authority beside an SQLite table's updates, and the simulation beside SUMO's moving block."""
 
 from functools import partial
 
@@ -7,7 +7,7 @@ import pytest
 from benchmarks.sumo import running_sumo
 from benchmarks.turns import in_turns
 from trainreg import Registry, Train
-from trainreg._bench.subjects import Trainreg
+from trainreg._bench.subjects import Sqlite, Trainreg
 from trainreg._bench.work import TRAIN_LENGTH, Work
 from trainreg.control import Controller, Simulation, Zone
 
@@ -33,10 +33,11 @@ def test_every_authority(benchmark, figure, case, options, zones):
     for number in range(zones):
         controller.activate_zone(f"Z{number}")
     grant = partial(controller.authorities, at=0.0)
-    report = subject.ready("report")
-    report()  # From now on each report takes the registry's quickest path.
-    time, (ratio,) = in_turns(benchmark, lambda: grant, [lambda: report], 9)
-    figure(f"every authority, {case}", 1 / ratio, f"reports a train; {time / TRAINS * 1e6:.2f} µs")
+    subject.ready("report")()
+    update = Sqlite(subject.work).ready("report")
+    time, (ratio,) = in_turns(benchmark, lambda: grant, [lambda: update], 9)
+    note = f"SQLite updates a train; {time / TRAINS * 1e6:.2f} µs"
+    figure(f"every authority, {case}", 1 / ratio, note)
     assert len(grant()) == TRAINS
 
 

@@ -8,22 +8,24 @@ import pytest
 from benchmarks.turns import in_turns
 from trainreg import Registry, Train
 from trainreg._bench.memory import bytes_over_moves, bytes_per_train
-from trainreg._bench.subjects import OPERATIONS, Sqlite, Trainreg, compare, fill
+from trainreg._bench.subjects import HEADLINE, MOVES, Sqlite, Trainreg, compare, fill
 from trainreg._bench.work import Work
 
 PLOT = Path(__file__).parent.parent / "build" / "performance.svg"
 
 
-@pytest.fixture(scope="module", params=["200,000 registered against 2,000", "one queue of 10,000"])
+@pytest.fixture(
+    scope="module", params=["1,000,000 registered against 2,000", "one queue of 10,000"]
+)
 def pair(request):
     if "queue" in request.param:
         works = [Work(10_000, per_section=n, shuffled=False) for n in (10_000, 5)]
     else:
-        works = [Work(trains, active=1000) for trains in (200_000, 2000)]
+        works = [Work(trains, active=1000) for trains in (1_000_000, 2000)]
     return request.param, *map(Trainreg, works)
 
 
-@pytest.mark.parametrize("operation", ["depart", *OPERATIONS, "arrive"])
+@pytest.mark.parametrize("operation", [*MOVES, *HEADLINE[1:]])
 def test_the_same_trains_in_more_company(benchmark, figure, pair, operation):
     name, large, small = pair
     own, peer = (partial(subject.ready, operation) for subject in (large, small))
@@ -87,7 +89,7 @@ def test_plot(benchmark, figure):
 
     series = benchmark.pedantic(measure_all)
     plot = Figure(figsize=(11, 3.3), layout="constrained")
-    for axes, operation in zip(plot.subplots(1, 5, sharey=True), OPERATIONS, strict=True):
+    for axes, operation in zip(plot.subplots(1, 5, sharey=True), HEADLINE, strict=True):
         for index, (name, colour) in enumerate([("trainreg", "#0b62a4"), ("SQLite", "#b3541e")]):
             for (load, dashes), rows in series.items():
                 costs = [row[operation][index] * 1e6 for row in rows]

@@ -1,3 +1,4 @@
+import os
 import pickle
 import subprocess
 import sys
@@ -15,6 +16,13 @@ def test_import_loads_nothing_but_the_core():
     packages = {name.split(".")[1] for name in loaded if name.startswith("trainreg.")}
     assert packages <= {"_checks", "errors", "network", "registry", "train", "units"}
     assert not {"numpy", "networkx", "sqlite3", "typer", "rich", "msgspec"} & set(loaded)
+
+
+def test_the_core_is_compiled_if_that_was_asked_for():
+    wish = os.environ.get("TRAINREG_COMPILE")
+    files = [m.__file__ for name, m in sys.modules.items() if name.startswith("trainreg.registry.")]
+    assert trainreg.compiled is any(not file.endswith(".py") for file in files)
+    assert trainreg.compiled is {"require": True, "never": False}.get(wish, trainreg.compiled)
 
 
 def test_every_public_name_is_there():

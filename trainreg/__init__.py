@@ -6,6 +6,7 @@ from trainreg import errors
 from trainreg.errors import TrainregError
 from trainreg.network import Direction, Line, Link, Network, Post, Track
 from trainreg.registry import Alarm, Registry, Report, Stage, TrainState, events
+from trainreg.registry.core import compiled
 from trainreg.train import BrakeMode, Train
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "Train",
     "TrainState",
     "TrainregError",
+    "compiled",
     "errors",
     "events",
     "open_registry",

@@ -3,10 +3,11 @@
 import difflib
 import unicodedata
 from collections.abc import Iterable
+from datetime import datetime
 from decimal import Decimal
 from enum import Enum
 from functools import cache
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, TypeVar
 
 from trainreg.errors import InvalidValueError, UnknownNameError
@@ -14,6 +15,8 @@ from trainreg.units import parse_post
 
 # No railway quantity comes near this, and sums of such values stay finite.
 LIMIT = 1e15
+
+Time = float | datetime
 
 _Member = TypeVar("_Member", bound=Enum)
 
@@ -46,6 +49,26 @@ def positive(value: object, what: str, *trains: str) -> float:
     if number <= 0:
         raise _invalid(what, "more than zero", repr(value), trains)
     return number
+
+
+def to_seconds(at: object, *trains: str) -> float:
+    """Return a time in seconds, given those or an aware datetime."""
+    if isinstance(at, datetime):
+        if at.utcoffset() is None:
+            raise InvalidValueError(f"the time {at} needs a time zone", trains=trains)
+        at = at.timestamp()
+    return non_negative(at, "the time (seconds, or an aware datetime)", *trains)
+
+
+def is_whole(value: object) -> bool:
+    """Whether this is an integer of any type, such as numpy's, but not a bool."""
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def whole(value: Any, least: int, what: str) -> int:
+    if not is_whole(value) or value < least:
+        raise InvalidValueError(f"{what} must be a whole number from {least}, not {value!r}")
+    return int(value)
 
 
 def post(value: object, what: str) -> float:

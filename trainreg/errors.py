@@ -6,6 +6,7 @@ from typing import Any
 __all__ = [
     "AddressInUseError",
     "AmbiguousRouteError",
+    "BusyError",
     "DuplicateTrainError",
     "FormatError",
     "InconsistentRecordError",
@@ -123,7 +124,11 @@ class TimeOrderError(TrainregError):
 
 
 class KeyReusedError(TrainregError):
-    """The key was used before, for another command."""
+    """The key was used before, for another command or with other arguments."""
+
+
+class BusyError(TrainregError):
+    """A signal handler, or another asyncio task, called while a call or a block was under way."""
 
 
 class InvariantError(TrainregError):

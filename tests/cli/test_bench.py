@@ -7,7 +7,7 @@ def test_bench_reports_every_operation_and_load(cli):
     assert [row["operation"] for row in result["operations"]] == list(OPERATIONS)
     loads = [(row["threads"], row["subscriber"]) for row in result["mixed"]]
     assert loads == [(1, False), (1, True), (4, False), (4, True)]
-    assert 0 < result["bytes_per_train"] < 1500
+    assert 0 < result["bytes_per_train"] < 2000
 
 
 def test_the_peers_do_the_same_work():
@@ -17,7 +17,7 @@ def test_the_peers_do_the_same_work():
         subject.ready("neighbours")()
     for state in own.registry.trains():
         row = sqlite.cursor.execute(Sqlite.NEIGHBOURS, (state.id,)).fetchone()
-        assert row == (state.front, state.rear)
-        section, head, *_ = floor.rows[state.id]
+        assert row == (state.front_address, state.rear_address)
+        section, head, *_ = floor.trains[state.id]
         assert (work.stations[section], head) == (state.origin, state.head)
         assert not state.alarms

@@ -334,7 +334,7 @@ def test_a_failure_at_each_statement_of_a_store_s_life_does_no_harm(store, monke
         written = count()
 
         def failing(backend, statements, doomed=doomed, written=written):
-            bad = ("INSERT INTO trainreg_format VALUES (1)", [()])
+            bad = ("INSERT INTO trainreg_format VALUES (2)", [()])
             write(backend, [bad if next(written) == doomed else s for s in statements])
 
         monkeypatch.setattr(kind, "write", failing)
@@ -382,7 +382,7 @@ def test_without_a_network_nothing_is_made(store, tmp_path):
 @pytest.mark.parametrize(
     ("statement", "message"),
     [
-        ("UPDATE trainreg_format SET version = 2", "version 2, which is newer"),
+        ("UPDATE trainreg_format SET version = 3", "version 3, which is newer"),
         ("DELETE FROM trainreg_format", "no format version"),
         ("UPDATE trainreg_journal SET checksum = 1 WHERE entry = 9", "entry 9: its checksum"),
         ("UPDATE trainreg_journal SET last_event = 1 WHERE entry = 9", "entry 9: its event"),

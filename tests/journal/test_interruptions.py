@@ -2,19 +2,20 @@
 
 import subprocess
 import sys
+from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 import pytest
+from hypothesis import settings
 
-from tests.journal.traffic import NETWORK, in_memory, picture, run, send
+from tests.interrupts import Interrupt, at_line, call_at_line
+from tests.journal.traffic import NETWORK, picture, send
 from trainreg import errors, open_registry
 from trainreg.journal.postgres import _parse
-from trainreg.registry.base import RegistryBase
-from trainreg.registry.ledger import Ledger
 
-
-def interrupt(*_):
-    raise KeyboardInterrupt
+# A store is slow to make, so the quick run takes every fourth line.
+STRIDE = 1 if settings().max_examples > 100 else 4
 
 
 def test_report_many_that_is_cut_short_is_taken_back(store, opened):
@@ -26,29 +27,71 @@ def test_report_many_that_is_cut_short_is_taken_back(store, opened):
     assert picture(registry) == before == picture(opened(store, read_only=True))
 
 
+def moved_on(registry):
+    with registry.batch():
+        registry.begin_arrival("G1", at=9, key="k")
+        registry.enter_station("G1", at=9)
+
+
 @pytest.mark.parametrize("interval", [0, 600])
-def test_closing_after_an_interrupt_stores_no_half_command(store, opened, monkeypatch, interval):
-    registry = run(opened(store, NETWORK, durability="process", report_interval=interval), 150)
-    send(registry, "X1", "D", "C", at=200)
-    registry.report("X1", 50, at=201)
-    before = picture(registry)
-    with monkeypatch.context() as patch:
-        patch.setattr(Ledger, "_announce", interrupt)
-        with pytest.raises(KeyboardInterrupt), registry:
-            registry.place("X1", "D", "C", head=900, reason="seen", at=202)
-    again = opened(store)
-    again.history.verify()
-    assert picture(again) == picture(registry) == before
+@pytest.mark.parametrize(
+    "command",
+    [lambda r: r.begin_arrival("G1", at=9), lambda r: r.report("G1", 900, at=9), moved_on],
+    ids=["move", "report", "batch"],
+)
+def test_an_interrupt_at_any_line_leaves_memory_and_store_alike(tmp_path, command, interval):
+    def prepared(name):
+        registry = open_registry(
+            tmp_path / name, NETWORK, durability="process", report_interval=interval
+        )
+        send(registry, "G1", "A", "B", at=0)
+        registry.report("G1", 50, at=1)
+        return registry
+
+    with prepared("whole") as registry:
+        outcomes = [picture(registry)]
+        command(registry)
+        outcomes.append(picture(registry))
+    for line in count(0, STRIDE):
+        with prepared(f"{line}") as registry:
+            raised = at_line(line, command, registry)
+            registry.catch_up()
+            assert picture(registry) in outcomes[not raised :]
+            registry.annotate("and", "on", at=10)
+            seen = picture(registry)
+        with open_registry(tmp_path / f"{line}", read_only=True) as again:
+            again.history.verify()
+            assert picture(again) == seen
+        if not raised:
+            break
+    assert line > 0
 
 
-def test_an_interrupt_just_after_a_write_stores_it_once(store, opened, monkeypatch):
-    registry = opened(store, NETWORK)
-    with monkeypatch.context() as patch:
-        patch.setattr(RegistryBase, "_publish", lambda _: (patch.undo(), interrupt()))
-        with pytest.raises(KeyboardInterrupt):
-            run(registry, 1)
-    run(registry, 5, 1)
-    assert picture(opened(store, read_only=True)) == picture(in_memory(5))
+@pytest.mark.parametrize("exits", [False, True])
+def test_a_signal_handler_may_close_in_the_middle_of_a_command(tmp_path, exits):
+    for line in count(0, STRIDE):
+        registry = open_registry(
+            tmp_path / f"{line}", NETWORK, durability="process", report_interval=600
+        )
+        send(registry, "G1", "A", "B", at=0)
+        registry.report("G1", 50, at=1)
+
+        def handler(registry=registry):
+            registry.close()
+            if exits:
+                raise Interrupt
+
+        called = True
+        with suppress(Interrupt, errors.TrainregError):
+            called = call_at_line(line, handler, registry.begin_arrival, "G1")
+        assert registry.writing is not called
+        registry.close()
+        with open_registry(tmp_path / f"{line}", read_only=True) as again:
+            assert picture(again) == picture(registry)
+            assert again.train("G1").head == 50
+        if not called:
+            break
+    assert line > 0
 
 
 def test_closing_inside_a_batch_loses_no_waiting_report(store, opened):

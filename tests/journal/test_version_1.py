@@ -11,9 +11,11 @@ from pathlib import Path
 
 import pytest
 
+from tests.journal.traffic import picture, run
 from trainreg import Train, errors
 from trainreg.journal import opening, upkeep
 from trainreg.network import faults
+from trainreg.registry import movement
 
 FIXTURES = Path(__file__).parent / "fixtures"
 SEEN = json.loads((FIXTURES / "version_1.json").read_text("utf-8"))
@@ -50,6 +52,27 @@ def test_it_opens_as_it_was_written_and_goes_on(old, opened):
     assert registry.last_event == SEEN["last_event"] + 1
 
 
+def test_only_a_writer_upgrades_it(old, opened, sql):
+    tables = "format", "journal", "snapshots", "keys"
+    before = [sql(old, f"SELECT * FROM trainreg_{table}") for table in tables]
+    follower = opened(old, read_only=True)
+    assert [sql(old, f"SELECT * FROM trainreg_{table}") for table in tables] == before
+    writer = opened(old)
+    assert (before[0], sql(old, "SELECT * FROM trainreg_format")) == ([(1,)], [(2,)])
+    run(writer, 2300, 2000)
+    follower.catch_up()
+    assert picture(follower) == picture(writer) == picture(opened(old, read_only=True))
+    writer.history.verify()
+
+
+def test_its_keys_are_matched_by_command_and_subject(old, opened):
+    registry = opened(old)
+    registry.annotate("desk", "any text", key="last")
+    assert registry.last_event == SEEN["last_event"]
+    with pytest.raises(errors.KeyReusedError, match="'annotate desk'"):
+        registry.annotate("other", "any text", key="last")
+
+
 def test_it_opens_under_tighter_rules(old, opened, monkeypatch):
     def refuse(*arguments):
         raise errors.InvalidValueError("a rule of a later release")
@@ -57,7 +80,7 @@ def test_it_opens_under_tighter_rules(old, opened, monkeypatch):
     monkeypatch.setattr(Train, "__attrs_post_init__", refuse)
     monkeypatch.setattr("trainreg.network.profile.Profile.__attrs_post_init__", refuse)
     monkeypatch.setattr(faults.Faults, "raise_any", refuse)
-    monkeypatch.setattr("trainreg.registry.movement.Movement._need_fit", refuse)
+    monkeypatch.setattr(movement.BEGIN_DEPARTURE, "step", refuse)
     registry = opened(old, read_only=True)
     registry.history.verify()
     assert_trains(registry, SEEN["trains"])

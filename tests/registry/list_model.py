@@ -1,12 +1,16 @@
-"""The registry's rules once more, on plain lists and scans: no links, no index, no shortcut."""
+"""The registry's rules once more, on plain lists and scans: no links, no index, no shortcut.
+
+Where vehicles are is in `interval_model`. That bounds the overlap alarm, which is not kept here.
+"""
 
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import isfinite
 
 from attrs import evolve
 
+from tests.registry import interval_model as geometry
 from trainreg import Train, errors
 
 
@@ -34,7 +38,18 @@ class Entry:
     brake_mode: str = "none"
     platform: str | None = None
     alarms: set = field(default_factory=set)
+    came_from: str | None = None
     before_route: tuple = ()
+    # What the interval model needs: how it stood in and came into the station behind it, on which
+    # platform, where its head was as its route was set, the track of a cancelled route that it had
+    # started on, and the intervals that it holds on to, with the stations that they were at.
+    stood: tuple = ()
+    trail: list = field(default_factory=list)
+    left: str | None = None
+    route_from: float = 0.0
+    heading: tuple = ()
+    held: list = field(default_factory=list)
+    held_at: set = field(default_factory=set)
 
     @property
     def tail(self):
@@ -42,16 +57,14 @@ class Entry:
 
     @property
     def safe_tail(self):
-        return self.tail if self.left_at is None else self.left_at
+        return self.tail if self.left_at is None else min(self.left_at, self.tail)
 
     @property
     def lane(self):
         return self.leg and (self.leg.section, self.leg.origin, self.track)
 
-    def start_measuring_at(self, zero):
-        self.head, self.measured_tail = 0.0, None
-        if self.left_at is not None:
-            self.left_at = min(self.left_at - zero, self.tail)
+    def let_go(self):
+        self.left_at, self.held, self.held_at = None, [], set()
 
 
 def refuse(*faults):
@@ -122,10 +135,27 @@ class ListModel:
         leg = legs[0]
         tracks = leg.tracks if track is None else {track} & {*leg.tracks, *leg.reverse_tracks}
         refuse((not tracks, errors.NoRouteError))
-        opposing = [other.lane for other in self.entries if other is not entry]
-        free = [number for number in tracks if (leg.section, to, number) not in opposing]
+        others = [other for other in self.entries if other is not entry]
+        held = {n for n in tracks for e in others if geometry.holds_track(self.network, e, leg, n)}
+        free = [number for number in tracks if number not in held]
         refuse((not free, errors.TrackLockedError))
         return leg, free[0]
+
+    def _hold(self, entry, other=None):
+        """Keep what a train covers now, or what another does that becomes part of it."""
+        giver = other or entry
+        held = geometry.frozen(self.network, giver)
+        entry.held = [*(entry.held if other else []), *held]
+        entry.held_at = entry.held_at | giver.held_at | {geometry.base(giver)}
+        entry.held_at |= {name for i in held for name in (i.leg.origin, i.leg.destination)}
+
+    def _trail(self, entry, tail):
+        """The legs behind a train whose tail is so far past the end of its own."""
+        trail = []
+        for leg, track in [(entry.leg, entry.track), *geometry.trail_of(entry)]:
+            if tail < 0 or not trail:
+                trail, tail = [*trail, (leg, track)], tail + leg.length
+        return trail
 
     def _bureau(self, station):
         return self.network.stations[station].bureau
@@ -146,14 +176,23 @@ class ListModel:
             (entry.brake_mode == "emergency", errors.InconsistentRecordError),
             (self.max_age and at - entry.reported_at > self.max_age, errors.StaleRecordError),
         )
+        head, resumes = entry.head, entry.heading and entry.heading[1] == track
+        if not (resumes and geometry.same_way(entry.heading[0], leg)):
+            turns = entry.heading or (
+                entry.direction and to in geometry.behind(self.network, entry)
+            )
+            if turns or head > entry.record.length:
+                self._hold(entry)
+            entry.route_from = head = 0.0 if turns else head
         entry.before_route = entry.line, entry.line_known, entry.direction
-        entry.leg, entry.track = leg, track
+        entry.stood, entry.heading = (entry.line, entry.direction), ()
+        entry.leg, entry.track, entry.head, entry.measured_tail = leg, track, head, None
         entry.line, entry.line_known, entry.direction = leg.line, True, leg.direction
-        entry.start_measuring_at(entry.head)
         self._to_the_back(entry, "departure", at)
 
     def cancel_departure(self, name, at):
         entry = self._ready(name, at, "departure")
+        entry.heading = (entry.leg, entry.track) if geometry.is_out(entry) else ()
         entry.line, entry.line_known, entry.direction = entry.before_route
         entry.leg = entry.track = None
         self._to_the_back(entry, "in_station", at)
@@ -161,36 +200,37 @@ class ListModel:
     def enter_section(self, name, at):
         entry = self._ready(name, at, "departure")
         refuse(("integrity" in entry.alarms, errors.TrainNotWholeError))
-        entry.station = entry.platform = None
+        entry.left, entry.station, entry.platform = entry.platform, None, None
         self._to_the_back(entry, "section", at)
 
     def begin_arrival(self, name, at):
         entry = self._ready(name, at, "section")
         refuse((self.neighbours(entry)[0], errors.QueueOrderError))
-        entry.station = entry.leg.destination
+        entry.station, entry.route_from = entry.leg.destination, entry.head
         self._to_the_back(entry, "arrival", at)
 
     def enter_station(self, name, at):
         entry = self._ready(name, at, "arrival")
         refuse(("integrity" in entry.alarms, errors.TrainNotWholeError))
-        follower = self._follower(entry)
-        self._hand_over(entry)
-        entry.start_measuring_at(entry.leg.length)
-        entry.leg = entry.track = None
+        self._set_bureau(entry, entry.station)
+        head, measured = entry.head - entry.leg.length, entry.head - entry.tail
+        reach = 1000 if entry.head != entry.route_from else min(entry.record.length, 1000)
+        if head < 0 and (entry.speed or -head >= min(reach, entry.leg.length / 2)):
+            head = 0.0
+        entry.head = head
+        entry.measured_tail = head - measured if head and measured > entry.record.length else None
+        entry.let_go()
+        entry.trail, entry.came_from = self._trail(entry, entry.tail), entry.leg.origin
+        entry.leg = entry.track = entry.left = None
+        entry.route_from = 0.0
         entry.alarms.clear()
         self._to_the_back(entry, "in_station", at)
-        if follower and follower.alarms:
-            self._judge_gap(follower)
 
     def retire(self, name, at):
         self._forget(self._ready(name, at, "in_station"))
 
     def withdraw(self, name, at, reason):
-        entry = self._ready(name, at)
-        rear = self._follower(entry)
-        self._forget(entry)
-        if rear:
-            self._judge_gap(rear)
+        self._forget(self._ready(name, at))
 
     def place(self, train, origin, destination, head, at, reason):
         entry = self.find(train) if isinstance(train, str) else self._new(train)
@@ -202,14 +242,20 @@ class ListModel:
         leg, track = self._route(entry, origin, destination, track, own_line)
         refuse((head > leg.length, errors.InvalidValueError))
 
-        left_behind = entry and self._follower(entry)
-        entry = entry or Entry(train, None, leg.line, "nobody's", at, at)
+        known, entry = entry, entry or Entry(train, None, leg.line, None, at, at)
         tail = head - entry.record.length
-        if was != leg and entry.bureau != self._bureau(origin):
-            crossed = leg.boundary is not None and tail >= leg.boundary
-            entry.bureau = self._bureau(destination if crossed else origin)
-        if entry.left_at is not None:
+        if "integrity" in entry.alarms:
+            self._hold(entry)
             entry.left_at = min(entry.left_at if was == leg else 0.0, tail)
+        else:
+            entry.let_go()
+        if known and geometry.base(entry) != origin:
+            entry.trail = self._trail(entry, tail) if was and was.destination == origin else []
+            entry.stood, entry.left = (), None
+        elif known and entry.stage in ("in_station", "departure"):
+            entry.stood = entry.stood if was else (entry.line, entry.direction)
+            entry.left = entry.platform
+        entry.heading, entry.route_from = (), 0.0
         entry.leg, entry.track, entry.station, entry.platform = leg, track, None, None
         entry.line, entry.line_known, entry.direction = leg.line, True, leg.direction
         entry.head, entry.measured_tail, entry.speed = head, None, 0.0
@@ -220,22 +266,23 @@ class ListModel:
         for other in [entry, *queue[ahead:]]:
             self._to_the_back(other, "section", other.time)
         self._judge(entry)
-        if left_behind:
-            self._judge_gap(left_behind)
 
     def report(self, name, head, speed, at, tail=None, brake_mode=None, judge=True):
         entry = self.find(name)
-        refuse(bad_number(head, speed, at))
+        parted = "integrity" in entry.alarms
+        signed = entry.head < 0 or (entry.left_at is not None and not parted and entry.left_at < 0)
+        refuse(bad_number(abs(head) if signed else head, speed, at))
         if at < entry.time:
             return False
-        if tail is None:
-            tail = entry.tail if "integrity" in entry.alarms else None
-        elif abs(head - tail - entry.record.length) <= 10:
+        length = entry.record.length
+        if not parted if tail is None else abs(head - tail - length) <= 10:
             entry.alarms.discard("integrity")
-            entry.left_at = None
+            entry.let_go()
+            entry.heading = entry.heading if head > max(entry.route_from, 0) else ()
         else:
             entry.alarms.add("integrity")
-            entry.left_at = min(entry.safe_tail, tail)
+            tail = entry.tail if tail is None else tail
+            entry.left_at = min(entry.safe_tail, tail, *[head - length] * (head < entry.head))
         entry.head, entry.measured_tail, entry.speed = head, tail, speed
         entry.brake_mode = brake_mode or entry.brake_mode
         entry.time = entry.reported_at = at
@@ -253,38 +300,26 @@ class ListModel:
                 self._judge(entry)
         return len(recorded)
 
-    def _hand_over(self, entry):
-        if entry.bureau != self._bureau(entry.leg.destination):
-            self.handovers[entry.leg.origin, entry.leg.destination] += 1
-            entry.bureau = self._bureau(entry.leg.destination)
+    def _set_bureau(self, entry, station):
+        if entry.bureau not in (None, self._bureau(station)):
+            self.handovers[entry.bureau, self._bureau(station)] += 1
+        entry.bureau = self._bureau(station)
 
     def _judge(self, entry):
-        if entry.leg.boundary is not None and entry.safe_tail >= entry.leg.boundary:
-            self._hand_over(entry)
+        leg = entry.leg
+        crossed = leg.boundary is not None and entry.safe_tail >= leg.boundary
+        self._set_bureau(entry, leg.destination if crossed else leg.origin)
         entry.alarms.discard("overrun")
-        if entry.stage == "section" and entry.head > entry.leg.length:
+        if entry.stage == "section" and entry.head > leg.length:
             entry.alarms.add("overrun")
-        for other in filter(None, [entry, self._follower(entry)]):
-            self._judge_gap(other)
-
-    def _leader(self, entry):
-        if entry.stage != "section":
-            return None
-        return self.neighbours(entry)[0] or [None, *self.queue(entry.lane, "arrival")][-1]
-
-    def _follower(self, entry):
-        return next((other for other in self.entries if self._leader(other) is entry), None)
-
-    def _judge_gap(self, entry):
-        entry.alarms.discard("overlap")
-        if (leader := self._leader(entry)) and entry.head > leader.safe_tail:
-            entry.alarms.add("overlap")
 
     def _rewrite(self, entry, at, **facts):
         length = entry.record.length
         entry.record, entry.time = evolve(entry.record, **facts), at
         if entry.measured_tail is not None:
             entry.measured_tail -= entry.record.length - length
+        if entry.left_at is not None and entry.record.length > length:
+            entry.left_at = entry.safe_tail
 
     def _resize(self, entry, change, at):
         refuse((entry.record.length + change <= 0, errors.InvalidValueError))
@@ -302,10 +337,11 @@ class ListModel:
         refuse(("integrity" in entry.alarms, errors.TrainNotWholeError))
         self._new(part)
         refuse((part.length >= entry.record.length, errors.InvalidValueError))
-        self._resize(self._ready(name, at), -part.length, at)
-        new = Entry(part, entry.station, entry.line, entry.bureau, at, at, entry.line_known)
-        new.direction, new.platform = entry.direction, entry.platform
-        self.entries.append(new)
+        self._ready(name, at).left_at = entry.safe_tail
+        self._resize(entry, -part.length, at)
+        fresh = {"measured_tail": None, "speed": 0.0, "brake_mode": "none", "alarms": set()}
+        self.entries.append(replace(entry, record=part, reported_at=at, **fresh))
+        self.entries[-1].left_at = entry.safe_tail
 
     def join(self, name, other_name, at):
         entry = self.find(name)
@@ -319,13 +355,17 @@ class ListModel:
             (at < max(entry.time, other.time), errors.TimeOrderError),
         )
         self._forget(other)
+        self._hold(entry, other)
         self._resize(entry, other.record.length, at)
 
     def amend(self, train, at):
         refuse((self.find(train.id).stage != "in_station", errors.WrongStageError))
         refuse(self._address_taken(train))
         facts = {"length": train.length, "number": train.number, "address": train.address}
-        self._rewrite(self._ready(train.id, at), at, **facts)
+        entry = self._ready(train.id, at)
+        if train.length < entry.record.length:
+            entry.left_at = entry.safe_tail
+        self._rewrite(entry, at, **facts)
 
     def renumber(self, name, number, at):
         entry = self._ready(name, at, "arrival", "in_station", "departure")
@@ -338,8 +378,12 @@ class ListModel:
     def reverse(self, name, at):
         refuse((self.find(name).direction is None, errors.WrongStageError))
         entry = self._ready(name, at, "in_station")
+        self._hold(entry)
+        parted = "integrity" in entry.alarms
+        entry.left_at = min(entry.left_at - entry.head, -entry.record.length) if parted else None
         entry.direction, entry.time = {"down": "up", "up": "down"}[entry.direction], at
-        entry.start_measuring_at(entry.head)
+        entry.head, entry.measured_tail, entry.route_from = 0.0, None, 0.0
+        entry.trail, entry.heading, entry.came_from = [], (), None
 
     def set_platform(self, name, platform, at):
         entry = self._ready(name, at, "arrival", "in_station", "departure")

@@ -4,12 +4,14 @@
                       └──── D      single track, into the other bureau
     ring        A ─ B ─ C ─ A      single track all round
     parallel    A ═══ B ═══ C      three lines from A to B: two share four tracks, one has its own
+    short       A ─ B ─ C ──── D   single track; two sections are shorter than a train
+                    └── E          three bureaus, of which the outer two do not meet
 
-Three registries get each command: one with a subscriber, one with none (which takes the short
-ways), and one that logs for a store. A fourth only follows that log.
+Three registries get each command: one with a subscriber, one with none, and one that logs for a
+store. A fourth only follows that log.
 """
 
-import json
+from collections import Counter
 from contextlib import suppress
 from itertools import product
 from math import inf, nan
@@ -20,9 +22,10 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
+from tests.registry import interval_model
 from tests.registry.list_model import ListModel, Refused
 from trainreg import Line, Link, Network, Registry, Stage, Train, TrainregError, events
-from trainreg.registry import plain
+from trainreg.journal import plain, stored, tables
 
 ABC = [("A", 0), ("B", 1000), ("C", 2000)]
 NETWORKS = [
@@ -42,6 +45,13 @@ NETWORKS = [
         ],
         {"North": ["A"], "South": ["B", "C"]},
     ),
+    Network(
+        [
+            Line("Short", [("A", 0), ("B", 80), ("C", 140), ("D", 1000)], tracks=1),
+            Line("Spur", [("B", 0), ("E", 300)]),
+        ],
+        {"West": ["A"], "Middle": ["B", "E"], "East": ["C", "D"]},
+    ),
 ]
 
 names = st.sampled_from("pqrstu")
@@ -50,7 +60,8 @@ addresses = st.sampled_from([None, *(f"192.0.2.{n}" for n in range(1, 8))])
 lengths = st.sampled_from([50.0, 100.0, 150.0])
 records = st.builds(Train, names, lengths, number=numbers, address=addresses)
 stations = st.sampled_from("ABC")
-heads = st.sampled_from([*range(0, 1200, 50), 10.5, -1, nan, inf])
+platforms = st.sampled_from([None, "I", "I", "II"])
+heads = st.sampled_from([*range(0, 1200, 50), 10.5, 30, 60, -1, nan, inf])
 delays = st.sampled_from([1] * 12 + [0, 0, 0, -3, -1000, nan, inf])
 
 
@@ -78,21 +89,28 @@ commands = st.one_of(
     call("renumber", names, numbers),
     call("change_address", names, addresses),
     call("reverse", names),
-    call("set_platform", names, st.sampled_from([None, "I"])),
+    call("set_platform", names, platforms),
 )
 picks = st.integers(0, 11)
 
 
-class Logged(Registry):
-    _stored = True
+def through_json(value):
+    return tables.decode(tables.encode(value))
 
-    def __init__(self, network, **settings):
-        super().__init__(network, **settings)
-        self.follower = Registry(network)
+
+class Log:
+    """The least that a store can be: it hands each commit to a follower."""
+
+    def __init__(self, registry):
+        self.follower = Registry(registry.network)
+        registry._core.store, registry._core.ledger.logging = self, True
 
     def _write(self, changes):
-        self.follower._follow(json.loads(json.dumps(changes)))
+        self.follower._core.run(stored._FOLLOW, through_json(plain.stored(changes)), (), None, None)
         return True
+
+    def _prepare(self):
+        pass
 
 
 class Railway(RuleBasedStateMachine):
@@ -107,21 +125,23 @@ class Railway(RuleBasedStateMachine):
         self.network, self.now = network, 10
         self.model = ListModel(network, max_age)
         self.heard, self.silent = (Registry(network, max_age=max_age) for _ in range(2))
-        self.logged = Logged(network, max_age=max_age)
+        self.logged = Registry(network, max_age=max_age)
+        self.follower, self.known_gaps = Log(self.logged).follower, 0
         self.registries = [self.heard, self.silent, self.logged]
         self.events, self.followed = [], []
         self.heard.subscribe(self.events.append)
-        self.logged.follower.subscribe(self.followed.append)
+        self.follower.subscribe(self.followed.append)
         for index, name in enumerate("pqrstu"[:trains]):
             record = Train(name, 100, address=f"192.0.2.{index + 1}")
             if index < running:
-                self.run("place", (record, *start), {"head": 700 - 200 * index, "reason": "noon"})
+                head = (700 - 200 * index) * network.legs(*start)[0].length / 1000
+                self.run("place", (record, *start), {"head": head, "reason": "noon"})
             self.run("register", (record, start[index % 2]), {})
 
     def run(self, name, args, options, delay=1):
         self.now += 1
         options = {**options, "at": self.now - 1 + delay}
-        before, known = self.views(), len(self.events)
+        before, known, gaps = self.views(), len(self.events), self.gaps()
         try:
             expected = getattr(self.model, name)(*args, **options)
         except Refused as refusal:
@@ -135,6 +155,25 @@ class Railway(RuleBasedStateMachine):
         changed = [t for t, view in self.views().items() if view != before.get(t, [None] * 3)]
         told = [e.train_id for e in self.events[known:] if type(e) is events.NeighboursChanged]
         assert sorted(told) == sorted(changed)
+        if name in ("split", "reverse", "amend", "join"):
+            after = self.gaps()
+            assert all(after[train] <= gap for train, gap in gaps.items()), "it has freed track"
+        if name == "place" or expected:
+            self.has_its_overlaps(getattr(args[0], "id", args[0]))
+        elif name != "withdraw":
+            assert events.AlarmRaised not in map(type, self.events[known:])
+
+    def gaps(self):
+        """Of the trains in sections, which no station work changes."""
+        ahead = {s.id: self.silent.train_ahead(s.id) for s in self.silent.trains(stage="section")}
+        return {name: found.gap if found else inf for name, found in ahead.items()}
+
+    def has_its_overlaps(self, name):
+        moved, entries = self.model.find(name), self.model.entries
+        for other in entries:
+            for train, leader in [(moved, other), (other, moved)]:
+                if interval_model.runs_into(self.network, entries, train, leader):
+                    assert "overlap" in self.silent.train(train.record.id).alarms
 
     def views(self):
         return {
@@ -178,6 +217,26 @@ class Railway(RuleBasedStateMachine):
         for registry in self.registries:
             assert registry.report_many(rows).recorded == recorded
 
+    @rule(index=picks, short=st.sampled_from([-300, -30, 0, 30, 120, 400]), platform=platforms)
+    def stand(self, index, short, platform):
+        """At the end of its section, or just out on the next."""
+        if entry := self.pick(index):
+            name, running = entry.record.id, entry.stage in ("section", "arrival")
+            self.run("set_platform", (name, platform), {})
+            self.run("report", (name, entry.leg.length - short if running else abs(short), 0.0), {})
+
+    @rule(index=picks, command=st.sampled_from(["cancel_departure", "reverse", "split", "place"]))
+    def disturb(self, index, command):
+        if entry := self.pick(index):
+            name = entry.record.id
+            if command == "place":
+                leg = self.network.legs()[(index + self.now) % len(self.network.legs())]
+                self.run(
+                    command, (name, leg.origin, leg.destination), {"head": 50, "reason": "seen"}
+                )
+            else:
+                self.run(command, (name, *[Train("z", 40)] * (command == "split")), {})
+
     @rule(index=picks, stretch=st.sampled_from([0, 5, 200, -40]))
     def measure(self, index, stretch):
         if entry := self.pick(index):
@@ -199,8 +258,8 @@ class Railway(RuleBasedStateMachine):
 
     @rule()
     def reopen(self):
-        stored = json.loads(json.dumps(plain.snapshot(self.logged._ledger)))
-        self.logged._adopt(plain.restore(self.network, stored))
+        snapshot = through_json(plain.snapshot(self.logged._core.ledger))
+        self.logged._core.adopt(plain.restore(self.network, snapshot))
 
     @rule(low=st.integers(0, 2000), span=st.integers(0, 1500))
     def ask(self, low, span):
@@ -237,9 +296,17 @@ class Railway(RuleBasedStateMachine):
         for state, entry in zip(states, entries, strict=True):
             for name in (
                 *("stage", "station", "bureau", "line", "direction", "leg", "track", "platform"),
-                *("head", "tail", "safe_tail", "speed", "time", "reported_at", "alarms"),
+                *("head", "tail", "safe_tail", "speed", "time", "reported_at"),
             ):
                 assert getattr(state, name) == getattr(entry, name), (state, name)
+            assert state.alarms - {"overlap"} == entry.alarms
+            least, most = interval_model.gaps(self.network, self.model.entries, entry)
+            ahead = self.silent.train_ahead(state.id)
+            gap = ahead.gap if ahead else inf
+            assert least - 1e-6 <= gap <= most + 1e-6, (state, ahead, least, most)
+            assert gap < 0 or "overlap" not in state.alarms or self.has_overrun(entry)
+            assert self.follower.train_ahead(state.id) == self.logged.train_ahead(state.id) == ahead
+            self.known_gaps += least == most < inf
             front, rear, expected = (e and e.record for e in self.model.neighbours(entry))
             assert self.silent.neighbours(state.id) == (front, rear)
             assert state.expected_rear == (expected and expected.id)
@@ -250,18 +317,25 @@ class Railway(RuleBasedStateMachine):
                 queue = self.silent.section(*way, line=state.line, track=state.track)
                 due = self.model.queue(entry.lane, "section")
                 assert [other.record for other in queue] == [other.record for other in due]
-        out = self.model.handovers.copy()
-        for boundary in self.silent.boundaries():
-            out[boundary.station, boundary.neighbour_station] -= boundary.trains_out
-        assert not any(out.values())
+        handed = [e for e in self.events if type(e) is events.HandedOver]
+        out, into = Counter(), Counter()
+        for row in self.silent.boundaries():
+            out[row.bureau, row.neighbour] += row.trains_out
+            into[row.neighbour, row.bureau] += row.trains_in
+        assert out == into == self.model.handovers
+        assert out == Counter((event.from_bureau, event.to_bureau) for event in handed)
 
         assert [event.number for event in self.events] == [*range(1, self.heard.last_event + 1)]
         assert self.followed == self.events
         self.followed[:] = self.events  # The same objects compare at once next time.
-        for registry in [*self.registries, self.logged.follower]:
+        for registry in [*self.registries, self.follower]:
             registry.check()
             assert [registry.train(state.id) for state in states] == states
             assert (registry.count(), registry.last_event) == (len(states), len(self.events))
+
+    def has_overrun(self, entry):
+        """`train_ahead` keeps to the line, where a train that has overrun may have left it."""
+        return entry.head > (entry.leg.length if entry.leg else 0)
 
 
 TestRailway = Railway.TestCase
@@ -270,7 +344,7 @@ TestRailway.settings = settings(max_examples=2 * settings().max_examples, statef
 
 @pytest.mark.parametrize("seed", range(12))
 def test_a_convoy_in_close_order(seed):
-    """The short way for a report matters where trains keep brushing each other and a boundary."""
+    """What a train knows to be clear matters where trains brush each other and a boundary."""
     random, railway = Random(seed), Railway()
     railway.open(NETWORKS[0], max_age=None, trains=4, running=4, start="BC")
     for _ in range(150):
@@ -291,3 +365,38 @@ def test_a_convoy_in_close_order(seed):
         else:
             railway.creep([(index, random.choice([0, 30, 60, 150, 300, -120]))])
         railway.agrees_with_the_model()
+
+
+def walk(seed, steps):
+    """A long seeded run of the rules that keep trains moving. Returns how many gaps were exact."""
+    random, railway = Random(seed), Railway()
+    pick, choice = (lambda: random.randrange(12)), random.choice
+    railway.open(NETWORKS[seed % 4], None, trains=choice([2, 3, 5]), running=2, start="BC")
+    rules = [
+        *[lambda: railway.move_on(pick(), pick(), choice([1, 1, 2, 4]))] * 6,
+        *[lambda: railway.creep([(pick(), choice([0, 30, 60, 150, -120]))])] * 2,
+        *[lambda: railway.stand(pick(), choice([-300, -30, 0, 30, 120]), choice([None, "I", "II"]))]
+        * 2,
+        *[
+            lambda: railway.disturb(
+                pick(), choice(["cancel_departure", "reverse", "split", "place"])
+            )
+        ]
+        * 2,
+        lambda: railway.measure(pick(), choice([0, 0, 0, 0, 5, 200])),
+        lambda: railway.run("join", (choice("pqr"), "z"), {}),
+        lambda: railway.run("attach", (choice("pqr"), 50.0), {}),
+        lambda: railway.creep_together([(pick(), choice([60, -120, 300])) for _ in range(3)]),
+        lambda: railway.failed_batch([], pick()),
+        railway.reopen,
+    ]
+    for _ in range(steps):
+        choice(rules)()
+        railway.agrees_with_the_model()
+    return railway.known_gaps
+
+
+@pytest.mark.parametrize("first", range(4))
+def test_a_disturbed_day(first):
+    seeds = range(first, first + settings().max_examples // 2, 4)
+    assert sum(walk(seed, 120) for seed in seeds) > 100

@@ -40,6 +40,15 @@ def test_published_times_hold_and_skipped_stations_are_estimated_by_distance():
     assert [hop.published for hop in replay.runs[0].hops] == [False, False, True]
 
 
+@pytest.mark.parametrize(("leaves", "conflicts"), [(3, ["opposing"]), (13, [])])
+def test_a_train_holds_a_section_shorter_than_itself_until_it_has_moved_on(leaves, conflicts):
+    line = Line("L", [("A", 0), ("B", 150), ("C", 9000)], tracks=1)
+    services = service("down", "A 0, B 1-2, C 12"), service("up", f"B {leaves}, A {leaves + 1}")
+    replay = Replay(Timetable(Network([line]), services))
+    assert [conflict.kind for conflict in replay.conflicts] == conflicts
+    assert replay.run().completed == 2
+
+
 def test_an_unknown_line_is_reported_once_and_its_trains_run():
     lines = {"G1": "L", "G3": "Ell", "G5": "Ell"}
     replay = replay_of(*(service(name, "A 0, B 10", line=line) for name, line in lines.items()))

@@ -7,12 +7,16 @@ from collections.abc import Callable, Iterable
 from itertools import cycle
 from statistics import median
 from time import perf_counter
+from typing import Any
 
 from trainreg._bench.work import TRAIN_LENGTH, Runner, Work
 from trainreg.registry import Registry
 
-OPERATIONS = ("insert", "report", "lookup", "neighbours", "remove")
-_ROUND = ("depart", "insert", "spread", "report", "lookup", "neighbours", "remove", "arrive")
+# A passage is the four moves from station to station, of which a table has insert and remove.
+HEADLINE = ("passage", "report", "report_many", "lookup", "neighbours")
+OPERATIONS = (*HEADLINE, "insert", "remove")
+MOVES = ("depart", "insert", "remove", "arrive")
+_ROUND = (*MOVES[:2], "spread", *HEADLINE[1:], *MOVES[2:])
 
 
 class Subject(ABC):
@@ -24,25 +28,41 @@ class Subject(ABC):
         self.moving = [runner.id for runner in work.moving]
         self.asked = [runner.id for runner in work.asked]
         self.heads = [(runner.id, runner.head + 100.0) for runner in work.asked]
+        self.rows: list[tuple[Any, ...]] = []
         # Each train with the section that it is in or about to enter.
         self.placed = [(runner.id, runner.section) for runner in work.moving]
-        self._steps = cycle(_ROUND)
+        self._steps, self._laps = cycle(_ROUND), 0
 
     def ready(self, operation: str) -> Callable[[], None]:
         """Run the steps that come before `operation`, and return it, to be run next."""
         while True:
             self.now += 1
             step: Callable[[], None] = getattr(self, name := next(self._steps))
+            self.prepare(name)
             if name == operation:
                 return step
             step()
 
-    def time(self, operation: str) -> float:
-        """Seconds an operation, over one pass."""
-        step = self.ready(operation)
-        start = perf_counter()
-        step()
-        return (perf_counter() - start) / len(self.moving)
+    def round(self) -> dict[str, float]:
+        """Seconds for each operation on one train, over one whole round."""
+        times = {}
+        for name in _ROUND:
+            step = self.ready(name)
+            start = perf_counter()
+            step()
+            times[name] = (perf_counter() - start) / len(self.moving)
+        return times | {"passage": sum(times[name] for name in MOVES)}
+
+    def prepare(self, step: str) -> None:
+        """Work out a step's arguments, which is not timed."""
+        work = self.work
+        if step == "depart":
+            self.placed = [(r.id, work.onward(r.section, self._laps)) for r in work.moving]
+            self.rows = [(name, work.stations[work.onward(n)]) for name, n in self.placed]
+            self._laps += 1
+        elif step == "report_many":
+            further = ((train, head + 100.0) for train, head in self.heads)
+            self.rows = [(t, h, 50.0, self.now, h - TRAIN_LENGTH, 0.1, "none") for t, h in further]
 
     def depart(self) -> None:  # noqa: B027 - only the registry has stages to pass
         pass
@@ -50,13 +70,15 @@ class Subject(ABC):
     def spread(self) -> None:  # noqa: B027 - only the registry minds trains that overlap
         pass
 
-    def arrive(self) -> None:
-        self.placed = [(train, self.work.onward(section)) for train, section in self.placed]
+    def arrive(self) -> None:  # noqa: B027
+        pass
 
     @abstractmethod
     def insert(self) -> None: ...
     @abstractmethod
     def report(self) -> None: ...
+    @abstractmethod
+    def report_many(self) -> None: ...
     @abstractmethod
     def lookup(self) -> None: ...
     @abstractmethod
@@ -85,9 +107,9 @@ class Trainreg(Subject):
         fill(self.registry, work, work.standing)
 
     def depart(self) -> None:
-        for train, section in self.placed:
-            to = self.work.stations[self.work.onward(section)]
-            self.registry.begin_departure(train, to, at=self.now)
+        registry, now = self.registry, self.now
+        for train, to in self.rows:
+            registry.begin_departure(train, to, at=now)
 
     def insert(self) -> None:
         registry, now = self.registry, self.now
@@ -101,12 +123,17 @@ class Trainreg(Subject):
     def report(self) -> None:
         registry, now = self.registry, self.now
         for train, head in self.heads:
-            registry.report(train, head=head, speed=50.0, at=now)
+            registry.report(train, head, 50.0, now, head - TRAIN_LENGTH, 0.1, "none")
+
+    def report_many(self) -> None:
+        self.registry.report_many(self.rows)
 
     def lookup(self) -> None:
         registry = self.registry
         for train in self.asked:
-            registry.train(train)
+            s = registry.train(train)
+            _ = s.stage, s.origin, s.destination, s.head, s.speed
+            _ = s.address, s.front_address, s.rear_address
 
     def neighbours(self) -> None:
         registry = self.registry
@@ -119,52 +146,65 @@ class Trainreg(Subject):
             registry.begin_arrival(train, at=now)
 
     def arrive(self) -> None:
-        super().arrive()
+        registry, now = self.registry, self.now
         for train in self.moving:
-            self.registry.enter_station(train, at=self.now)
+            registry.enter_station(train, at=now)
 
 
 class Sqlite(Subject):
-    """A table in memory, one statement an operation."""
+    """A tuned table in memory, one statement an operation."""
 
-    NEIGHBOURS = """
-        SELECT
-          (SELECT id FROM trains WHERE section = own.section AND rank < own.rank
-           ORDER BY rank DESC LIMIT 1),
-          (SELECT id FROM trains WHERE section = own.section AND rank > own.rank
-           ORDER BY rank LIMIT 1)
+    _NEAR = """
+        (SELECT address FROM trains WHERE section = own.section AND rank < own.rank
+         ORDER BY rank DESC LIMIT 1),
+        (SELECT address FROM trains WHERE section = own.section AND rank > own.rank
+         ORDER BY rank LIMIT 1)
         FROM trains AS own WHERE id = ?"""
+    NEIGHBOURS = f"SELECT {_NEAR}"
+    _LOOKUP = f"SELECT section, origin, destination, head, speed, address, {_NEAR}"
+    _INSERT = "INSERT INTO trains VALUES (?, ?, ?, ?, ?, ?, 0, 0, 0, 0, 0, 'none')"
+    _UPDATE = """UPDATE trains SET head = ?2, speed = ?3, time = ?4, tail = ?5, acceleration = ?6,
+        brake = ?7 WHERE id = ?1 AND time <= ?4"""
 
-    def __init__(self, work: Work, table_options: str = "") -> None:
+    def __init__(self, work: Work) -> None:
         super().__init__(work)
-        self.addresses = [runner.address for runner in work.moving]
         self.cursor = sqlite3.connect(":memory:", isolation_level=None).cursor()
-        self.cursor.executescript(f"""
-            CREATE TABLE trains (id TEXT PRIMARY KEY, address TEXT, length REAL,
-                                 section INTEGER, rank INTEGER, head REAL, speed REAL, time REAL)
-            {table_options};
+        self.cursor.executescript("""
+            CREATE TABLE trains (
+                id TEXT PRIMARY KEY, section INTEGER, rank INTEGER, origin, destination, address,
+                head REAL, speed REAL, time REAL, tail REAL, acceleration REAL, brake
+            ) WITHOUT ROWID;
             CREATE INDEX queues ON trains (section, rank);""")
-        self.cursor.executemany(
-            "INSERT INTO trains VALUES (?, ?, ?, ?, ?, ?, 50, 0)",
-            [(r.id, r.address, TRAIN_LENGTH, r.section, -r.head, r.head) for r in work.standing],
-        )
+        self.cursor.executemany(self._INSERT, [self._row(r, r.section) for r in work.standing])
+
+    def _row(self, runner: Runner, section: int) -> tuple[object, ...]:
+        ends = (self.work.stations[self.work.onward(section, n)] for n in (0, 1))
+        return runner.id, section, -int(runner.head), *ends, runner.address
+
+    def prepare(self, step: str) -> None:
+        super().prepare(step)
+        if step == "insert":
+            self.rows = [
+                self._row(r, n) for r, (_, n) in zip(self.work.moving, self.placed, strict=True)
+            ]
 
     def insert(self) -> None:
-        execute, now, addresses = self.cursor.execute, self.now, self.addresses
-        for rank, (train, section) in enumerate(self.placed):
-            row = train, addresses[rank], TRAIN_LENGTH, section, rank, now
-            execute("INSERT INTO trains VALUES (?, ?, ?, ?, ?, 0, 0, ?)", row)
+        execute, statement = self.cursor.execute, self._INSERT
+        for row in self.rows:
+            execute(statement, row)
 
     def report(self) -> None:
-        execute, now = self.cursor.execute, self.now
+        execute, statement, now = self.cursor.execute, self._UPDATE, self.now
         for train, head in self.heads:
-            row = head, 50.0, now, train
-            execute("UPDATE trains SET head = ?, speed = ?, time = ? WHERE id = ?", row)
+            execute(statement, (train, head, 50.0, now, head - TRAIN_LENGTH, 0.1, "none"))
+
+    def report_many(self) -> None:
+        self.cursor.execute("BEGIN").executemany(self._UPDATE, self.rows).execute("COMMIT")
 
     def lookup(self) -> None:
-        execute = self.cursor.execute
+        execute, statement = self.cursor.execute, self._LOOKUP
         for train in self.asked:
-            execute("SELECT * FROM trains WHERE id = ?", (train,)).fetchone()
+            execute(statement, (train,)).fetchone()
 
     def neighbours(self) -> None:
         execute, statement = self.cursor.execute, self.NEIGHBOURS
@@ -182,7 +222,7 @@ class Floor(Subject):
 
     def __init__(self, work: Work) -> None:
         super().__init__(work)
-        self.rows = {
+        self.trains = {
             runner.id: [runner.section, runner.head, 50.0, 0.0] for runner in work.standing
         }
         self.queues: dict[float, deque[str]] = {number: deque() for number in range(work.sections)}
@@ -190,24 +230,30 @@ class Floor(Subject):
             self.queues[runner.section].append(runner.id)
 
     def insert(self) -> None:
-        rows, queues, now = self.rows, self.queues, self.now
+        rows, queues, now = self.trains, self.queues, self.now
         for train, section in self.placed:
             rows[train] = [section, 0.0, 0.0, now]
             queues[section].append(train)
 
     def report(self) -> None:
-        rows, now = self.rows, self.now
+        rows, now = self.trains, self.now
         for train, head in self.heads:
             row = rows[train]
             row[1], row[2], row[3] = head, 50.0, now
 
+    def report_many(self) -> None:
+        rows = self.trains
+        for train, head, speed, at, *_ in self.rows:
+            row = rows[train]
+            row[1], row[2], row[3] = head, speed, at
+
     def lookup(self) -> None:
-        rows = self.rows
+        rows = self.trains
         for train in self.asked:
             _ = rows[train]
 
     def neighbours(self) -> None:
-        rows, queues = self.rows, self.queues
+        rows, queues = self.trains, self.queues
         for train in self.asked:
             queue = queues[rows[train][0]]
             index = queue.index(train)
@@ -217,18 +263,15 @@ class Floor(Subject):
             )
 
     def remove(self) -> None:
-        rows, queues = self.rows, self.queues
+        rows, queues = self.trains, self.queues
         for train in self.moving:
             queues[rows.pop(train)[0]].popleft()
 
 
 def compare(subjects: list[Subject], rounds: int) -> dict[str, list[float]]:
     """Each operation's median seconds for each subject. They take turns, so noise hits all."""
-    times = [
-        {name: [subject.time(name) for subject in subjects] for name in OPERATIONS}
-        for _ in range(rounds)
-    ]
+    times = [[subject.round() for subject in subjects] for _ in range(rounds)]
     return {
-        name: [median(t[name][i] for t in times) for i in range(len(subjects))]
+        name: [median(turn[i][name] for turn in times) for i in range(len(subjects))]
         for name in OPERATIONS
     }

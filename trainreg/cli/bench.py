@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from trainreg.cli.output import JsonFlag, print_json, print_table, progress_bar, say
+from trainreg.registry.core import compiled
 
 _LOADS = [(1, False), (1, True), (4, False), (4, True)]
 
@@ -19,7 +20,7 @@ def command(
     """Time the registry on this machine, beside an SQLite table and a bare dict."""
     from trainreg._bench.memory import bytes_per_train
     from trainreg._bench.mixed import MixedLoad
-    from trainreg._bench.subjects import Floor, Sqlite, Trainreg, compare
+    from trainreg._bench.subjects import HEADLINE, Floor, Sqlite, Trainreg, compare
     from trainreg._bench.work import Work
 
     # The bar is drawn between measurements only, so that it takes no time from them.
@@ -41,6 +42,7 @@ def command(
         load_keys = "threads", "subscriber", "calls_per_s", "p50_us", "p99_us", "p999_us"
         print_json(
             {
+                "compiled": compiled,
                 "trains": trains,
                 "sections": work.sections,
                 "operations": [dict(zip(operation_keys, row, strict=True)) for row in operations],
@@ -54,8 +56,10 @@ def command(
         [
             (name, f"{own:.2f}", f"{sqlite:.2f}", f"{floor:.2f}", f"{sqlite / own:.1f}×")
             for name, own, sqlite, floor in operations
+            if name in HEADLINE
         ],
-        f"{trains:,} trains on {work.sections:,} sections, {memory:,.0f} bytes a train",
+        f"{trains:,} trains on {work.sections:,} sections, {memory:,.0f} bytes a train, "
+        + ("compiled" if compiled else "NOT compiled"),
     )
     say()
     print_table(

@@ -1,7 +1,7 @@
 """Moving-block control: how far and how fast each train may go.
 
-On the ground, a `controller` reads a `scene` of the registry, and `granting` turns it into each
-train's `authority`, short of `tails` and of `zones` without `admission`. What must last is in the
+On the ground, a `controller` asks the registry what is ahead, and `granting` turns that into each
+train's `authority`, short of vehicles and of `zones` without `admission`. What must last is in the
 `notes`. On board, `following` turns an authority into a decision. A `simulation` runs both.
 """
 

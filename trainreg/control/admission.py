@@ -5,12 +5,12 @@ from math import inf
 from typing import NamedTuple
 
 from trainreg.control.notes import Entry, Notes
-from trainreg.control.scene import Scene
 from trainreg.control.through import ThroughRoutes
 from trainreg.control.ways import lane_of, way_of
 from trainreg.control.zone_map import Span, ZoneMap
 from trainreg.control.zones import CENTIMETRE, Zone, ZoneStatus
 from trainreg.registry import TrainState
+from trainreg.registry.occupancy import Occupancy
 
 
 class _Tally(NamedTuple):
@@ -22,15 +22,10 @@ class _Tally(NamedTuple):
 
 class Admission:
     def __init__(
-        self,
-        scene: Scene,
-        notes: Notes,
-        zones: ZoneMap,
-        error: float,
-        routes: ThroughRoutes,
+        self, trains: Occupancy, notes: Notes, zones: ZoneMap, error: float, routes: ThroughRoutes
     ) -> None:
-        self._scene, self._notes, self._map = scene, notes, zones
-        self._error, self._onward, self._stands = error, routes.onward, routes.seen_to_stand
+        self._trains, self._notes, self._map, self._routes = trains, notes, zones, routes
+        self._error = error
         self._seen: dict[str, list[Span]] = {}
         self._tallies: dict[str, _Tally] = {}
 
@@ -44,9 +39,9 @@ class Admission:
 
     def approaching(self, zone: Zone) -> Iterator[tuple[TrainState, float]]:
         """Each train whose authority could reach the zone, with where it would stop short."""
-        scene = self._scene
-        states = {s.id: s for near in self._map.near[zone.name] for s in scene.measured_from(near)}
-        states.update((s.id, s) for s in map(scene.train, self._notes.routes) if s)
+        trains, near = self._trains, self._map.near[zone.name]
+        states = {s.id: s for station in near for s in trains.measured_from(station)}
+        states.update((s.id, s) for s in map(trains.train, self._notes.routes) if s)
         for name in sorted(states):
             if (edge := self.entries(states[name]).get(zone)) is not None:
                 yield states[name], edge
@@ -67,14 +62,14 @@ class Admission:
                 touches = state.id in self._tally(zone).touching
                 refusal = min(end, max(entry, state.head)) if touches else entry, zone
             # A train that is cut back may not have heard so. It counts until it is seen to stand.
-            if self._stands(state) or not zone.limit:
+            if self._routes.seen_to_stand(state) or not zone.limit:
                 others = tuple(name for name in self.holders(zone) if name != state.id)
                 self._notes.set_held(zone.name, others)
         return refusal
 
     def holders(self, zone: Zone) -> tuple[str, ...]:
         """The trains that were granted a place and have not yet run through."""
-        states = map(self._scene.train, self._notes.held.get(zone.name, ()))
+        states = map(self._trains.train, self._notes.held.get(zone.name, ()))
         return tuple(state.id for state in states if state and zone in self.entries(state))
 
     def status(self, entry: Entry) -> ZoneStatus:
@@ -99,54 +94,39 @@ class Admission:
     def _tally(self, zone: Zone) -> _Tally:
         if zone.name not in self._tallies:
             tally = self._tallies[zone.name] = _Tally(set(), set())
-            for station in self._map.counted_from[zone.name]:
-                for state in self._scene.measured_from(station):
-                    for span in self._spans(state):
-                        if span.zone.name == zone.name:
-                            apart = max(span.low - state.head, state.safe_tail - span.high)
-                            if apart <= self._error:
-                                tally.touching.add(state.id)
-                            if apart < 0:
-                                tally.within.add(state.id)
+            for span in self._map.spans[zone.name]:
+                for name, tail, head, tracks in self._trains.extents_along(span.leg):
+                    apart = max(span.low - head, tail - span.high)
+                    if apart <= self._error and zone.track in (None, *tracks):
+                        tally.touching.add(name)
+                        tally.within.update([name] * (apart < 0))
         return self._tallies[zone.name]
 
     def _spans(self, state: TrainState) -> list[Span]:
-        """The zones behind and ahead of a train, in its own measure and in order."""
+        """The zones on a train's way, in its own measure and in order."""
         if state.id not in self._seen:
             self._seen[state.id] = sorted(self._find(state), key=lambda span: span.low)
         return self._seen[state.id]
 
     def _find(self, state: TrainState) -> Iterator[Span]:
-        leg, trails = state.leg, self._scene.trails_towards
-        station = leg.origin if leg else str(state.station)
-        for span in self._map.behind.get(station, ()):
-            if _on_track(span, state.track) and trails(state, span.side):
-                yield span
-        lanes = [lane for lane in (leg and lane_of(leg, state.track), self._onward(state)) if lane]
-        offset, track = 0.0, state.track
+        leg, ways = state.leg, self._map.ways
+        station, offset, track = leg.origin if leg else str(state.station), 0.0, state.track
+        for came_by in ways.into[station] if state.head < 0 else ():
+            if self._trains.trails_towards(state.id, came_by.origin):
+                spans = self._map.along.get(way_of(came_by), ())
+                yield from (_shifted(s, -came_by.length) for s in spans if _on_track(s, track))
+        lanes = [key for key in (leg and lane_of(leg, track), self._routes.onward(state)) if key]
         for lane in lanes:
             station, track = lane[2:]
             for span in self._map.along.get(lane[:3], ()):
                 if span.zone.track in (None, track):
                     yield _shifted(span, offset)
-            offset += self._scene.ways.legs[lane[:3]].length
-
-        def behind(side: str) -> bool:
-            if lanes:
-                return side == lanes[-1][1]
-            return state.direction is not None and trails(state, side)
-
+            offset += ways.legs[lane[:3]].length
         for span in self._map.ahead.get(station, ()):
-            if not behind(span.side) and _on_track(span, track):
+            to = span.leg.destination
+            back = to == lanes[-1][1] if lanes else self._routes.turns_back(state, to)
+            if not back and _on_track(span, track):
                 yield _shifted(span, offset)
-        if state.head > offset:
-            # It has overrun the station. On which way is unknown, so it counts on each.
-            for onward in self._scene.ways.out_of[station]:
-                side = onward.destination
-                for span in self._map.along.get(way_of(onward), ()):
-                    reached = span.low + offset <= state.head + self._error
-                    if reached and not behind(side) and _on_track(span, track):
-                        yield _shifted(span, offset)
 
 
 def _on_track(span: Span, track: int | None) -> bool:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from attrs import frozen
 
 from trainreg import _checks
+from trainreg._checks import Time
 from trainreg.control.authority import SILENT_AFTER, Authority, Blocks, Settings, checked_blocks
 from trainreg.control.desk import Desk, collector_paused, need_registry, seconds, statuses
 from trainreg.control.granting import Granting
@@ -16,7 +17,6 @@ from trainreg.control.zone_map import refuse_overlaps, spans_of
 from trainreg.control.zones import Area, Stretch, Zone, ZoneError, ZoneStatus
 from trainreg.errors import InvalidValueError, NoRouteError, TrackLockedError, WrongStageError
 from trainreg.registry import Registry
-from trainreg.registry.base import Time
 
 
 @frozen(eq=False)
@@ -101,7 +101,7 @@ class Controller:
         """Grant every train its authority, by id. A free place goes to the nearest. O(all)."""
         with self._session(at) as (notes, now), collector_paused():
             self._served = None
-            return self._granting(notes, now, whole=True).all()
+            return self._granting(notes, now).all()
 
     def set_through_route(
         self,
@@ -148,7 +148,7 @@ class Controller:
                     trains=[train_id],
                     places=route.lane[1:3],
                 )
-            lane = min(lanes, key=lambda lane: routes.opposing(lane) is not None)
+            lane = min(lanes, key=lambda lane: routes.opposing(lane, state) is not None)
             notes.set_route(train_id, Route(lane, False))
             return tracks[lanes.index(lane)]
 
@@ -221,8 +221,8 @@ class Controller:
             yield notes, now
             notes.save(now)
 
-    def _granting(self, notes: Notes, now: float, *, whole: bool = False) -> Granting:
-        return self._desk.granting(self._registry, notes, self._settings, now, whole=whole)
+    def _granting(self, notes: Notes, now: float) -> Granting:
+        return self._desk.granting(self._registry, notes, self._settings, now)
 
     def _configure(self, notes: Notes, zones: list[Zone]) -> None:
         named: dict[str, Zone] = {}

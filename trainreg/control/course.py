@@ -3,8 +3,8 @@
 from itertools import accumulate
 
 from trainreg.control.following import Driver, Following
-from trainreg.control.incline import Incline
 from trainreg.dynamics.braking_curve import slopes_of
+from trainreg.dynamics.incline import Incline
 from trainreg.network import Leg, Network
 from trainreg.network.profile import Gradient, Profile, SpeedLimit
 

@@ -4,16 +4,16 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from trainreg._checks import Time, to_seconds
 from trainreg.control.authority import Settings
 from trainreg.control.granting import Granting
 from trainreg.control.notes import Notes
-from trainreg.control.scene import Berth, Scene, WholeScene
 from trainreg.control.ways import Ways
 from trainreg.control.zone_map import ZoneMap
 from trainreg.control.zones import CENTIMETRE, Zone, ZoneStatus
 from trainreg.errors import InvalidValueError
 from trainreg.registry import Registry
-from trainreg.registry.base import Time, to_seconds
+from trainreg.registry.occupancy import Occupancy
 
 
 class Desk:
@@ -21,32 +21,23 @@ class Desk:
 
     def __init__(self, registry: Registry) -> None:
         self.ways = Ways(registry.network)
-        self._berths: dict[str, Berth] = {}
         self._mapped: tuple[list[Zone], float] | None = None
 
-    def granting(
-        self, registry: Registry, notes: Notes, settings: Settings, at: float, *, whole: bool
-    ) -> Granting:
+    def granting(self, registry: Registry, notes: Notes, settings: Settings, at: float) -> Granting:
         if registry.network is not self.ways.network:
             self.ways, self._mapped = Ways(registry.network), None
         wanted = [e.zone for e in notes.zones.values()], settings.position_error + CENTIMETRE
         if wanted != self._mapped:
             self._map, self._mapped = ZoneMap(self.ways, *wanted), wanted
-        if whole:
-            scene: Scene = WholeScene(registry, self.ways, self._berths, settings.clearance)
-        else:
-            if len(self._berths) > 2 * registry.count() + 100:
-                self._berths = {k: berth for k, berth in self._berths.items() if k in registry}
-            scene = Scene(registry, self.ways, self._berths)
-        return Granting(scene, notes, settings, self._map, at)
+        return Granting(Occupancy(registry._core.ledger), notes, settings, self._map, at)
 
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Hold off the cycle collector while every train's state is alive.
+    """Hold off the cycle collector while every train's authority is made.
 
-    The states form no cycles and die with the call, but so many set off a collection of the
-    whole heap, which costs more than all the authorities.
+    They form no cycles, but so many set off a collection of the whole heap, which costs more than
+    they do.
     """
     enabled = gc.isenabled()
     gc.disable()

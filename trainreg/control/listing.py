@@ -4,12 +4,12 @@ from weakref import WeakKeyDictionary
 
 from attrs import frozen
 
+from trainreg._checks import Time
 from trainreg.control.authority import Authority, Settings
 from trainreg.control.desk import Desk, need_registry, seconds, statuses
 from trainreg.control.notes import Notes
 from trainreg.control.zones import ZoneStatus
 from trainreg.registry import Registry
-from trainreg.registry.base import Time
 
 _DESKS: WeakKeyDictionary[Registry, Desk] = WeakKeyDictionary()
 
@@ -34,7 +34,6 @@ def overview(registry: Registry, *, at: Time | None = None) -> Overview:
         if registry not in _DESKS:
             _DESKS[registry] = Desk(registry)
         notes = Notes(registry)
-        granting = _DESKS[registry].granting(
-            registry, notes, notes.settings or Settings(), seconds(registry, at), whole=True
-        )
+        settings, now = notes.settings or Settings(), seconds(registry, at)
+        granting = _DESKS[registry].granting(registry, notes, settings, now)
         return Overview(statuses(granting, notes), granting.all(), notes.settings is not None)

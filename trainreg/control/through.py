@@ -1,16 +1,16 @@
 """Through routes, and the claims that they lay on a track before the registry can lock it."""
 
 from trainreg.control.notes import Notes, Route
-from trainreg.control.scene import Scene
 from trainreg.control.ways import LaneKey, lane_of, opposite
 from trainreg.registry import Alarm, Stage, TrainState
+from trainreg.registry.occupancy import Occupancy
 
 
 class ThroughRoutes:
     """A train that has not reported since `heard_since` is silent."""
 
-    def __init__(self, scene: Scene, notes: Notes, heard_since: float) -> None:
-        self._scene, self._notes, self._heard_since = scene, notes, heard_since
+    def __init__(self, trains: Occupancy, notes: Notes, heard_since: float) -> None:
+        self._trains, self._notes, self._heard_since = trains, notes, heard_since
         self.claims = {route.lane: name for name, route in notes.routes.items() if route.granted}
 
     def of(self, state: TrainState) -> Route | None:
@@ -20,7 +20,7 @@ class ThroughRoutes:
             return None
         if state.leg is None:
             alive = route.granted and state.station == route.lane[1]
-            alive = alive and not self._reversed(state, route.lane)
+            alive = alive and not self.turns_back(state, route.lane[2])
         elif state.stage is Stage.DEPARTURE and lane_of(state.leg, state.track) == route.lane:
             alive = route.granted
         else:
@@ -44,14 +44,13 @@ class ThroughRoutes:
     def claimant(self, key: LaneKey) -> str | None:
         """The train that has authority onto a lane and has not yet entered it."""
         name = self.claims.get(key)
-        state = None if name is None else self._scene.train(name)
+        state = None if name is None else self._trains.train(name)
         route = state and self.of(state)
         return name if route and route.granted else None
 
-    def opposing(self, key: LaneKey) -> str | None:
-        """A train that holds or claims the lane's track the other way."""
-        trains = self._scene.lane(opposite(key))
-        return trains[0].id if trains else self.claimant(opposite(key))
+    def opposing(self, key: LaneKey, state: TrainState) -> str | None:
+        """Another train that holds or claims the lane's track the other way."""
+        return self._trains.opposing(key, state.id) or self.claimant(opposite(key))
 
     def settle(self, state: TrainState, end: float) -> None:
         """Note what an authority up to `end` does to the train's route."""
@@ -65,7 +64,8 @@ class ThroughRoutes:
                 self.claims[route.lane] = state.id
         self._notes.set_route(state.id, route)
 
-    def _reversed(self, state: TrainState, lane: LaneKey) -> bool:
-        if state.direction is None:
-            return False
-        return self._scene.ways.leads_in(lane[2], lane[1], state.line, state.direction)
+    def turns_back(self, state: TrainState, to: str) -> bool:
+        """Whether a train at a station would have to turn round to leave it for `to`."""
+        if state.leg is not None:
+            return to == state.origin
+        return state.direction is not None and self._trains.trails_towards(state.id, to)

@@ -1,65 +1,41 @@
-"""Where zones lie as a train measures: in metres along a section, and to each side of a station."""
+"""Where zones lie as a train measures: in metres along a section, and just past a station."""
 
 from collections.abc import Iterable, Iterator
 from itertools import combinations
 from typing import NamedTuple
 
-from trainreg.control.ways import LONGEST_TRAIN, Way, Ways, way_of
+from trainreg.control.ways import Way, Ways, way_of
 from trainreg.control.zones import CENTIMETRE, Zone, ZoneError, circuit
 from trainreg.network import Leg
 
 
 class Span(NamedTuple):
-    """A zone's part on `leg`. Seen from a station, it lies towards the station `side`."""
+    """A zone's part on `leg`."""
 
     zone: Zone
     low: float
     high: float
     leg: Leg
-    side: str = ""
 
 
 class ZoneMap:
     """`reach` is how far past a station a zone can still be touched from before it."""
 
     def __init__(self, ways: Ways, zones: Iterable[Zone], reach: float) -> None:
-        self._ways = ways
+        self.ways = ways
+        self.spans = {zone.name: spans_of(ways, zone) for zone in zones}
         self.along: dict[Way, list[Span]] = {}
-        self.behind: dict[str, list[Span]] = {}
         self.ahead: dict[str, list[Span]] = {}
-        # For each zone, the stations that a train which touches it is in or has last left.
-        self.near: dict[str, set[str]] = {}
-        # Those, and the stations from which a train may have run through or overrun onto it.
-        self.counted_from: dict[str, set[str]] = {}
-        for zone in zones:
-            feeders: set[str] = set()
-            near = self.near[zone.name] = set()
-            for span in spans_of(ways, zone):
-                leg = span.leg
-                self.along.setdefault(way_of(leg), []).append(span)
-                near.add(leg.origin)
-                self._trail(span, near)
-                before = {into.origin for into in ways.into[leg.origin]}
-                feeders |= before
+        # For each zone, the stations that a train which has it ahead is in or has last left.
+        self.near: dict[str, set[str]] = {name: set() for name in self.spans}
+        for name, spans in self.spans.items():
+            for span in spans:
+                self.along.setdefault(way_of(span.leg), []).append(span)
+                self.near[name] |= {span.leg.origin, span.leg.destination}
                 if span.low <= reach:
-                    ahead = span._replace(side=leg.destination)
-                    self.ahead.setdefault(leg.origin, []).append(ahead)
-                    near |= before
-            self.counted_from[zone.name] = near | feeders
+                    self.ahead.setdefault(span.leg.origin, []).append(span)
+                    self.near[name] |= {into.origin for into in ways.into[span.leg.origin]}
         self.watched: set[str] = set().union(*self.near.values())
-
-    def _trail(self, span: Span, near: set[str]) -> None:
-        """Note the span at each station from which a tail may reach back to it."""
-        pending, seen = [(span.leg, span.leg.length)], {way_of(span.leg)}
-        for leg, offset in pending:
-            near.add(leg.destination)
-            back = Span(span.zone, span.low - offset, span.high - offset, span.leg, leg.origin)
-            self.behind.setdefault(leg.destination, []).append(back)
-            if offset - span.high < LONGEST_TRAIN:
-                for onward in self._ways.out_of[leg.destination]:
-                    if onward.destination != leg.origin and way_of(onward) not in seen:
-                        seen.add(way_of(onward))
-                        pending.append((onward, offset + onward.length))
 
 
 def spans_of(ways: Ways, zone: Zone) -> list[Span]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
-from numbers import Integral
 from typing import Any
 
 from attrs import asdict, field, frozen
@@ -28,12 +27,6 @@ def _post(value: float | str) -> float:
 def _to_centimetre(metres: float, rounding: str) -> float:
     # Through the nanometre, so that binary noise in a whole centimetre does not add another.
     return float(Decimal(f"{metres:.9f}").quantize(Decimal("0.01"), rounding)) + 0.0
-
-
-def _whole(value: object, least: int, what: str) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InvalidValueError(f"{what} must be a whole number from {least}, not {value!r}")
-    return int(value)
 
 
 @frozen
@@ -62,9 +55,9 @@ class Zone:
         settle = object.__setattr__
         settle(self, "start", _to_centimetre(low, ROUND_FLOOR))
         settle(self, "end", _to_centimetre(high, ROUND_CEILING))
-        settle(self, "limit", _whole(self.limit, 0, f"the limit of {what}"))
+        settle(self, "limit", _checks.whole(self.limit, 0, f"the limit of {what}"))
         if self.track is not None:
-            settle(self, "track", _whole(self.track, 1, f"the track of {what}"))
+            settle(self, "track", _checks.whole(self.track, 1, f"the track of {what}"))
 
 
 @frozen

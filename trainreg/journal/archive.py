@@ -6,14 +6,13 @@ from typing import Any, NamedTuple
 from zlib import crc32
 
 from trainreg.errors import TrainregError
-from trainreg.journal import tables
+from trainreg.journal import plain, tables
 from trainreg.journal.backend import Backend
 from trainreg.journal.errors import HistoryPrunedError, StoreError, damaged
 from trainreg.journal.growth import carry
 from trainreg.journal.networks import network_from_plain
 from trainreg.network import Network
-from trainreg.registry import plain
-from trainreg.registry.changes import Changes
+from trainreg.registry.ledger import Ledger
 
 LAST = 2**63 - 1
 
@@ -103,7 +102,7 @@ class Archive:
         with self.trusting(what):
             return _decode(data, checksum)
 
-    def restore(self, entry: int) -> tuple[Changes, Position]:
+    def restore(self, entry: int) -> tuple[Ledger, Position]:
         network, state = self.network(entry), self.state(entry)
         with self.trusting(f"the snapshot at entry {entry}"):
             return plain.restore(network, state), self.position(entry)
@@ -138,7 +137,7 @@ class Archive:
         entries = self.entries(self.position(after), until)
         return [change[2] for entry in entries for change in entry.changes]
 
-    def advance(self, ledger: Changes, entry: Entry) -> Changes:
+    def advance(self, ledger: Ledger, entry: Entry) -> Ledger:
         """Take a ledger past an entry. A new network makes a new ledger."""
         if not entry.changes:
             network = self.network(entry.position.entry)
@@ -151,7 +150,7 @@ class Archive:
             raise damaged(self.name, f"entry {entry.position.entry}: its event numbers are wrong")
         return ledger
 
-    def load(self) -> tuple[Changes, Position]:
+    def load(self) -> tuple[Ledger, Position]:
         """The present: the last snapshot, and the entries since."""
         while True:
             try:

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
+from trainreg.journal import plain
 from trainreg.journal.errors import NetworkMismatchError
 from trainreg.network import Leg, Line, Network
 from trainreg.network.profile import Profile
-from trainreg.registry import plain
-from trainreg.registry.changes import Changes
+from trainreg.registry.ledger import Crossing, Ledger
+from trainreg.registry.queue import Lane, Node
 
 # What differs, and the places concerned.
 Difference = tuple[str, tuple[str, ...]]
@@ -66,23 +67,37 @@ def differences(old: Network, new: Network) -> Iterator[Difference]:
             yield f"{_where(leg)}: the section is new, between old stations", key
 
 
-def carry(store: str, ledger: Changes, network: Network) -> Changes:
+def carry(store: str, ledger: Ledger, network: Network) -> Ledger:
     """The same trains on a grown network. A section that gains a station must be empty."""
     old, legs, state = ledger.network, _legs(network), plain.snapshot(ledger)
     for name, node in ledger.nodes.items():
-        if (leg := node.state().leg) and (leg.line, leg.origin, leg.destination) not in legs:
-            raise NetworkMismatchError(
-                store,
-                f"{_where(leg)}: a station cannot be added while train {name!r} is on the section",
-                trains=[name],
-                places=[leg.line, leg.origin, leg.destination],
-            )
-    counts = []
-    for line, origin, destination, count in state["handovers"]:
-        parts = _parts(old, network, old.leg(origin, destination, line=line))
-        crossing = next(part for part in parts if part.boundary is not None)
-        counts.append((line, crossing.origin, crossing.destination, count))
+        leg, lanes = node.place.leg, filter(None, [node.heading, *_held_lanes(ledger, node)])
+        ways = [(leg.line, leg.origin, leg.destination)] if leg else []
+        for way in ways + [lane.key()[:3] for lane in lanes]:
+            if way not in legs and way in _legs(old):
+                raise NetworkMismatchError(
+                    store,
+                    f"{_where(old.leg(*way[1:], line=way[0]))}: a station cannot be added while "
+                    f"train {name!r} is on the section",
+                    trains=[name],
+                    places=way,
+                )
+    counts = [(*_crossing(old, network, *row[:3]), row[3]) for row in state["handovers"]]
     return plain.restore(network, {**state, "handovers": counts})
+
+
+def _held_lanes(ledger: Ledger, node: Node) -> list[Lane | None]:
+    return [ledger.places.find_lane(piece[5:]) for piece in node.held if piece[0] == "lane"]
+
+
+def _crossing(old: Network, new: Network, line: str, left: str, entered: str) -> Crossing:
+    """Where a boundary's count belongs, now that a station may have divided its section."""
+    for leg in (*old.legs(left, entered), *old.legs(entered, left)):
+        if leg.line == line:
+            part = next(part for part in _parts(old, new, leg) if part.boundary is not None)
+            ends = part.origin, part.destination
+            return (line, *ends) if leg.origin == left else (line, ends[1], ends[0])
+    return line, left, entered
 
 
 def _line_differences(old: Line, new: Line) -> Iterator[Difference]:

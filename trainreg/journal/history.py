@@ -7,12 +7,12 @@ from typing import Any, TypeVar, overload
 from attrs import evolve, frozen
 
 from trainreg import _checks
+from trainreg._checks import Time, to_seconds
 from trainreg.errors import InvalidValueError, NoRouteError, UnknownTrainError
-from trainreg.journal import past, upkeep
+from trainreg.journal import past, plain, upkeep
 from trainreg.journal.archive import LAST, Archive
-from trainreg.registry import Registry, Stage, TrainState, plain
+from trainreg.registry import Registry, Stage, TrainState
 from trainreg.registry import events as kinds_of
-from trainreg.registry.base import Time, to_seconds
 from trainreg.registry.events import Event, HandedOver, TrainEvent
 
 _Event = TypeVar("_Event", bound=Event)
@@ -156,12 +156,19 @@ class History:
             if len({network.station(name).bureau for name in section}) == 1:
                 message = "no bureau boundary lies between {!r} and {!r}".format(*section)
                 raise NoRouteError(message, places=section)
+        counted_at: list[Any] = []
+
+        def wanted(change: Sequence[Any]) -> bool:
+            counted_at[:] = change[5:]  # In format 1 it is always on the train's own leg.
+            return bool(change[0] == "hand_over")
+
         found = [
             event
-            for event in self._heard(*self._period(start, end), lambda c: c[0] == "hand_over")
+            for event in self._heard(*self._period(start, end), wanted)
             if isinstance(event, HandedOver)
             and {event.from_bureau, event.to_bureau}.issuperset(bureaus)
-            and {event.state.origin, event.state.destination}.issuperset(section or ())
+            and set(section or ())
+            <= set(counted_at or (event.state.origin, event.state.destination))
         ]
         return sorted(found, key=lambda event: event.at)
 
@@ -194,12 +201,10 @@ class History:
                 ledger = archive.advance(ledger, entry)
                 continue
             for change in entry.changes:
-                ledger.listening = wanted(change)
-                plain.apply(ledger, (change,))
-                if ledger.events:
-                    yield from ledger.events
-                    ledger.events.clear()
-            ledger.listening = False
+                if wanted(change):
+                    yield from plain.events_of(ledger, change)
+                else:
+                    plain.apply(ledger, (change,))
 
     def _visits(self, station: str, snapshot: int, high: float) -> list[Visit]:
         """Every stay from a snapshot on, played until those begun by `high` are over."""

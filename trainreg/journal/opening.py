@@ -9,6 +9,7 @@ from os import PathLike
 from typing import Literal
 
 from trainreg import _checks
+from trainreg._checks import Time
 from trainreg._extras import needs_extra
 from trainreg.errors import InvalidValueError
 from trainreg.journal import upkeep
@@ -20,7 +21,6 @@ from trainreg.journal.stored import StoredRegistry
 from trainreg.journal.writer import first_contents
 from trainreg.network import Network
 from trainreg.registry import Registry
-from trainreg.registry.base import Time
 
 _POSTGRES = ("postgresql://", "postgres://")
 # Text that is meant for a server, and may hold a password, must not become a file's name.

@@ -9,11 +9,12 @@ from collections.abc import Sequence
 from math import inf, nextafter
 from typing import Any
 
+from trainreg.journal import plain
 from trainreg.journal.archive import Archive, Stretch
 from trainreg.journal.errors import HistoryPrunedError, NetworkMismatchError
 from trainreg.journal.growth import carry
-from trainreg.registry import Registry, plain
-from trainreg.registry.changes import Changes
+from trainreg.registry import Registry
+from trainreg.registry.ledger import Ledger
 
 # These may be dated by another train's report, so they say nothing of the train's own time.
 _ALARMS = "raise_alarm", "clear_alarm"
@@ -48,9 +49,9 @@ def need_kept(archive: Archive, first: Stretch, time: float) -> None:
         )
 
 
-def registry_of(ledger: Changes, time: float) -> Registry:
+def registry_of(ledger: Ledger, time: float) -> Registry:
     registry = Registry(ledger.network, clock=lambda: time)
-    registry._adopt(ledger)
+    registry._core.adopt(ledger)
     return registry
 
 
@@ -74,17 +75,19 @@ def registry_at(archive: Archive, time: float) -> Registry:
                 continue
             if network is not ledger.network:
                 try:
-                    registry._adopt(ledger := carry(archive.name, ledger, network))
+                    registry._core.adopt(ledger := carry(archive.name, ledger, network))
                 except NetworkMismatchError:
                     return registry  # A train is still on a section that was divided later.
-            if halted and not _is_possible(registry, ledger, change):
+            if halted and not _is_possible(registry, ledger, change, halted):
                 halted.add(train)
             else:
                 plain.apply(ledger, (change,))
     return registry
 
 
-def _is_possible(registry: Registry, ledger: Changes, change: Sequence[Any]) -> bool:
+def _is_possible(
+    registry: Registry, ledger: Ledger, change: Sequence[Any], halted: set[str]
+) -> bool:
     """Whether a change fits, though changes of other trains before it were left out."""
     kind, train, _, *facts = change
     if kind == "remove":
@@ -93,9 +96,10 @@ def _is_possible(registry: Registry, ledger: Changes, change: Sequence[Any]) -> 
     if address and any(state.id != train for state in registry.trains(address=address)):
         return False
     if kind in ("depart", "place"):
-        place = ledger.places.find(facts[0] if kind == "depart" else facts[1])
-        if any(node.record.id != train for node in place.lane.opposite or ()):
+        place = plain.find(ledger.places, facts[0] if kind == "depart" else facts[1])
+        against = place.lane and place.lane.opposite
+        if against and any(node.record.id != train for node in against.trains(None)):
             return False
         if kind == "place" and facts[2] is not None:
-            return any(node.record.id == facts[2] for node in place.lane.trains_in(place.stage))
-    return True
+            return any(node.record.id == facts[2] for node in place.queue().trains(place.stage))
+    return kind != "register" or halted.isdisjoint(facts[3:])  # The train that it is split from.

@@ -3,8 +3,7 @@
 import logging
 import os
 import weakref
-from collections.abc import Iterable
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
 from itertools import islice
 from math import inf
 from os import PathLike
@@ -15,8 +14,9 @@ from typing import Any
 from attrs import frozen
 
 from trainreg import _checks
+from trainreg._checks import Time, to_seconds
 from trainreg.errors import InvalidValueError
-from trainreg.journal import growth, upkeep
+from trainreg.journal import growth, plain, upkeep
 from trainreg.journal.archive import Archive, Entry
 from trainreg.journal.errors import (
     FencedError,
@@ -32,11 +32,19 @@ from trainreg.journal.keeper import release, start_keeper, unflushed
 from trainreg.journal.writer import Writer
 from trainreg.network import Network
 from trainreg.registry import Registry
-from trainreg.registry.base import Time, to_seconds
-from trainreg.registry.ledger import Change
-from trainreg.registry.reports import Report, ReportOutcome
+from trainreg.registry.core import Command, Core
+from trainreg.registry.ledger import Change, Ledger
 
 _log = logging.getLogger("trainreg")
+
+
+def _follow(core: Core, changes: list[list[Any]], *_: object) -> None:
+    """Take in changes that are stored already, all or none, and tell the subscribers."""
+    plain.redo(core.ledger, changes)
+    core.publish()
+
+
+_FOLLOW, _COMMIT = Command(_follow), Command(lambda *_: None)
 
 
 @frozen
@@ -58,8 +66,6 @@ class StoredRegistry(Registry):
     a thread of its own, and refuses commands.
     """
 
-    _stored = True
-
     def __init__(
         self,
         archive: Archive,
@@ -72,7 +78,8 @@ class StoredRegistry(Registry):
         self._archive, self._backend = archive, archive.backend
         ledger, self._position = archive.load()
         super().__init__(ledger.network, **settings)
-        self._adopt(ledger)
+        self._core.store = weakref.proxy(self)
+        self._core.adopt(ledger)
         self._wanted = network
         self._writer_name = writer_name
         self._writer: Writer | None = None
@@ -81,11 +88,7 @@ class StoredRegistry(Registry):
         self._interval = report_interval
         # How many reports are held back, and when they must be stored.
         self._held, self._held_until = 0, inf
-        self._held_mark = ledger.mark()
-        self._written: list[Change] | None = None
         self._stop = Event()
-        # Whether a command that failed has left events for the keeper to deliver.
-        self._undelivered = False
         flush = weakref.WeakMethod(self.flush)
         self._release = weakref.finalize(self, release, self._backend, os.getpid(), flush)
 
@@ -103,26 +106,15 @@ class StoredRegistry(Registry):
     def history(self) -> History:
         return History(self._archive, self)
 
-    def batch(self) -> AbstractContextManager[None]:  # type: ignore[override]
-        if (writer := self._writer) is not None and writer.unsure:
-            with self.reading():
-                if not self._batches:
-                    self._recover()
-        return super().batch()
-
-    def report_many(self, reports: Iterable[Report | tuple[Any, ...]]) -> ReportOutcome:
-        """As in `Registry`. If an exception cuts it short, none of the reports is recorded."""
-        listed = list(reports) if isinstance(reports, Iterable) else reports
-        with self.batch():
-            return super().report_many(listed)
-
     def flush(self) -> None:
         """Store the position reports that `report_interval` is holding back."""
+        if self._core.is_mid_command():
+            self._core.afterwards.append(self.flush)
+            return
         with self.reading():
-            if self._held and not self._batches:
-                self._ledger.roll_back(self._held_mark)  # What an interrupted command left.
+            if self._held and not self._core.in_batch():
                 self._held_until = -inf
-                self._commit()
+                self._core.run(_COMMIT, None, (), None, None)
 
     def catch_up(self) -> None:
         """Take in all that is stored by now. A follower also does this by itself."""
@@ -135,9 +127,9 @@ class StoredRegistry(Registry):
 
     def lag(self) -> Lag:
         """Ask the store how far behind it this registry is."""
-        with self._lock:
+        with self.reading():
             entry = (self._writer.position if self._writer else self._position).entry
-            last_event = self._committed
+            last_event = self._core.committed
         sql = (
             f"SELECT (SELECT last_event FROM trainreg_journal ORDER BY entry DESC LIMIT 1), "
             f"{self._backend.now} - stored_at FROM trainreg_journal "
@@ -195,14 +187,18 @@ class StoredRegistry(Registry):
         upkeep.back_up(self._backend, path)
 
     def close(self) -> None:
-        """Store any reports that are held back, and release the store. Queries still answer."""
+        """Store any reports that are held back, and release the store. Queries still answer.
+
+        From a signal handler that has interrupted a command, this takes effect as that ends.
+        """
         self._need_no_batch("close")
+        if self._core.is_mid_command():
+            self._core.afterwards.append(self.close)
+            return
         with self.reading():
             try:
                 self.flush()
-                if self._ledger.log:  # An interrupted command, which no snapshot may show.
-                    self._drop_held()
-                elif self._writer is not None:
+                if self._writer is not None:
                     with suppress(StoreError):  # The journal has it all without the snapshot.
                         self._writer.finish(self._ledger)
             finally:
@@ -210,45 +206,57 @@ class StoredRegistry(Registry):
                 self._writer = None
                 self._release()
 
-    # The registry's hooks
+    # What the core asks of its store
+
+    @property
+    def _ledger(self) -> Ledger:
+        return self._core.ledger
+
+    def _prepare(self) -> None:
+        """A batch or a keyed command reads before it writes, so it must start in step."""
+        if self._writer is not None and self._writer.unsure:
+            with self.reading():
+                self._recover()
 
     def _write(self, changes: list[Change]) -> bool:
+        """Store every change since the last commit. False holds them, and their events, back."""
         writer = self._writer or self._need_writer()
         if self._interval and self._holds(changes):
             return False
         writer.append(changes, self._ledger)
-        self._written = changes
+        self._hold(0)
         return True
 
     def _holds(self, changes: list[Change]) -> bool:
         if monotonic() < self._held_until and all(c[0] == "locate" for c in changes[self._held :]):
-            self._held_until = min(self._held_until, monotonic() + self._interval)
-            self._held, self._held_mark = len(changes), self._ledger.mark()
-            unflushed.add(self.flush)
+            self._hold(len(changes))
             return True
-        self._held, self._held_until = 0, inf
-        unflushed.discard(self.flush)
         return False
 
-    def _commit(self) -> None:
-        try:
-            Registry._commit(self)
-        except FencedError:
+    def _hold(self, reports: int) -> None:
+        self._held_until = min(self._held_until, monotonic() + self._interval) if reports else inf
+        self._held = reports
+        if self._interval:
+            (unflushed.add if reports else unflushed.discard)(self.flush)
+
+    def _has_written(self, changes: list[Change]) -> bool:
+        """Whether a write that was cut short had got through."""
+        written = self._writer is not None and self._writer.written is changes
+        if written:
+            self._hold(0)
+        return written
+
+    def _write_failed(self, error: BaseException | None) -> None:
+        """The command or batch has been taken back. An interrupt loses no report that waits."""
+        if isinstance(error, FencedError):
             self._step_down()
-            raise
-        except BaseException:
-            if self._ledger.log is self._written:  # Interrupted just after the write.
-                self._publish()
+            return
+        if isinstance(error, StoreError):
             self._drop_held()
-            # The write may have got through all the same, so find out if the store will say.
-            # Its events must wait, since our caller holds the lock.
-            outer, self._holder = self._holder, get_ident()
-            try:
-                with suppress(StoreError):
-                    self._recover()
-            finally:
-                self._holder, self._undelivered = outer, bool(self._outbox)
-            raise
+        self._hold(len(self._ledger.log))
+        # The write may have got through all the same, so find out if the store will say.
+        with suppress(StoreError), self.reading():
+            self._recover()
 
     def _recall(self, key: str) -> str | None:
         writer, seen = self._need_writer(), self._archive.recall(key)
@@ -292,7 +300,7 @@ class StoredRegistry(Registry):
         grown = ledger is not self._ledger
         self._writer = Writer(self._archive, self._position, ledger, self._writer_name, grown=grown)
         self._fenced = False
-        self._adopt(ledger)
+        self._core.adopt(ledger)
 
     def _step_down(self) -> None:
         if self._writer is not None:
@@ -322,9 +330,8 @@ class StoredRegistry(Registry):
         writer.move_to(self._position)
 
     def _drop_held(self) -> None:
-        self._ledger.roll_back((0, 0, self._committed))
-        self._held, self._held_until = 0, inf
-        unflushed.discard(self.flush)
+        self._ledger.roll_back(0, 0, self._core.committed)
+        self._hold(0)
 
     def _need_writer(self) -> Writer:
         self._backend.need_open()
@@ -335,9 +342,8 @@ class StoredRegistry(Registry):
         raise ReadOnlyError(self.store, "this registry is read-only until its take_over()")
 
     def _need_no_batch(self, action: str) -> None:
-        with self._lock:
-            if self._batches:
-                raise InvalidValueError(f"a registry cannot {action} inside a batch")
+        if self._core.lock.owner == get_ident() and self._core.in_batch():
+            raise InvalidValueError(f"a registry cannot {action} inside a batch")
 
     # Following
 
@@ -366,16 +372,16 @@ class StoredRegistry(Registry):
         for entry in entries:
             if entry.changes:
                 with self._archive.trusting(f"entry {entry.position.entry}"):
-                    self._follow(entry.changes)
+                    self._core.run(_FOLLOW, entry.changes, (), None, None)
             elif (network := self._archive.network(entry.position.entry)) != self.network:
-                self._adopt(growth.carry(self.store, self._ledger, network))
+                self._core.adopt(growth.carry(self.store, self._ledger, network))
             self._position = entry.position
 
     def _reload(self) -> None:
         """The entries that we need are pruned, or the store has gone back to an earlier state."""
-        was = self._committed
+        was = self._core.committed
         ledger, self._position = self._archive.load()
-        self._adopt(ledger)
+        self._core.adopt(ledger)
         message = "%s: reloaded the store, and went from event %d to event %d unheard"
         _log.warning(message, self.store, was, ledger.last_event)
 
@@ -385,12 +391,11 @@ class StoredRegistry(Registry):
         if writer is None:
             self._take_in()
             return None
-        with self._lock:
-            troubled = not self._backend.locked or writer.unsure or self._undelivered
+        with self.reading():
+            troubled = not self._backend.locked or writer.unsure
         if troubled:
             self._archive.head()  # Hold no query up while the store is out of reach.
             with self.reading():
-                self._undelivered = False
                 self._recover()
         self._current_at = monotonic()
         if self._held_until <= monotonic():

@@ -9,8 +9,9 @@ from zlib import crc32
 import msgspec
 
 from trainreg.journal.errors import StoreFormatError, damaged
+from trainreg.registry.queue import Lane, Place
 
-VERSION = 1
+VERSION = 2
 
 # SQL with ? for each value, and the rows of values to run it with.
 Statement = tuple[str, Sequence[Sequence[object]]]
@@ -89,6 +90,8 @@ def need_version(store: str, version: object) -> None:
 
 def _builtin(value: Any) -> object:
     """Names and numbers may be of a caller's own types, such as numpy's."""
+    if isinstance(value, Place | Lane):
+        return value.key()
     if isinstance(value, str):
         return str.__str__(value)
     return int(value) if isinstance(value, Integral) else float(value)

@@ -9,14 +9,13 @@ from os import PathLike
 from typing import Any
 
 from trainreg.errors import InvalidValueError
-from trainreg.journal import tables
+from trainreg.journal import plain, tables
 from trainreg.journal.archive import Archive
 from trainreg.journal.backend import Backend, Read
 from trainreg.journal.errors import HistoryPrunedError, StoreError, WriterExistsError, damaged
 from trainreg.journal.past import last_before, registry_of
 from trainreg.journal.sqlite import SqliteBackend
 from trainreg.journal.tables import Statement
-from trainreg.registry import plain
 from trainreg.registry.changes import KEYS_KEPT
 
 _ROWS_A_READ = {"journal": 200, "snapshots": 1, "networks": 1}

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 from attrs import frozen
 
+from trainreg._checks import Time
 from trainreg.errors import InvalidValueError
 from trainreg.journal.stored import StoredRegistry
-from trainreg.registry.base import Time
 
 _DAY, _ZONE = "trainreg.day", "trainreg.timezone"
 

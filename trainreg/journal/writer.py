@@ -8,15 +8,13 @@ from collections.abc import Sequence
 from operator import itemgetter
 from zlib import crc32
 
-from trainreg.journal import tables
+from trainreg.journal import plain, tables
 from trainreg.journal.archive import Archive, Position
 from trainreg.journal.errors import FencedError, StoreError, StoreUnavailableError
 from trainreg.journal.networks import network_to_plain
 from trainreg.journal.tables import APPEND, NO_CHANGES, Statement, encode
 from trainreg.network import Network
-from trainreg.registry import plain
-from trainreg.registry.changes import Changes
-from trainreg.registry.ledger import Change
+from trainreg.registry.ledger import Change, Ledger
 
 # A snapshot follows so many changes, or so many for each train if that is more. Its cost is then
 # a small and steady part of each command's.
@@ -31,7 +29,7 @@ def first_contents(network: Network) -> list[Statement]:
         tables.insert("format", (tables.VERSION,)),
         (APPEND, [(0, 0, crc32(NO_CHANGES), NO_CHANGES)]),
         tables.network_row(0, network_to_plain(network)),
-        tables.snapshot_row(0, [], plain.snapshot(Changes(network))),
+        tables.snapshot_row(0, [], plain.snapshot(Ledger(network))),
     ]
 
 
@@ -44,9 +42,11 @@ class Writer:
     _times: list[float | None]
     # Whether the journal may not end where we think.
     unsure: bool
+    # The list of changes that was last stored.
+    written: list[Change] | None = None
 
     def __init__(
-        self, archive: Archive, position: Position, ledger: Changes, name: str, *, grown: bool
+        self, archive: Archive, position: Position, ledger: Ledger, name: str, *, grown: bool
     ) -> None:
         self._archive, self._backend = archive, archive.backend
         self.move_to(position)
@@ -55,6 +55,7 @@ class Writer:
         statements = [
             (APPEND, [(self._term, ledger.last_event, checksum, NO_CHANGES)]),
             tables.insert("writers", (self._term, name)),
+            ("UPDATE trainreg_format SET version = ?", [(tables.VERSION,)]),
         ]
         if grown:
             statements.append(tables.network_row(self._term, network_to_plain(ledger.network)))
@@ -73,11 +74,11 @@ class Writer:
         self._entry, self._checksum = position
         self.unsure = False
 
-    def append(self, changes: list[Change], ledger: Changes) -> None:
+    def append(self, changes: list[Change], ledger: Ledger) -> None:
         """Commit changes that have been made to the ledger, with their keys and any snapshot."""
         if self.unsure:
             self.need_in_step()
-        data = encode(changes)
+        data = encode(plain.stored(changes))
         entry, checksum = self._entry + 1, crc32(data, self._checksum)
         row = entry, ledger.last_event, checksum, data
         self.unsure = True
@@ -98,7 +99,7 @@ class Writer:
         except StoreError as error:
             self._try_again(error, Position(entry, checksum), [(APPEND, [row]), *more])
             ledger.keys.clear()
-        self._entry, self._checksum, self._times = entry, checksum, times
+        self._entry, self._checksum, self._times, self.written = entry, checksum, times, changes
         self.unsure = False
 
     def _try_again(self, error: StoreError, goal: Position, statements: list[Statement]) -> None:
@@ -148,7 +149,7 @@ class Writer:
         self._backend.write(statements)
         self.move_to(self.position)
 
-    def finish(self, ledger: Changes) -> None:
+    def finish(self, ledger: Ledger) -> None:
         """Leave a snapshot, if that makes the next opening quicker."""
         if not self.unsure and len(self._times) > max(100, len(ledger.nodes)):
             state = plain.snapshot(ledger)

@@ -65,11 +65,17 @@ class Network:
             for post in line.stations
         }
         self._legs = tuple(legs)
+        self._index_legs()
+        self._graphs: dict[str | None, nx.DiGraph[str]] = {}
+
+    def _index_legs(self) -> None:
         self._legs_from: dict[str, dict[str, tuple[Leg, ...]]] = {s: {} for s in self._stations}
-        for leg in legs:
+        self._legs_in: dict[str, tuple[Leg, ...]] = dict.fromkeys(self._stations, ())
+        for leg in self._legs:
             onward = self._legs_from[leg.origin]
             onward[leg.destination] = (*onward.get(leg.destination, ()), leg)
-        self._graphs: dict[str | None, nx.DiGraph[str]] = {}
+            self._legs_in[leg.destination] += (leg,)
+        self._legs_out = {s: sum(onward.values(), ()) for s, onward in self._legs_from.items()}
 
     @property
     def name(self) -> str:
@@ -106,24 +112,24 @@ class Network:
 
     def post(self, station: str, line: str) -> float:
         """The station's post on the line, in metres."""
-        lines = self.station(station).lines
-        if self.line(line).name not in lines:
-            raise NoRouteError(
-                f"station {station!r} is not on line {line!r}; it is on {_names(lines)}",
-                places=[station, line],
-            )
-        return self._posts[line, station]
+        try:
+            return self._posts[line, station]
+        except (KeyError, TypeError):
+            lines = self.station(station).lines
+        self.line(line)
+        raise NoRouteError(
+            f"station {station!r} is not on line {line!r}; it is on {_names(lines)}",
+            places=[station, line],
+        )
 
     def legs(self, origin: str | None = None, destination: str | None = None) -> tuple[Leg, ...]:
         """Every leg, or those that leave `origin`, end at `destination`, or both."""
-        if destination is not None:
-            self.station(destination)
-        if origin is None:
-            return tuple(leg for leg in self._legs if destination in (None, leg.destination))
-        onward = _look_up("station", origin, self._legs_from)
         if destination is None:
-            return tuple(leg for legs in onward.values() for leg in legs)
-        return onward.get(destination, ())
+            return self._legs if origin is None else _look_up("station", origin, self._legs_out)
+        arriving = _look_up("station", destination, self._legs_in)
+        if origin is None:
+            return arriving
+        return _look_up("station", origin, self._legs_from).get(destination, ())
 
     def leg(self, origin: str, destination: str, *, line: str | None = None) -> Leg:
         """The leg between neighbouring stations. `line` chooses where each line has a section."""
@@ -235,6 +241,11 @@ class Network:
             other._bureaus.keys(),
             other._stations,
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of an earlier release lacks some of the indexes."""
+        vars(self).update(state)
+        self._index_legs()
 
     def __hash__(self) -> int:
         return hash((self._name, *self._lines))

@@ -1,10 +1,13 @@
 """Where every train is. Nothing here does I/O.
 
-Each train is a `node` in exactly one `queue`: that of the trains standing in a station, or a
-track's lane, whose ends are the departure and arrival `stages` of its two stations. A train's
-place (`places`) points at that queue and at the next place, and is listed in the `index`. Commands
-(`movement`, `reports`, `station_work`, `overrides`) check, then make `changes` to the `ledger`;
-`queries` read it; subscribers hear `events`; and `invariants` says what must always hold.
+Each train is a node in exactly one `queue`: that of the trains standing in a station, or a
+track's lane, whose ends are the departure and arrival `stages` of its two stations. Its place is
+listed in the `index`, and its `extent` is marked on whatever else it covers. From extents alone
+come `lookahead`, `alarms` and the direction lock.
+
+Every command (`movement`, `reports`, `station_work`, `overrides`) goes through the `core`. It
+checks, then makes `changes` to the `ledger`; `queries` read that; subscribers hear `events`; and
+`invariants` says what must always hold.
 """
 
 from trainreg.registry import events

@@ -1,321 +1,304 @@
-"""Every change that the registry can undergo. See `ledger` for how they are used."""
+"""Every change that the registry can undergo.
 
-from collections import OrderedDict
-from collections.abc import MutableMapping
+A command checks, then makes one or more of these, which check nothing. Each saves what it
+replaces, logs itself for a store, and counts its events. A journal replays its changes through
+these same functions, so stored history never meets a rule, old or new.
+"""
+
+from math import inf
 from typing import Any
 
-from trainreg.network import Network
 from trainreg.registry import events
-from trainreg.registry.gaps import unsettle
-from trainreg.registry.ledger import Ledger, watchers
-from trainreg.registry.node import UNKNOWN, Node, image_of
-from trainreg.registry.places import Place
-from trainreg.registry.queue import introduce
-from trainreg.registry.records import record_to_plain
-from trainreg.registry.state import USUAL, Alarm, Condition, Stage
-from trainreg.train import BrakeMode, Train
+from trainreg.registry.extent import is_parted, unsettle, way_in
+from trainreg.registry.ledger import Crossing, Ledger
+from trainreg.registry.queue import Lane, Node, Place
+from trainreg.registry.state import ARRIVAL, INTEGRITY, OVERLAP, SECTION, Alarm
+from trainreg.train import Train
 
 # How many command keys are remembered in memory. A store remembers more.
 KEYS_KEPT = 100_000
 
-_REWRITES: dict[str, type[events.RecordChanged]] = {
-    "attached": events.Attached,
-    "detached": events.Detached,
-    "renumbered": events.Renumbered,
-    "readdressed": events.AddressChanged,
-    "amended": events.Amended,
-    "split": events.Split,
-    "joined": events.Joined,
-}
+_REWRITES = {"readdressed": "AddressChanged"}  # The others' events are named as they are.
+# Compiled, a module's own constants need no looking up.
+_DEPARTURE_BEGUN, _ENTERED_SECTION = events.DepartureBegun, events.EnteredSection
+_ARRIVAL_BEGUN, _ENTERED_STATION = events.ArrivalBegun, events.EnteredStation
+_POSITION_REPORTED, _NEIGHBOURS_CHANGED = events.PositionReported, events.NeighboursChanged
 
 
-class Changes(Ledger):
-    def __init__(self, network: Network) -> None:
-        super().__init__(network)
-        self.keys: OrderedDict[str, str] = OrderedDict()
-
-    def register(self, record: Train, at: float, place: Place, platform: str | None) -> None:
-        node = Node(record, place, at)
-        if platform is not None:
-            node.alter(platform=platform)
-        if self.logging:
-            facts = record_to_plain(record), place.key, platform
-            self._note(node, ("register", record.id, at, *facts))
-        self.link(node, place.queue.last)
-        self._announce(events.Registered, node, at)
-
-    def depart(self, node: Node, at: float, place: Place) -> None:
-        if self.logging:
-            self.undo.append((self._put_back, node, image_of(node)))
-            self.log.append(("depart", node.record.id, at, place.key))
-        node.stood = node.place
-        _measure_from(node, node.head)
-        node.time = at
-        self._shift(node, place)
-        self._announce(events.DepartureBegun, node, at)
-        if node.front is not None:
-            self._tell(watchers(node), at)
-
-    def cancel(self, node: Node, at: float) -> None:
-        if self.logging:
-            self._note(node, ("cancel", node.record.id, at))
-        told = watchers(node)
-        node.time = at
-        self._shift(node, node.stood)
-        self._announce(events.DepartureCancelled, node, at)
-        self._tell(told, at)
-
-    def insert(self, node: Node, at: float) -> None:
-        """Departure stage to the back of the section: the lane's `entered` mark takes a step."""
-        if self.logging:
-            self.undo.append((self._put_back, node, image_of(node)))
-            self.log.append(("insert", node.record.id, at))
-        left = node.place
-        front, record = node.front, node.record
-        place, lane = left.onward, left.lane
-        if front is not lane.entered:
-            lane.put_first_to_leave(node)
-            front = node.front
-        # It gains the train expected behind it, or it and its front gain each other.
-        if front is None or lane.running is node:
-            told = 0 if node.rear is None else 1
-        else:
-            node.front_record = front.record
-            front.rear_record = record
-            told = 2
-        if front is not None:
-            front.clear_to = UNKNOWN
-        lane.entered = node
-        node.place = place
-        node.time = at
-        node.clear_to = UNKNOWN
-        if not place.listed:
-            self.index.enlist(place)
-        if node.condition.platform is not None:
-            node.alter(platform=None)
-        if self.listening:
-            self._announce(events.EnteredSection, node, at)
-            self._tell(filter(None, (node, front)[:told]), at)
-        else:
-            self.last_event += 1 + told
-
-    def remove(self, node: Node, at: float) -> None:
-        """Front of the section to the arrival stage: the lane's `running` mark takes a step."""
-        if self.logging:
-            self.undo.append((self._put_back, node, image_of(node)))
-            self.log.append(("remove", node.record.id, at))
-        left = node.place
-        rear, rear_record = node.rear, node.rear_record
-        place, lane = left.onward, left.lane
-        # It loses the train expected behind it, or it and its rear lose each other.
-        if rear is None:
-            told = 0
-        elif rear_record is None:
-            told = 1
-        else:
-            node.rear_record = rear.front_record = None
-            told = 2
-        lane.running = rear
-        node.place = place
-        node.time = at
-        if not place.listed:
-            self.index.enlist(place)
-        if self.listening:
-            self._announce(events.ArrivalBegun, node, at)
-            self._tell(filter(None, (node, rear)[:told]), at)
-        else:
-            self.last_event += 1 + told
-
-    def berth(self, node: Node, at: float) -> None:
-        """Arrival stage to in-station."""
-        if self.logging:
-            self.undo.append((self._put_back, node, image_of(node)))
-            self.log.append(("berth", node.record.id, at))
-        leg = node.place.where.leg
-        assert leg is not None
-        _measure_from(node, leg.length)
-        node.time = at
-        self._shift(node, node.place.onward)
-        self._announce(events.EnteredStation, node, at)
-
-    def locate(
-        self,
-        node: Node,
-        at: float,
-        head: float,
-        tail: float | None,
-        speed: float,
-        acceleration: float | None,
-        brake_mode: BrakeMode | None,
-    ) -> None:
-        """Without a `tail` it is a length behind the head; the last two stay unless given."""
-        if self.logging:
-            self.undo.append((self._put_back, node, image_of(node)))
-            brake = brake_mode and brake_mode.value
-            self.log.append(("locate", node.record.id, at, head, tail, speed, acceleration, brake))
-        node.head = head
-        node.speed = speed
-        node.time = node.reported_at = at
-        was = node.condition
-        if not (tail is was.tail and acceleration is None and brake_mode is None):
-            facts = (
-                tail,
-                was.acceleration if acceleration is None else acceleration,
-                was.brake_mode if brake_mode is None else brake_mode,
-                was.safe_tail,
-                was.alarms,
-                was.platform,
-            )
-            node.condition = tuple.__new__(Condition, facts)  # Quicker than `Condition(...)`.
-        if self.posts is not None:
-            self.posts.moved.add(node)
-        if self.listening:
-            self._announce(events.PositionReported, node, at)
-        else:
-            self.last_event += 1
-
-    def hand_over(self, node: Node, at: float) -> None:
-        left = node.place.where
-        assert left.leg is not None
-        if self.logging:
-            self._note(node, ("hand_over", node.record.id, at))
-        self._set(self.handovers, left.leg, self.handovers[left.leg] + 1)
-        self._shift(node, node.place.beyond)
-        self._announce(events.HandedOver, node, at, left.bureau, node.place.where.bureau)
-
-    def raise_alarm(
-        self, node: Node, at: float, alarm: Alarm, message: str, other: str | None
-    ) -> None:
-        if self.logging:
-            self._note(node, ("raise_alarm", node.record.id, at, alarm.value, message, other))
-        node.alter(alarms=node.alarms | {alarm})
-        unsettle(node)
-        self._announce(events.AlarmRaised, node, at, alarm, message, other)
-
-    def clear_alarm(self, node: Node, at: float, alarm: Alarm) -> None:
-        if self.logging:
-            self._note(node, ("clear_alarm", node.record.id, at, alarm.value))
-        node.alter(alarms=node.alarms - {alarm})
-        if alarm is Alarm.INTEGRITY:
-            node.alter(safe_tail=None)
-        self._announce(events.AlarmCleared, node, at, alarm)
-
-    def hold_tail(self, node: Node, at: float, safe_tail: float) -> None:
-        if self.logging:
-            self._note(node, ("hold_tail", node.record.id, at, safe_tail))
-        node.alter(safe_tail=safe_tail)
-
-    def rewrite(self, node: Node, at: float, record: Train, why: str, other: str | None) -> None:
-        if self.logging:
-            self._note(node, ("rewrite", record.id, at, record_to_plain(record), why, other))
-        previous = node.record
-        self.index.discard_record(node)
-        node.record = record
-        self.index.add_record(node)
-        if node.condition.tail is not None:
-            node.alter(tail=node.tail - (record.length - previous.length))
-        if node.place.stage is Stage.SECTION:
-            introduce(node)
-        node.time = at
-        self._announce(_REWRITES[why], node, at, previous, *([] if other is None else [other]))
-        if record.address != previous.address:
-            self._tell(watchers(node), at)
-
-    def turn(self, node: Node, at: float, place: Place) -> None:
-        if self.logging:
-            self._note(node, ("turn", node.record.id, at, place.key))
-        _measure_from(node, node.head)
-        node.time = at
-        self._shift(node, place)
-        self._announce(events.Reversed, node, at)
-
-    def set_platform(self, node: Node, at: float, platform: str | None) -> None:
-        if self.logging:
-            self._note(node, ("set_platform", node.record.id, at, platform))
-        node.alter(platform=platform)
-        node.time = at
-        self._announce(events.PlatformSet, node, at)
-
-    def place(
-        self,
-        record: Train,
-        at: float,
-        place: Place,
-        front: Node | None,
-        head: float,
-        speed: float,
-        reason: str,
-    ) -> None:
-        """Put a train, new or known, into a section: just behind `front`, or else first in it."""
-        known = self.nodes.get(record.id)
-        node = known or Node(record, place, at)
-        if self.logging:
-            facts = record_to_plain(record), place.key, front and front.record.id, head, speed
-            self._note(node, ("place", record.id, at, *facts, reason))
-        rear = place.lane.running if front is None else front.rear
-        concerned = [node, *(watchers(node) if known else []), front, rear]
-        before = {other: other.state() for other in concerned if other is not None}
-        if known:
-            self.unlink(node)
-        if node.condition.safe_tail is not None:
-            left_at = node.rearmost if node.place.where.leg == place.where.leg else 0.0
-            node.alter(safe_tail=min(left_at, head - record.length))
-        if node.condition is not USUAL:
-            node.alter(tail=None, platform=None)
-        node.place = place
-        node.head, node.speed = head, speed
-        node.time = node.reported_at = at
-        self.link(node, front or place.lane.back_of(Stage.ARRIVAL))
-        self._announce(events.Placed, node, at, reason)
-        self._tell_changed(before, at)
-
-    def drop(self, node: Node, at: float, reason: str | None) -> None:
-        """Retire a train or, with a reason, withdraw it."""
-        if self.logging:
-            self._note(node, ("drop", node.record.id, at, reason))
-        told = watchers(node)
-        if reason is None:
-            self._announce(events.Retired, node, at)
-        else:
-            self._announce(events.Withdrawn, node, at, reason)
-        self.unlink(node)
-        self._tell(told, at)
-
-    def annotate(self, name: str, at: float, text: str | None) -> None:
-        if self.logging:
-            self.log.append(("annotate", None, at, name, text))
-        self._set(self.annotations, name, text)
-        self.last_event += 1
-        if self.listening:
-            self.events.append(events.Annotated(self.last_event, float(at), name, text))
-
-    def use_key(self, key: str, command: str) -> None:
-        if self.logging:
-            self.log.append(("use_key", None, None, key, command))
-        self._set(self.keys, key, command)
-        if len(self.keys) > KEYS_KEPT:
-            self.keys.popitem(last=False)
-
-    def _set(self, mapping: MutableMapping[Any, Any], key: object, value: object) -> None:
-        """Set an entry, or remove it for None, in a way that can be taken back."""
-
-        def put(key: object, value: object) -> None:
-            if value is None:
-                mapping.pop(key, None)
-            else:
-                mapping[key] = value
-
-        if self.logging:
-            self.undo.append((put, key, mapping.get(key)))
-        put(key, value)
+def register(
+    ledger: Ledger, record: Train, at: float, place: Place, platform: Any, whole: Node | None
+) -> None:
+    """A train that is split from a `whole` one takes over its extent."""
+    node = Node(record, place, at)
+    ledger.note(node, "register", at, (record, place, platform, whole and whole.record.id))
+    node.platform = platform
+    if whole is not None:
+        node.put_head(whole.head)
+        node.safe_tail, node.trail, node.held = whole.rearmost, whole.trail, whole.held
+        node.heading, node.route_from = whole.heading, whole.route_from
+    ledger.rank(node)
+    ledger.link(node)
+    ledger.announce(events.Registered, node, at, ())
 
 
-def _measure_from(node: Node, zero: float) -> None:
-    """Put the head at a station's post, which lay at `zero` in the train's old measure."""
-    node.head = 0.0
-    if node.condition is USUAL:
-        return
-    if node.condition.tail is not None:
-        node.alter(tail=None)
-    if node.condition.safe_tail is not None:
-        node.alter(safe_tail=min(node.rearmost - zero, node.tail))
+def depart(ledger: Ledger, node: Node, at: float, place: Place, head: float) -> None:
+    if ledger.save(node):
+        ledger.log.append(("depart", node.record.id, at, place, head))
+    node.put_head(head)
+    node.route_from = head if node.heading is None else node.route_from
+    node.stood, node.heading = node.place, None
+    ledger.move(node, place, at)
+    ledger.retrace(node)
+    ledger.announce(_DEPARTURE_BEGUN, node, at, ())
+    if node.front is not None and node.front.stage is SECTION:
+        ledger.announce(_NEIGHBOURS_CHANGED, node.front, at, ())
+
+
+def cancel(ledger: Ledger, node: Node, at: float, started: bool) -> None:
+    """A train that has `started` is known to have its head on the lane that it gives up."""
+    ledger.note(node, "cancel", at, (started,))
+    told, stood = _watchers(node), node.stood
+    assert stood is not None
+    node.stood, node.heading = None, node.place.lane if started else None
+    ledger.move(node, stood, at)
+    ledger.retrace(node)
+    ledger.announce(events.DepartureCancelled, node, at, ())
+    _tell(ledger, told, at)
+
+
+def insert(ledger: Ledger, node: Node, at: float) -> None:
+    """Departure stage to the back of the section."""
+    if ledger.save(node):
+        ledger.log.append(("insert", node.record.id, at, node.platform))
+    node.left_platform, node.platform = node.platform, None
+    ledger.move(node, node.place.onward, at)
+    ledger.retrace(node)
+    ledger.announce(_ENTERED_SECTION, node, at, ())
+    _tell_pair(ledger, node, node.front, at)
+
+
+def remove(ledger: Ledger, node: Node, at: float) -> None:
+    """Front of the section to the arrival stage."""
+    if ledger.save(node):
+        ledger.log.append(("remove", node.record.id, at, node.head))
+    node.route_from = node.head
+    ledger.move(node, node.place.onward, at)
+    ledger.retrace(node)
+    ledger.announce(_ARRIVAL_BEGUN, node, at, ())
+    _tell_pair(ledger, node, node.rear, at)
+
+
+def berth(ledger: Ledger, node: Node, at: float, head: float) -> None:
+    """Arrival stage to in-station, with the head so far past the post."""
+    if ledger.save(node):
+        ledger.log.append(("berth", node.record.id, at, head))
+    measured = node.head - node.tail if node.measured and head != 0.0 else 0.0
+    node.put_head(head)
+    if measured > node.length:
+        node.tail, node.measured = head - measured, True
+    node.trail, node.stood, node.left_platform = _trail_over(node, node.tail), None, None
+    node.safe_tail, node.held, node.route_from = inf, (), 0.0
+    ledger.move(node, node.place.onward, at)
+    ledger.retrace(node)
+    ledger.announce(_ENTERED_STATION, node, at, ())
+
+
+def locate(
+    ledger: Ledger,
+    node: Node,
+    at: float,
+    head: float,
+    tail: Any,
+    speed: float,
+    rate: Any,
+    brake: Any,
+) -> None:
+    """Without a `tail` it is a length behind the head. Acceleration and brake stay unless given."""
+    ledger.save_motion(node)
+    if ledger.logging:
+        ledger.log.append(("locate", node.record.id, at, head, tail, speed, rate, brake))
+    node.put_head(head)
+    if tail is not None:
+        node.tail, node.measured = tail, True
+    if rate is not None:
+        node.acceleration = rate
+    if brake is not None:
+        node.brake_mode = brake
+    node.speed, node.time, node.reported_at = speed, at, at
+    ledger.retrace(node)
+    ledger.announce(_POSITION_REPORTED, node, at, ())
+
+
+def hold(
+    ledger: Ledger, node: Node, at: float, tail: float, heading: Lane | None, held: tuple[Any, ...]
+) -> None:
+    """Set what a train may cover besides its own length: back to a safe `tail`, and elsewhere."""
+    ledger.note(node, "hold", at, (None if tail == inf else tail, heading, held))
+    node.safe_tail, node.heading, node.held, node.clear_to = tail, heading, held, -inf
+    ledger.retrace(node)
+
+
+def hand_over(ledger: Ledger, node: Node, at: float, place: Place, crossing: Crossing) -> None:
+    """Count a change of bureau. `place` is the train's own if it has been placed already."""
+    ledger.note(node, "hand_over", at, (place, *crossing))
+    ledger.put(ledger.handovers, crossing, ledger.handovers.get(crossing, 0) + 1)
+    ledger.move(node, place, at)
+    bureaus = ledger.places.stages(crossing[1]).bureau, place.bureau
+    ledger.announce(events.HandedOver, node, at, bureaus)
+
+
+def raise_alarm(ledger: Ledger, node: Node, at: float, alarm: Alarm, text: str, other: Any) -> None:
+    ledger.note(node, "raise_alarm", at, (alarm, text, other))
+    _set_alarms(ledger, node, node.alarms | {alarm})
+    ledger.announce(events.AlarmRaised, node, at, (alarm, text, other))
+
+
+def clear_alarm(ledger: Ledger, node: Node, at: float, alarm: Alarm) -> None:
+    ledger.note(node, "clear_alarm", at, (alarm,))
+    node.safe_tail = inf if alarm is INTEGRITY else node.safe_tail
+    _set_alarms(ledger, node, node.alarms - {alarm})
+    ledger.announce(events.AlarmCleared, node, at, (alarm,))
+
+
+def rewrite(ledger: Ledger, node: Node, at: float, record: Train, why: str, other: Any) -> None:
+    ledger.note(node, "rewrite", at, (record, why, other))
+    previous = node.record
+    ledger.index.discard_record(node)
+    node.record, node.length, node.time = record, record.length, at
+    node.unsettle()
+    ledger.index.add_record(node)
+    node.tail -= record.length - previous.length
+    if not node.measured:
+        node.put_head(node.head)
+    ledger.retrace(node)
+    kind = getattr(events, _REWRITES.get(why, why.title()))
+    ledger.announce(kind, node, at, (previous,) if other is None else (previous, other))
+    _tell(ledger, _watchers(node) if record.address != previous.address else [], at)
+
+
+def turn(ledger: Ledger, node: Node, at: float, place: Place) -> None:
+    """The head goes to the post, and faces the other way."""
+    ledger.note(node, "turn", at, (place,))
+    node.safe_tail = min(node.safe_tail - node.head, -node.length) if is_parted(node) else inf
+    node.put_head(0.0)
+    node.trail, node.heading, node.route_from = (), None, 0.0
+    ledger.move(node, place, at)
+    ledger.retrace(node)
+    ledger.announce(events.Reversed, node, at, ())
+
+
+def set_platform(ledger: Ledger, node: Node, at: float, platform: str | None) -> None:
+    ledger.note(node, "set_platform", at, (platform,))
+    node.platform, node.time = platform, at
+    node.unsettle()
+    ledger.retrace(node)
+    ledger.announce(events.PlatformSet, node, at, ())
+
+
+def put(
+    ledger: Ledger, record: Train, at: float, place: Place, front: Node | None, facts: Any
+) -> None:
+    """Put a train, new or known, into a section: just behind `front`, or else first in it."""
+    head, speed, reason = facts
+    known = record.id in ledger.nodes
+    node: Node = ledger.nodes[record.id] if known else Node(record, place, at)
+    ledger.note(node, "place", at, (record, place, front and front.record.id, *facts, True))
+    behind, other = [], place.queue().last
+    while other is not None and other is not front:
+        behind += [other] if other.stage is SECTION and other is not node else []
+        other = other.front
+    concerned = [other for other in [node, *_watchers(node), front, *behind[-1:]] if other]
+    before = {other: _view(other) for other in concerned}
+    if known:
+        ledger.unlink(node)
+        node.safe_tail = safe_tail_if_placed(node, place, head)
+        # What is known of the way behind it stays, if that leads to its new lane.
+        if node.place.stages is not place.stages:
+            onward = node.place.lane is not None and node.place.lane.end is place.stages
+            node.trail = _trail_over(node, head - node.length) if onward else ()
+            node.stood = node.left_platform = None
+        elif node.stage is not SECTION and node.stage is not ARRIVAL:
+            node.stood, node.left_platform = node.stood or node.place, node.platform
+    node.put_head(head)
+    node.place, node.stage, node.speed, node.platform = place, SECTION, speed, None
+    node.heading, node.route_from, node.time, node.reported_at = None, 0.0, at, at
+    ledger.rank(node)
+    for other in reversed(behind):
+        ledger.save(other)
+        ledger.rank(other)
+    ledger.link(node)
+    ledger.announce(events.Placed, node, at, (reason,))
+    _tell(ledger, [other for other, view in before.items() if _view(other) != view], at)
+
+
+def safe_tail_if_placed(node: Node, place: Place, head: float) -> float:
+    """A parted train may have left vehicles anywhere behind it on a leg that is new to it."""
+    behind = node.safe_tail if node.place.leg == place.leg else 0.0
+    return min(behind, head - node.length) if is_parted(node) else inf
+
+
+def drop(ledger: Ledger, node: Node, at: float, reason: str | None) -> None:
+    """Retire a train or, with a reason, withdraw it."""
+    ledger.note(node, "drop", at, (reason,))
+    told, why = _watchers(node), () if reason is None else (reason,)
+    ledger.announce(events.Withdrawn if why else events.Retired, node, at, why)
+    ledger.unlink(node)
+    _tell(ledger, told, at)
+
+
+def annotate(ledger: Ledger, name: str, at: float, text: str | None) -> None:
+    ledger.put(ledger.annotations, name, text)
+    if ledger.logging:
+        ledger.log.append(("annotate", None, at, name, text))
+    ledger.last_event += 1
+    ledger.outbox.post(events.Annotated, (ledger.last_event, at, name, text))
+
+
+def use_key(ledger: Ledger, key: str, command: str) -> None:
+    ledger.put(ledger.keys, key, command)
+    if ledger.logging:
+        ledger.log.append(("use_key", None, None, key, command))
+    if len(ledger.keys) > KEYS_KEPT:
+        ledger.put(ledger.keys, next(iter(ledger.keys)), None)
+
+
+def _set_alarms(ledger: Ledger, node: Node, alarms: frozenset[Alarm]) -> None:
+    ledger.overlaps += (OVERLAP in alarms) - (OVERLAP in node.alarms)
+    node.alarms = alarms
+    unsettle(node.place.lane)
+    ledger.retrace(node)
+
+
+def _trail_over(node: Node, tail: float) -> tuple[Lane, ...]:
+    """The trail once the train has run over its lane, with its tail so far past the end."""
+    lane = node.place.lane
+    assert lane is not None
+    trail, tail = lane.alone, tail + lane.length
+    for earlier in way_in(node) if tail < 0.0 else ():
+        if tail < 0.0:
+            trail, tail = (*trail, earlier), tail + earlier.length
+    return trail
+
+
+def _watchers(node: Node) -> list[Node]:
+    """The trains that have `node` as their front, rear or expected rear."""
+    near = [] if node.stage is ARRIVAL else [node.front, node.rear]
+    return [other for other in near if other is not None and other.stage is SECTION]
+
+
+def _tell(ledger: Ledger, nodes: list[Node], at: float) -> None:
+    for node in nodes:
+        ledger.announce(_NEIGHBOURS_CHANGED, node, at, ())
+
+
+def _tell_pair(ledger: Ledger, node: Node, other: Node | None, at: float) -> None:
+    """A train has joined or left a section beside `other`, or else only its expected rear."""
+    if node.rear is not None or (other is not None and other.stage is SECTION):
+        ledger.announce(_NEIGHBOURS_CHANGED, node, at, ())
+    if other is not None and other.stage is SECTION:
+        ledger.announce(_NEIGHBOURS_CHANGED, other, at, ())
+
+
+def _view(node: Node) -> tuple[str | None, ...]:
+    state = node.state()
+    return state.front, state.rear, state.expected_rear, state.front_address, state.rear_address

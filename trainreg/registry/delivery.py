@@ -2,57 +2,94 @@
 
 import logging
 from collections import deque
-from collections.abc import Callable, Iterable
-from threading import Lock, get_ident
+from collections.abc import Callable
+from threading import RLock, get_ident
 from typing import Any
 
 from trainreg.registry.events import Event
+from trainreg.registry.lock import Lock
+from trainreg.registry.native import native, settle
 
 _log = logging.getLogger("trainreg")
+_LISTING, _NEW = RLock(), object.__new__
 
 
+@native
 class Subscriber:
-    __slots__ = ("active", "callback", "kinds")
-
-    def __init__(self, callback: Callable[[Any], object], kinds: tuple[type[Event], ...]) -> None:
-        self.callback = callback
-        self.kinds = kinds
-        self.active = True
+    callback: Callable[[Any], object]
+    kinds: tuple[type[Event], ...]
 
 
-class Courier:
-    """`post` runs under the registry's lock, which fixes the order; `deliver` runs after it."""
+@native
+class Outbox:
+    """Each event waits here with its count of `commits`. The next commit lets it out."""
+
+    subscribers: tuple[Subscriber, ...]
+    entries: deque[tuple[Subscriber, Event, int]]
+    commits: int
+    turn: Lock
 
     def __init__(self) -> None:
-        self.subscribers: list[Subscriber] = []
-        self.outbox: deque[tuple[Subscriber, Event]] = deque()
-        self._turn = Lock()
-        self._delivering: int | None = None
+        self.subscribers, self.entries, self.commits, self.turn = (), deque(), 0, Lock()
 
-    def post(self, events: Iterable[Event]) -> None:
-        for event in events:
-            for subscriber in self.subscribers:
-                if isinstance(event, subscriber.kinds):
-                    self.outbox.append((subscriber, event))
+    def subscribe(self, callback: Any, kinds: tuple[type[Event], ...]) -> Callable[[], None]:
+        subscriber = Subscriber()
+        subscriber.callback, subscriber.kinds = callback, kinds
+
+        def unsubscribe() -> None:
+            with _LISTING:
+                subscriber.callback = id  # For its events that are waiting.
+                self.subscribers = tuple(s for s in self.subscribers if s is not subscriber)
+
+        with _LISTING:
+            self.subscribers += (subscriber,)
+        return unsubscribe
+
+    def post(self, kind: type[Event], facts: tuple[Any, ...]) -> None:
+        subscriber: Subscriber
+        event: Any = None
+        for subscriber in self.subscribers:
+            if issubclass(kind, subscriber.kinds):
+                event = build(kind, facts) if event is None else event
+                self.entries.append((subscriber, event, self.commits))
+
+    def take_back(self, last_event: int) -> None:
+        """Drop the uncommitted events after this number."""
+        while (last := self._peek(-1)) and last[2] == self.commits and last[1].number > last_event:
+            self.entries.pop()
 
     def deliver(self) -> None:
-        """Empty the outbox. Waiting for a turn keeps a slow subscriber's backlog bounded."""
-        thread = get_ident()
-        if self._delivering == thread:
+        """Hand out all that is committed. Waiting for a turn keeps the backlog bounded."""
+        turn, me = self.turn, get_ident()
+        if turn.owner == me:
             return  # A subscriber gave a command. Its events follow those already waiting.
-        with self._turn:
-            self._delivering = thread
-            try:
-                while self.outbox:
-                    # An event stays in the outbox until it is heard, so that the thread whose
-                    # command made it does not return early.
-                    subscriber, event = self.outbox[0]
-                    try:
-                        if subscriber.active:
-                            subscriber.callback(event)
-                    except Exception:
-                        _log.exception("subscriber %r failed on %r", subscriber.callback, event)
-                    finally:
-                        self.outbox.popleft()
-            finally:
-                self._delivering = None
+        try:
+            turn.take(me)
+            while (first := self._peek(0)) and first[2] < self.commits:
+                self._hand_out(first[0].callback, first[1])
+            turn.owner = 0
+        except BaseException:
+            if turn.owner == me:
+                turn.owner = 0
+            raise
+
+    def _hand_out(self, callback: Any, event: Event) -> None:
+        try:
+            callback(self.entries.popleft()[1])
+        except Exception:
+            _log.exception("subscriber %r failed on %r", callback, event)
+
+    def _peek(self, end: int) -> Any:
+        try:
+            return self.entries[end] if self.entries else None
+        except IndexError:  # Another thread has just emptied it.
+            return None
+
+
+def build(kind: Any, facts: tuple[Any, ...]) -> Any:
+    """As `kind(*facts)` for a frozen class, but without running Python under the lock."""
+    names: tuple[str, ...] = kind.__match_args__
+    made = _NEW(kind)
+    for number in range(len(facts)):
+        settle(made, names[number], facts[number])
+    return made

@@ -87,7 +87,7 @@ class ArrivalBegun(TrainEvent):
 
 @frozen
 class EnteredStation(TrainEvent):
-    """The train is wholly in the station, and no longer holds the track."""
+    """The train is wholly in the station."""
 
 
 @frozen
@@ -107,7 +107,7 @@ class NeighboursChanged(TrainEvent):
 
 @frozen
 class HandedOver(TrainEvent):
-    """The train's tail passed a bureau boundary."""
+    """The train came under another bureau: its tail passed a boundary, or it was placed there."""
 
     from_bureau: str
     to_bureau: str

@@ -1,135 +1,121 @@
-"""Finds trains by bureau, line, direction, stage, number and address.
+"""Finds trains by bureau, line, direction, stage, number, address and post.
 
 Places that agree in the first four form a group. A place is listed in its group when it gains a
-train, and the group under all sixteen filters that match it. The first query that finds either
-empty strikes it off. So a move costs one look at a flag, and a query meets only places that add
-to its answer, or that a train has left since the last query.
+train, and the first query that finds it empty strikes it off. So a move costs one look at a flag,
+and a query meets only places that add to its answer, or that a train has left since the last.
 """
 
-from collections import Counter
-from collections.abc import Iterable
-from itertools import product
-from typing import TYPE_CHECKING
+from itertools import takewhile
+from typing import Any
 
-from trainreg.network import Direction
-from trainreg.registry.node import Node
-from trainreg.registry.state import Stage, Where
+from sortedcontainers import SortedList
+
+from trainreg.registry.native import native
+from trainreg.registry.queue import Group, Node, Place
 from trainreg.train import Train, address_key
 
-if TYPE_CHECKING:
-    from trainreg.registry.places import Place
-
-# None stands for any.
-Filter = tuple[str | None, str | None, Direction | None, Stage | None]
+# Bureau, line, direction and stage. None stands for any.
+Filter = tuple[Any, ...]
 
 
-class Group:
-    __slots__ = ("key", "places")
-
-    def __init__(self, key: Filter) -> None:
-        self.key = key
-        self.places: dict[Place, None] = {}
-
-    def filters(self) -> set[Filter]:
-        bureau, line, direction, stage = self.key
-        return set(product((bureau, None), (line, None), (direction, None), (stage, None)))
-
-
+@native
 class Index:
+    groups: dict[Filter, Group]
+    # By ("bureau", name) and ("line", name): the groups, and how many trains they hold.
+    listings: dict[tuple[str, str | None], list[Group]]
+    counts: dict[tuple[str, str | None], int]
+    # Only numbers that are not their train's id.
+    numbers: dict[str, dict[Node, None]]
+    addresses: dict[str, Node]
+    # From the first range query on: (line, post, id) of each train, and the same sorted. Sorting
+    # would cost more than a report, so a change only notes the id for the next such query.
+    posts: dict[str, tuple[str, float, str]]
+    by_post: Any
+    moved: set[str] | None
+    # Not zero while what follows from the nodes is being changed, or if that was cut short.
+    torn: int
+
     def __init__(self) -> None:
-        self.groups: dict[Filter, Group] = {}
-        self.listings: dict[Filter, dict[Group, None]] = {}
-        self.bureau_counts: Counter[str | None] = Counter()
-        self.line_counts: Counter[str] = Counter()
-        # Nearly every number has one train, and a set for each would outweigh the train.
-        self.numbers: dict[str, Node | set[Node]] = {}
-        self.addresses: dict[str, Node] = {}
+        self.groups, self.listings, self.torn = {}, {}, 0
+        self.clear()
 
-    def group(self, where: Where) -> Group:
-        key = where.bureau, where.line, where.direction, where.stage
-        if key not in self.groups:
-            self.groups[key] = Group(key)
-        return self.groups[key]
+    def clear(self) -> None:
+        self.counts, self.numbers, self.addresses = {}, {}, {}
+        self.posts, self.by_post, self.moved = {}, None, None
+        for group in self.groups.values():
+            for place in group.places:
+                place.listed = False
+            group.places = []
 
-    def add(self, node: Node) -> None:
-        """Index the train under its place."""
-        place = node.place
-        if not place.listed:
-            self.enlist(place)
-        self.bureau_counts[place.where.bureau] += 1
-        self.line_counts[place.where.line] += 1
+    def group(self, key: Filter) -> Group:
+        group: Group | None = self.groups.get(key)
+        if group is None:
+            group = Group()
+            group.key, group.places = key, []
+            self.listings.setdefault(("bureau", key[0]), []).append(group)
+            self.listings.setdefault(("line", key[1]), []).append(group)
+            self.groups[key] = group
+        return group
 
-    def discard(self, node: Node) -> None:
-        where = node.place.where
-        self.bureau_counts[where.bureau] -= 1
-        self.line_counts[where.line] -= 1
+    def count(self, place: Place, trains: int) -> None:
+        for key in (("bureau", place.bureau), ("line", place.line)):
+            self.counts[key] = self.counts.get(key, 0) + trains
 
-    def move(self, left: "Place", place: "Place") -> None:
-        """`discard` and `add` in one. Most moves keep to their bureau and line."""
-        if not place.listed:
-            self.enlist(place)
-        was, now = left.where, place.where
-        if was.bureau != now.bureau:
-            self.bureau_counts[was.bureau] -= 1
-            self.bureau_counts[now.bureau] += 1
-        if was.line != now.line:
-            self.line_counts[was.line] -= 1
-            self.line_counts[now.line] += 1
-
-    def enlist(self, place: "Place") -> None:
-        group = place.group
-        if not group.places:
-            for wanted in group.filters():
-                self.listings.setdefault(wanted, {})[group] = None
-        group.places[place] = None
+    def enlist(self, place: Place) -> None:
+        place.group.places.append(place)
         place.listed = True
 
     def matching(self, wanted: Filter) -> list[Node]:
+        place: Place
+        group: Group
         found: list[Node] = []
-        empty = []
-        for group in self.listings.get(wanted, ()):
-            for place in group.places:
-                before = len(found)
-                for node in place.queue.trains_in(place.stage):
-                    if node.place is place:
-                        found.append(node)
-                if len(found) == before:
-                    empty.append(place)
-        for place in empty:
-            self._strike_off(place)
+        self.torn += 1
+        listing = ("line", wanted[1]) if wanted[1] else ("bureau", wanted[0])
+        for group in self.listings.get(listing, ()) if listing[1] else self.groups.values():
+            if group.places and accepts(wanted, group):
+                for place in group.places:
+                    trains = [n for n in place.queue().trains(place.stage) if n.place is place]
+                    place.listed = len(trains) > 0
+                    found += trains
+                group.places = [place for place in group.places if place.listed]
+        self.torn -= 1
         return found
 
-    def _strike_off(self, place: "Place") -> None:
-        group = place.group
-        place.listed = False
-        del group.places[place]
-        if not group.places:
-            for wanted in group.filters():
-                del self.listings[wanted][group]
+    def between(self, nodes: dict[str, Node], line: str, low: float, high: float) -> list[Node]:
+        """The line's trains whose heads are from `low` to `high`, by rising post."""
+        self.torn += 1
+        if self.moved is None:
+            self.by_post, self.moved = SortedList(), set(nodes)
+        for name in self.moved:
+            if name in self.posts:
+                self.by_post.remove(self.posts.pop(name))
+            if name in nodes:
+                self.posts[name] = nodes[name].place.line, nodes[name].state().post, name
+                self.by_post.add(self.posts[name])
+        self.moved.clear()
+        self.torn -= 1
+        within = takewhile(
+            lambda entry: entry[:2] <= (line, high), self.by_post.irange((line, low))
+        )
+        return [nodes[name] for _, _, name in within]
 
     def add_record(self, node: Node) -> None:
-        """Index the train under its number and address."""
-        number = node.record.number
-        known = self.numbers.setdefault(number, node)
-        if isinstance(known, set):
-            known.add(node)
-        elif known is not node:
-            self.numbers[number] = {known, node}
+        if node.record.number != node.record.id:
+            self.numbers.setdefault(node.record.number, {})[node] = None
         if (address := held_address(node.record)) is not None:
             self.addresses[address] = node
 
     def discard_record(self, node: Node) -> None:
-        known = self.numbers[node.record.number]
-        if isinstance(known, set) and len(known) > 1:
-            known.remove(node)
-        else:
-            del self.numbers[node.record.number]
+        if (number := node.record.number) != node.record.id:
+            del self.numbers[number][node]
+            if not self.numbers[number]:
+                del self.numbers[number]
         if (address := held_address(node.record)) is not None:
             del self.addresses[address]
 
-    def numbered(self, number: str) -> Iterable[Node]:
-        known = self.numbers.get(number, ())
-        return (known,) if isinstance(known, Node) else known
+    def numbered(self, nodes: dict[str, Node], number: str) -> list[Node]:
+        own = number in nodes and nodes[number].record.number == number
+        return [*([nodes[number]] if own else []), *self.numbers.get(number, ())]
 
 
 def held_address(record: Train) -> str | None:
@@ -138,3 +124,7 @@ def held_address(record: Train) -> str | None:
         return record.address and address_key(record.address)
     except ValueError:  # A stored record loads whatever the rules for addresses have become.
         return record.address
+
+
+def accepts(wanted: Filter, group: Group) -> bool:
+    return False not in [wanted[n] is None or wanted[n] == group.key[n] for n in range(4)]

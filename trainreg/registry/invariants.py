@@ -4,154 +4,108 @@ from collections import Counter
 from collections.abc import Iterator
 from math import inf
 
-from trainreg.registry.gaps import survey
+from trainreg.errors import InvariantError
+from trainreg.registry.alarms import survey
+from trainreg.registry.extent import is_parted, marks_of, marks_on, pieces_of, trace
 from trainreg.registry.index import held_address
 from trainreg.registry.ledger import Ledger
-from trainreg.registry.node import Node
-from trainreg.registry.posts import post_of
-from trainreg.registry.queue import Queue
-from trainreg.registry.state import Alarm, Stage
+from trainreg.registry.queue import Node, Queue
+from trainreg.registry.stages import lane_from
+from trainreg.registry.state import DEPARTURE, OVERLAP
 
 # What is wrong, and the trains concerned.
 Breach = tuple[str, list[Node]]
 
 
-def breaches(ledger: Ledger) -> list[Breach]:
+def need_sound(ledger: Ledger, _: None = None) -> None:
+    queues: list[Queue] = [*ledger.places.stations.values(), *ledger.places.lanes()]
     # The other checks walk the queues, which is safe only once the links are known to end.
-    checks = _lanes, _trains, _locks, _indexes
-    return list(_queues(ledger)) or [breach for check in checks for breach in check(ledger)]
+    breaches = [*_queues(ledger, queues)] or [*_trains(ledger, queues), *_indexes(ledger)]
+    if found := [(what, [node.record.id for node in nodes]) for what, nodes in breaches]:
+        lines = sorted({f"{' and '.join(map(repr, ids))} {what}".strip() for what, ids in found})
+        raise InvariantError(
+            "the registry is broken:" + "".join(f"\n- {line}" for line in lines[:20]),
+            trains=sorted({train for _, ids in found for train in ids}),
+        )
 
 
-def _all_queues(ledger: Ledger) -> Iterator[tuple[Queue, tuple[object, ...]]]:
-    """Each queue, with what all its trains must have in common."""
-    for key, lane in ledger.places.lanes.items():
-        yield lane, key
-    for station, stages in ledger.places.stations.items():
-        for direction, queue in stages.in_station.items():
-            yield queue, (station, direction)
-
-
-def _queues(ledger: Ledger) -> Iterator[Breach]:
+def _queues(ledger: Ledger, queues: list[Queue]) -> Iterator[Breach]:
     seen: set[Node] = set()
-    for queue, common in _all_queues(ledger):
-        front = None
-        for node in queue:
-            if node in seen:
-                yield "is linked in twice", [node]
-                break
+    for queue in queues:
+        front, node = None, queue.first
+        while node is not None and node not in seen:
             seen.add(node)
             if node.front is not front:
                 yield "has a front link that is not the train before it", [node]
-            where, leg = node.place.where, node.place.where.leg
-            own = (
-                (leg.section, leg.origin, where.track) if leg else (where.station, where.direction)
-            )
-            if node.place.queue is not queue or own != common:
+            if node.place.queue() is not queue or node.stage is not node.place.stage:
                 yield "is in a queue that is not its place's", [node]
-            front = node
+            if front is not None and not node.follows(front):
+                yield "are out of order in their queue", [front, node]
+            front, node = node, node.rear
+        if node is not None:
+            yield "is linked in twice", [node]
         if queue.last is not front:
             yield "a queue's last link is not its last train", [n for n in (queue.last, front) if n]
     for node in seen.symmetric_difference(ledger.nodes.values()):
         yield "is queued but not registered" if node in seen else "is in no queue", [node]
+    for lane in ledger.places.lanes():
+        opposite = lane_from(lane.end, lane.section, lane.track)
+        if lane.opposite is not opposite or lane not in lane.end.arrivals:
+            yield "track {3} from {1!r} to {2!r} is not joined up".format(*lane.key()), []
+        if lane.first and opposite and opposite.first and lane.start.name < lane.end.name:
+            yield f"hold track {lane.track} in opposite directions", [lane.first, opposite.first]
 
 
-def _lanes(ledger: Ledger) -> Iterator[Breach]:
-    stages = Stage.ARRIVAL, Stage.SECTION, Stage.DEPARTURE
-    for lane in ledger.places.lanes.values():
-        if not (lane.last or lane.running or lane.entered):
-            continue
-        nodes = list(lane)
-        ranks = [stages.index(node.place.stage) for node in nodes]
-        running = [node for node in nodes if node.place.stage is not Stage.ARRIVAL]
-        entered = [node for node in nodes if node.place.stage is not Stage.DEPARTURE]
-        if ranks != sorted(ranks):
-            yield "a lane's stages are out of order", nodes
-        elif lane.running is not (running[0] if running else None):
-            yield "a lane's mark is not at its first train short of arrival", running[:1]
-        elif lane.entered is not (entered[-1] if entered else None):
-            yield "a lane's mark is not at its last train past departure", entered[-1:]
-
-
-def _trains(ledger: Ledger) -> Iterator[Breach]:
+def _trains(ledger: Ledger, queues: list[Queue]) -> Iterator[Breach]:
+    laid = [(mark.node, mark.low, mark.high) for queue in queues for mark in marks_on(queue)]
+    stray = {node for node, *ends in laid if ends not in [[m.low, m.high] for m in marks_of(node)]}
+    yield from (("has left a mark behind", [node]) for node in stray)
     for train_id, node in ledger.nodes.items():
-        if node.record.id != train_id:
-            yield f"is registered as {train_id!r}", [node]
-        if not (0 <= node.head < inf and 0 <= node.speed < inf and -inf < node.tail < inf):
-            yield "has an impossible position or speed", [node]
-        if not 0 <= node.reported_at <= node.time < inf:
-            yield "has impossible times", [node]
-        if node.place.stage is Stage.DEPARTURE and (
-            node.stood.stage is not Stage.IN_STATION
-            or node.stood.where.station != node.place.where.station
-        ):
+        if (node.record.id, node.record.length) != (train_id, node.length):
+            yield f"is registered as {train_id!r}, {node.length:g} m long", [node]
+        if not abs(node.head + node.tail) + node.speed < inf or not node.reported_at <= node.time:
+            yield "has an impossible position, speed or time", [node]
+        stood = node.stood
+        if node.stage is DEPARTURE if stood is None else stood.queue() is not node.place.stages:
             yield "has a departure route from a station that it did not stand in", [node]
-        if (node.condition.safe_tail is None) == (Alarm.INTEGRITY in node.alarms):
-            yield "has a safe tail out of step with its integrity", [node]
-        known = [node.front_record, node.rear_record]
-        near = [node.front, node.rear] if node.place.stage is Stage.SECTION else [None, None]
-        if known != [n.record if n and n.place.stage is Stage.SECTION else None for n in near]:
-            yield "holds a record that is not its neighbour's", [node]
-        counted_on, clear = node.clear_to, survey(node, node.tail)
-        node.clear_to = counted_on
-        if counted_on > clear:
+        if is_parted(node) and node.safe_tail == inf:
+            yield "has lost integrity, and has no safe tail", [node]
+        if node.clear_to > survey(node) and node.head <= node.clear_to:
             yield "counts on track that is not clear", [node]
-
-
-def _locks(ledger: Ledger) -> Iterator[Breach]:
-    holders: dict[tuple[object, int | None], Node] = {}
-    for node in ledger.nodes.values():
-        where, leg = node.place.where, node.place.where.leg
-        if leg is not None:
-            other = holders.setdefault((leg.section, where.track), node)
-            if other.place.lane is not node.place.lane:
-                yield f"hold track {where.track} in opposite directions", [other, node]
-    lanes = ledger.places.lanes
-    for (section, origin, track), lane in lanes.items():
-        far = section.end if origin == section.start else section.start
-        if lane.opposite is not lanes.get((section, far, track)):
-            yield f"track {track} from {origin!r} to {far!r} has lost its direction lock", []
+        known, node.met = node.state(), False
+        if known != node.state():
+            yield "holds a record that is not its neighbour's", [node]
+        marked = pieces_of(node), min(node.tail, node.safe_tail)
+        ledger.index.torn += 1
+        trace(ledger.places, node)
+        ledger.index.torn -= 1
+        if marked != (pieces_of(node), node.rearmost):
+            yield "is not marked where its vehicles are", [node]
 
 
 def _indexes(ledger: Ledger) -> Iterator[Breach]:
-    index, nodes = ledger.index, list(ledger.nodes.values())
-    wheres = {node: node.place.where for node in nodes}
-    pairs: dict[str, tuple[set[tuple[object, Node]], set[tuple[object, Node]]]] = {
-        "group": (
-            {
-                (key, node)
-                for key, group in index.groups.items()
-                for place in group.places
-                for node in place.queue
-                if node.place is place and place.listed
-            },
-            {((w.bureau, w.line, w.direction, w.stage), node) for node, w in wheres.items()},
-        ),
-        "station": (
-            {(name, node) for name, stages in ledger.places.stations.items() for node in stages},
-            {(where.station, node) for node, where in wheres.items() if where.station},
-        ),
-        "number": (
-            {(number, node) for number in index.numbers for node in index.numbered(number)},
-            {(node.record.number, node) for node in nodes},
-        ),
-        "address": (
-            set(index.addresses.items()),
-            {(held_address(node.record), node) for node in nodes if node.record.address},
-        ),
-    }
-    if ledger.posts is not None:
-        pairs["kilometre"] = (
-            {((line, post), node) for line, post, node in ledger.posts.entries()},
-            {((where.line, post_of(node)), node) for node, where in wheres.items()},
-        )
-    for name, (indexed, scanned) in pairs.items():
-        for _, node in indexed ^ scanned:
-            yield f"is wrong in the {name} index", [node]
-    if index.bureau_counts != Counter(where.bureau for where in wheres.values()):
-        yield "the bureaus' counts differ from a scan", []
-    if index.line_counts != Counter(where.line for where in wheres.values()):
-        yield "the lines' counts differ from a scan", []
-    listed = {(wanted, group) for wanted, groups in index.listings.items() for group in groups}
-    due = {(f, g) for g in index.groups.values() if g.places for f in g.filters()}
-    for _, group in listed ^ due:
-        yield f"the group {group.key} is wrongly listed", []
+    index, nodes = ledger.index, ledger.nodes
+    states = {node: node.state() for node in nodes.values()}
+    indexed: set[tuple[str, object, Node]]
+    scanned: set[tuple[str, object, Node]]
+    indexed = {("address", *entry) for entry in index.addresses.items()}
+    indexed |= {("number", key, node) for key, found in index.numbers.items() for node in found}
+    scanned = {("address", held_address(s.record), n) for n, s in states.items() if s.address}
+    scanned |= {("number", s.number, n) for n, s in states.items() if s.number != s.id}
+    scanned |= {("group", (s.bureau, s.line, s.direction, s.stage), n) for n, s in states.items()}
+    for key, group in index.groups.items():
+        if group in index.listings["bureau", key[0]] and group in index.listings["line", key[1]]:
+            places = [place for place in group.places if place.listed]
+            found = [n for p in places for n in p.queue().trains(p.stage) if n.place is p]
+            indexed.update(("group", key, node) for node in found)
+    if index.moved is not None:
+        index.between(nodes, "", 0.0, 0.0)
+        indexed |= {("kilometre", entry[:2], nodes[entry[2]]) for entry in index.by_post}
+        scanned |= {("kilometre", (s.line, s.post), node) for node, s in states.items()}
+    for name, _, node in indexed ^ scanned:
+        yield f"is wrong in the {name} index", [node]
+    counts = Counter((k, getattr(s, k)) for s in states.values() for k in ("bureau", "line"))
+    if Counter(index.counts) != counts:
+        yield "the bureaus' or lines' counts differ from a scan", []
+    if ledger.overlaps != sum(OVERLAP in node.alarms for node in states):
+        yield "the count of overlaps differs from a scan", []

@@ -1,141 +1,235 @@
-"""The registry's memory, and the only code that changes it.
+"""The registry's memory: its trains, how they are linked, and how a change is taken back.
 
-A command checks, then calls one or more of the methods here, which check nothing. Each method
-is one *change*. It counts its events, builds them if anyone listens, and while a log is open
-notes both itself and how to take it back. A journal stores the changes and replays them through
-these same methods, so stored history never meets a rule, old or new.
+Only `changes` changes it. Each change first saves the facts of the trains that it touches, so
+whatever cuts it short, the facts can be put back and everything else made again from them.
 """
 
-from collections import Counter
-from collections.abc import Callable, Iterable
+from __future__ import annotations
+
+from collections import OrderedDict
+from math import inf
 from typing import Any
 
-from trainreg.network import Leg, Network
-from trainreg.registry import events
-from trainreg.registry.gaps import unsettle
+from trainreg.network import Network
+from trainreg.registry.delivery import Outbox
+from trainreg.registry.extent import erase, trace
 from trainreg.registry.index import Index
-from trainreg.registry.node import Node, image_of
-from trainreg.registry.places import Place, Places
-from trainreg.registry.posts import PostIndex
-from trainreg.registry.state import Stage, TrainState
+from trainreg.registry.native import native, untracked
+from trainreg.registry.queue import Node, Place, blank
+from trainreg.registry.stages import Places
+from trainreg.registry.state import ARRIVAL, DEPARTURE, OVERLAP
 
-# (method name, train id, time, *facts), in plain values. `plain.apply` reads them.
+# (name, train id, time, *facts). A journal stores these, and makes them again.
 Change = tuple[Any, ...]
-Undo = tuple[Callable[[Any, Any], object], Any, Any]
-Mark = tuple[int, int, int]
+# A line, a station of the bureau that a train left, and one of the bureau that it entered.
+Crossing = tuple[str, str, str]
+_MOTION = "head", "tail", "measured", "speed", "acceleration", "brake_mode", "time", "reported_at"
 
-_SECTION, _ARRIVAL = Stage.SECTION, Stage.ARRIVAL
+
+@untracked
+class Saved:
+    """What one change replaced.
+
+    That is a node's copy, the id of a train that was absent, or a mapping with a key and its value.
+    For a report it is the node itself, and the few facts below.
+    """
+
+    earlier: Saved | None
+    was: Any
+    is_report: bool
+    head: float
+    tail: float
+    speed: float
+    acceleration: float
+    time: float
+    reported_at: float
+    measured: bool
+    brake_mode: Any
 
 
+@native
 class Ledger:
-    """Holds the trains. `Changes`, its subclass, has the changes themselves."""
+    network: Network
+    nodes: dict[str, Node]
+    index: Index
+    places: Places
+    handovers: dict[Crossing, int]
+    annotations: dict[str, str]
+    keys: OrderedDict[str, str]
+    last_event: int
+    last_rank: int
+    # How many trains have the overlap alarm.
+    overlaps: int
+    outbox: Outbox
+    # Since the last commit: the changes, if `logging` for a store, and what they replaced.
+    logging: bool
+    log: list[Change]
+    undo: Saved | None
+    depth: int
+    # Most commands make one change, so the first entry and its copy are used again and again.
+    _first: Saved
+    _copy: Node
 
     def __init__(self, network: Network) -> None:
-        self.network = network
-        self.nodes: dict[str, Node] = {}
-        self.index = Index()
+        self.network, self.nodes, self.index = network, {}, Index()
         self.places = Places(network, self.index)
-        # Made by the first range query.
-        self.posts: PostIndex | None = None
-        self.handovers: Counter[Leg] = Counter()
-        self.annotations: dict[str, str] = {}
-        self.last_event = 0
+        self.handovers, self.annotations, self.keys = {}, {}, OrderedDict()
+        self.last_event = self.last_rank = self.overlaps = self.depth = 0
+        self.outbox, self.logging, self.log, self.undo = Outbox(), False, [], None
+        self._first, self._copy = Saved(), blank()
 
-        self.listening = False
-        self.logging = False
-        # What has happened since the last commit.
-        self.events: list[events.Event] = []
-        self.log: list[Change] = []
-        self.undo: list[Undo] = []
-        self._put_back = self._restore
+    def __cut_links__(self) -> None:
+        """Compiled, this is `__del__`: the collector cannot free what it does not track."""
+        self.forget(0)
+        self._unlink_all()
+        self.places.dissolve()
 
-    def link(self, node: Node, front: Node | None) -> None:
-        """Take in a train, behind `front` in the queue of its place."""
+    def save(self, node: Node) -> bool:
+        """Keep a train's facts before they change. True if the change must be logged too."""
+        spare = blank() if self.depth else self._copy
+        self._push(node.copy_to(spare) if node.rank else node.record.id)
+        return self.logging
+
+    def note(self, node: Node, kind: str, at: float, facts: tuple[Any, ...]) -> None:
+        if self.save(node):
+            self.log.append((kind, node.record.id, at, *facts))
+
+    def save_motion(self, node: Node) -> None:
+        was = self._push(None)
+        was.head, was.tail, was.measured = node.head, node.tail, node.measured
+        was.speed, was.acceleration, was.brake_mode = node.speed, node.acceleration, node.brake_mode
+        was.time, was.reported_at, was.is_report, was.was = node.time, node.reported_at, True, node
+
+    def forget(self, depth: int) -> None:
+        """Give up the means to take back the changes above this depth of the stack."""
+        while self.undo is not None and self.depth > depth:
+            self.undo, self.depth = self.undo.earlier, self.depth - 1
+
+    def put(self, mapping: Any, key: object, value: object) -> None:
+        """Set an entry, or remove it for None."""
+        self._push((mapping, key, mapping.get(key)))
+        _put(mapping, key, value)
+
+    def rank(self, node: Node) -> None:
+        """Make a train the last of its stage."""
+        node.rank = self.last_rank = self.last_rank + 1
+
+    def link(self, node: Node) -> None:
         self.nodes[node.record.id] = node
         self.index.add_record(node)
-        node.place.queue.insert(node, front)
-        self.index.add(node)
-        unsettle(node)
-        self._touch(node)
+        self.index.count(node.place, 1)
+        self.overlaps += OVERLAP in node.alarms
+        node.place.queue().insert(node)
+        node.unsettle()
+        if not node.place.listed:
+            self.index.enlist(node.place)
+        self.retrace(node)
 
     def unlink(self, node: Node) -> None:
-        unsettle(node)
+        node.unsettle()
+        self.retrace(node)
+        erase(node)
         del self.nodes[node.record.id]
         self.index.discard_record(node)
-        node.place.queue.remove(node)
-        self.index.discard(node)
-        if self.posts is not None:
-            self.posts.discard(node)
+        self.index.count(node.place, -1)
+        self.overlaps -= OVERLAP in node.alarms
+        node.place.queue().remove(node)
 
-    def mark(self) -> Mark:
-        return len(self.log), len(self.undo), self.last_event
+    def move(self, node: Node, place: Place, at: float) -> None:
+        """Give a train another place. Unless it is only handed over, it comes last in its stage."""
+        left, front = node.place, node.front
+        node.place, node.stage = place, place.stage
+        if place.stage is not left.stage or place.lane is None:
+            node.time = at
+            self.rank(node)
+            stays = place.lane is not None and place.lane is left.lane
+            if not stays or (front is not None and front.stage is left.stage):
+                if left.lane is not None:
+                    node.unsettle()
+                left.queue().remove(node)
+                place.queue().insert(node)
+        node.met = False
+        if place.lane is not None:
+            node.unsettle()
+        if place.bureau is not left.bureau or place.line is not left.line:
+            self.index.count(left, -1)
+            self.index.count(place, 1)
+        if not place.listed:
+            self.index.enlist(place)
 
-    def roll_back(self, mark: Mark) -> None:
-        """Take back every change since `mark`."""
-        logged, undoable, last_event = mark
-        while len(self.undo) > undoable:
-            restore, subject, before = self.undo.pop()
-            restore(subject, before)
-        del self.log[logged:]
-        while self.events and self.events[-1].number > last_event:
-            self.events.pop()
-        self.last_event = last_event
+    def retrace(self, node: Node) -> None:
+        """Follow up a change in where a train or its vehicles are."""
+        rearmost = node.safe_tail if node.safe_tail < node.tail else node.tail
+        steady = node.rearmost <= rearmost <= node.head <= node.clear_to
+        node.rearmost = rearmost
+        if not steady:
+            node.clear_to = -inf
+            if node.rear is not None and node.rear.clear_to > rearmost:
+                node.rear.clear_to = -inf
+            trace(self.places, node)
+        if self.index.moved is not None:
+            self.index.moved.add(node.record.id)
 
-    def _note(self, node: Node, change: Change) -> None:
-        """Log a change that is about to be made to a train, present or new."""
-        present = self.nodes.get(node.record.id) is node
-        self.undo.append((self._put_back, node, image_of(node) if present else None))
-        self.log.append(change)
-
-    def _restore(self, node: Node, image: tuple[Any, ...] | None) -> None:
-        if self.nodes.get(node.record.id) is node:
-            self.unlink(node)
-        if image is not None:
-            node.restore(image)
-            self.link(node, node.front)
-
-    def _shift(self, node: Node, place: Place) -> None:
-        """Give a train another place: at the back of its queue, unless it is in that already."""
-        left = node.place
-        unsettle(node)
-        node.place = place
-        if place.queue is not left.queue:
-            left.queue.remove(node)
-            place.queue.insert(node, place.queue.last)
-        self.index.move(left, place)
-        self._touch(node)
-
-    def _touch(self, node: Node) -> None:
-        if self.posts is not None:
-            self.posts.moved.add(node)
-
-    def _announce(
-        self, kind: Callable[..., events.Event], node: Node, at: float, *facts: object
-    ) -> None:
+    def announce(self, kind: Any, node: Node, at: float, facts: tuple[Any, ...]) -> None:
         self.last_event += 1
-        if self.listening:
-            self.events.append(
-                kind(self.last_event, float(at), node.record.id, node.state(), *facts)
-            )
+        if self.outbox.subscribers:
+            usual = self.last_event, at, node.record.id, node.state()
+            self.outbox.post(kind, usual + facts)
 
-    def _tell(self, nodes: Iterable[Node], at: float) -> None:
-        for node in nodes:
-            self._announce(events.NeighboursChanged, node, at)
+    def roll_back(self, depth: int, logged: int, last_event: int) -> None:
+        """Go back to this depth and length of log. If cut short, it can be called again."""
+        torn = self.index.torn > 0
+        self.index.torn += 1
+        if torn:
+            self._unlink_all()
+        while self.undo is not None and self.depth > depth:
+            self._restore(self.undo, not torn)
+            self.forget(self.depth - 1)
+        del self.log[logged:]
+        self.outbox.take_back(last_event)
+        self.last_event = last_event
+        for node in sorted(self.nodes.values(), key=_turn) if torn else ():
+            self.link(node)
+        self.index.torn = 0
 
-    def _tell_changed(self, before: dict[Node, TrainState], at: float) -> None:
-        """Tell those of the trains whose neighbours are no longer as they were."""
-        self._tell((n for n, was in before.items() if _view(n.state()) != _view(was)), at)
+    def _push(self, was: object) -> Saved:
+        saved: Saved = Saved() if self.depth else self._first
+        saved.earlier, saved.was, saved.is_report = self.undo, was, False
+        self.undo, self.depth = saved, self.depth + 1
+        return saved
+
+    def _restore(self, saved: Saved, linked: bool) -> None:
+        was = saved.was
+        if saved.is_report:
+            was = self.nodes[was.record.id].copy_to(blank())
+            for fact in _MOTION:
+                setattr(was, fact, getattr(saved, fact))
+            saved.was, saved.is_report = was, False
+        if isinstance(was, tuple):
+            _put(was[0], was[1], was[2])
+        elif was is not None:
+            name = was if isinstance(was, str) else was.record.id
+            if linked and name in self.nodes:
+                self.unlink(self.nodes[name])
+            _put(self.nodes, name, None if was is name else was.copy_to(blank()))
+            if linked and was is not name:
+                self.link(self.nodes[name])
+
+    def _unlink_all(self) -> None:
+        for node in self.nodes.values():
+            erase(node)
+            node.front = node.rear = None
+        self.places.clear()
+        self.index.clear()
+        self.overlaps = 0
 
 
-def watchers(node: Node) -> list[Node]:
-    """The trains that have `node` as their front, rear or expected rear."""
-    found = []
-    if node.place.stage is not _ARRIVAL:
-        for other in (node.front, node.rear):
-            if other is not None and other.place.stage is _SECTION:
-                found.append(other)
-    return found
+def _put(mapping: Any, key: object, value: object) -> None:
+    if value is None:
+        mapping.pop(key, None)
+    else:
+        mapping[key] = value
 
 
-def _view(state: TrainState) -> tuple[str | None, ...]:
-    return state.front, state.rear, state.expected_rear, state.front_address, state.rear_address
+def _turn(node: Node) -> tuple[bool, bool, int]:
+    return node.stage is not ARRIVAL, node.stage is DEPARTURE, node.rank

@@ -1,94 +1,267 @@
-"""Finds the next train ahead, across stations.
+"""Finds what is nearest ahead of a train, across stations, from extents alone.
 
-Where the registry cannot know the way, at a fork or among parallel tracks, it takes the nearest
-train on any of them: a gap that is too short is the safe mistake.
+Where the registry cannot know the way, at a fork, among parallel tracks or among platform tracks,
+it takes the nearest train on any of them: a gap that is too short is the safe mistake. An overlap
+is the same look, at only what is sure to be on the train's track, and no further than its head.
 """
 
-from collections.abc import Iterator, Sequence
 from heapq import heappop, heappush
-from itertools import count
+from math import inf
+from typing import Any
 
 from attrs import frozen
 
 from trainreg.network import Leg
-from trainreg.registry.node import Node
-from trainreg.registry.places import Places
-from trainreg.registry.state import Stage, TrainState, Where
+from trainreg.registry.delivery import build
+from trainreg.registry.extent import berth_of, is_in, marks_at, trails_towards
+from trainreg.registry.native import untracked
+from trainreg.registry.queue import Lane, Mark, Node, Stages
+from trainreg.registry.stages import Places
+from trainreg.registry.state import ARRIVAL, DEPARTURE, TrainState
 
 
 @frozen
 class Ahead:
-    """The next train ahead, and the metres from the asking train's head to its safe tail."""
+    """The next train ahead, and the metres from the asking train's head to its nearest vehicle."""
 
     train: TrainState
     gap: float
 
 
-def look_ahead(places: Places, node: Node, via: Sequence[str]) -> Ahead | None:
-    where = node.place.where
-    route = _route(places, where, via)
-    if where.leg is not None and (near := node.front) is not None:
-        return Ahead(near.state(), near.rearmost - node.head)
+@untracked
+class Sight:
+    """One look ahead. It ends with the train `found`, whose extent begins at `position`."""
 
-    # Stations to search from, nearest first: (its distance, tie-break, leg that led there, steps).
-    order = count()
-    start = -node.head + (where.leg.length if where.leg else 0.0)
-    frontier: list[tuple[float, int, Leg | None, int]] = [(start, next(order), where.leg, 0)]
-    searched: set[Leg] = set()
-    found: list[tuple[float, str, Node]] = []
-    while frontier:
-        distance, _, came_by, steps = heappop(frontier)
-        onward = route[steps : steps + 1] or _onward(places, came_by, where)
-        onward = [leg for leg in onward if leg not in searched or steps < len(route)]
-        platform = node.platform if steps == 0 and where.stage is Stage.ARRIVAL else None
-        standing = list(_in_the_way(places, came_by, platform)) if came_by else []
-        met = list(standing)
-        for leg in onward:
-            searched.add(leg)
-            last = [lane.last for lane in places.lanes_of(leg) if lane.last is not None]
-            met += last
-            if not last and not standing:
-                heappush(frontier, (distance + leg.length, next(order), leg, steps + 1))
-        # On a ring, a train that is alone comes round to itself.
-        found += [(distance + n.rearmost, n.record.id, n) for n in set(met) if n is not node]
-    if not found:
-        return None
-    gap, _, nearest = min(found, key=lambda entry: entry[:2])
-    return Ahead(nearest.state(), gap)
+    places: Places
+    node: Node
+    found: Node | None
+    # Measured as the head is. Nothing from here on is looked for.
+    position: float
+    # Of two trains equally near, the one with the lesser id is taken, or else one in the queue.
+    tie: str
+    # A departing train counts once it is so far out. Less than zero counts those that wait.
+    out: float
+    # Whether only a sure overlap counts.
+    sure: bool
+    # Whether the train is to stop at the next station, so that no way on is more its own.
+    stopping: bool
+
+    def look(self, via: list[Leg] | None, in_order: bool) -> None:
+        """If the train's lane is known to be `in_order`, the one in front hides all others."""
+        node = self.node
+        lane, leg = node.place.lane, node.place.leg
+        self.own_platform()
+        if lane is not None and leg is not None and (node.is_out(0.0) or not self.sure):
+            self._own_queue(in_order)
+            self._track(lane, 0.0, False)
+            self._track(lane.opposite, 0.0, True)
+            clear = self.position >= lane.length
+            self._station(lane.end, leg, lane.length, True)
+            if clear and not self.sure:
+                self.beyond(lane.end, leg, lane.length, via)
+        elif not self.sure:
+            self.beyond(node.place.stages, None, 0.0, via)
+
+    def own_platform(self) -> None:
+        """Trains further along the platform track that the train stands on or is leaving."""
+        mark: Mark
+        node = self.node
+        if node.platform is None and node.left_platform is None:
+            return
+        own = berth_of(node)
+        # A head at the very post says that a train is in the station, and not where.
+        if own.platform is None or (self.sure and node.head == 0.0):
+            return
+        for mark in marks_at(node.place.stages) if node.place.lane is None or own.low < 0.0 else []:
+            if mark.platform != own.platform or self._ignores(mark):
+                pass
+            elif own.side not in mark.faces and mark.side not in own.faces:
+                self._offer(mark.node, mark.low, mark.high > node.head)
+            elif node.head != 0.0 or not (node.held or mark.node.held):  # Else one has just turned.
+                self._offer(mark.node, 0.0 - mark.high, -mark.low > node.head)
+
+    def leg(self, stages: Stages, leg: Leg, offset: float, track: int) -> bool:
+        """A leg beyond a station, on one `track` or with 0 on any. True if it is clear."""
+        lane: Lane
+        section, end = leg.section, offset + leg.length
+        for lane in stages.departures:
+            if lane.section is section and (track == 0 or lane.track == track):
+                self.lane(lane, offset)
+        for lane in stages.arrivals:
+            if lane.marks is not None and lane.section is section:
+                ours = lane.track == track if track else lane.track in leg.tracks
+                self._track(lane if ours else None, offset, True)
+        clear = self.position >= end
+        self._station(self.places.stages(leg.destination), leg, end, False)
+        return clear
+
+    def lane(self, lane: Lane, offset: float) -> None:
+        """A lane beyond a station, which begins at `offset`."""
+        nearest: Node | None = None
+        other = lane.last
+        while other is not None:
+            nearer = nearest is None or other.rearmost < nearest.rearmost
+            if nearer and other is not self.node and self._counts(other, lane, offset):
+                nearest = other
+            other = other.front
+        if nearest is not None:
+            self._offer(nearest, offset + nearest.rearmost, True)
+        self._track(lane, offset, False)
+
+    def beyond(self, stages: Stages, came_by: Any, offset: float, via: list[Leg] | None) -> None:
+        """Every way on from a station: through `via`, and then along the line."""
+        # Stations to look on from: (distance, tie-break, the leg that led there, legs so far).
+        frontier: list[tuple[float, int, Leg, int]] = []
+        searched: dict[int, None] = {}
+        steps = 0
+        while True:
+            guide = via[steps : steps + 1] if via else None
+            for leg in guide or self._onward(stages, came_by):
+                fresh = guide or not searched or id(leg) not in searched
+                if fresh and self.leg(stages, leg, offset, 0):
+                    searched[id(leg)] = None
+                    heappush(frontier, (offset + leg.length, len(searched), leg, steps + 1))
+            if not frontier:
+                return
+            offset, _, came_by, steps = heappop(frontier)
+            stages = self.places.stages(came_by.destination)
+
+    def _offer(self, other: Node, position: float, ahead: bool) -> None:
+        tied = position == self.position and other.record.id < self.tie
+        if ahead and (position < self.position or tied):
+            self.found, self.position, self.tie = other, position, other.record.id
+
+    def _own_queue(self, in_order: bool) -> None:
+        other: Node | None
+        node, other = self.node, self.node.front
+        while other is not None:
+            counts = other.stage is not DEPARTURE or self.out < 0.0 or self._is_past(other)
+            counts = counts and not (self.sure and _beside(node, other))
+            if counts and other.rearmost < self.position:
+                self.found, self.position, self.tie = other, other.rearmost, ""
+                in_order = in_order or self.sure
+            other = None if in_order else other.front
+        # One that has passed ours is in its way. The overlap is that one's, unless both depart.
+        other = None if in_order or (self.sure and node.stage is not DEPARTURE) else node.rear
+        while other is not None:
+            if other.rearmost < self.position and self._is_past(other) and not _beside(other, node):
+                self.found, self.position, self.tie = other, other.rearmost, ""
+            other = other.rear
+
+    def _track(self, lane: Lane | None, offset: float, against: bool) -> None:
+        """The marks on a lane that begins at `offset`, or ends there if it runs `against` us."""
+        mark: Mark | None = None if lane is None else lane.marks
+        while lane is not None and mark is not None:
+            low = lane.length - mark.high if against else mark.low
+            high = lane.length - mark.low if against else mark.high
+            if mark.node is not self.node and (mark.sure or not self.sure):
+                self._offer(mark.node, offset + low, offset + high >= self.node.head)
+            mark = mark.next
+
+    def _station(self, stages: Stages, leg: Leg, offset: float, own: bool) -> None:
+        """The trains at a station that we come to over `leg`, which may be our `own`."""
+        mark: Mark
+        node = self.node
+        platform = node.platform if own and node.stage is ARRIVAL else None
+        passed = (node.head if self.sure else node.tail) - offset
+        for mark in marks_at(stages) if platform is not None or not self.sure else []:
+            named = platform is not None and mark.platform is not None
+            if (mark.platform != platform if named else self.sure) or self._ignores(mark):
+                continue
+            # On our own platform track, a train from a third line may have either end to us.
+            either = named and not self.sure and leg.origin not in mark.faces
+            if either or mark.trails_towards(leg.origin):
+                self._offer(mark.node, offset + mark.low, mark.high >= passed)
+            past_post = mark.high > 0.0 and mark.loose
+            if mark.side != leg.origin and (named or (past_post and self._may_meet(leg, own))):
+                self._offer(mark.node, offset - mark.high, -mark.low >= passed)
+
+    def _onward(self, stages: Stages, came_by: Leg | None) -> list[Leg]:
+        """The legs that go on along the same line, the same way; where it ends, any but back."""
+        place = self.node.place
+        line = place.line if came_by is None else came_by.line
+        direction = place.direction if came_by is None else came_by.direction
+        along, others = [], []
+        for leg in stages.legs_out:
+            if self.stopping or direction is None or leg.line != line:
+                if leg.destination != (place.came_from if came_by is None else came_by.origin):
+                    others.append(leg)
+            elif leg.direction is direction:
+                along.append(leg)
+        return along or others
+
+    def _counts(self, other: Node, lane: Lane, offset: float) -> bool:
+        """Whether a train on a lane beyond a station is in the way."""
+        node, own = self.node, self.node.place.lane
+        if not self.stopping:
+            passed = self.sure and offset + other.head < node.head
+            return not passed and (self.out < 0.0 or other.is_out(self.out))
+        # Short of the post, a tail is seen by its mark. Just past it, by the same rule.
+        if other.rearmost < 0.0 or own is None or own.end is not lane.start:
+            return other.rearmost >= 0.0
+        left = other.platform if other.stage is DEPARTURE else other.left_platform
+        if node.stage is ARRIVAL and node.platform is not None and left is not None:
+            return left == node.platform
+        return trails_towards(other, own.start.name)
+
+    def _ignores(self, mark: Mark) -> bool:
+        return mark.node is self.node or (self.sure and (_vague(mark.node) or _vague(self.node)))
+
+    def _is_past(self, other: Node) -> bool:
+        """Whether a train's head is ahead of ours, and out on the track."""
+        return other.head > self.node.head and other.head > 0.0 and other.is_out(max(self.out, 0.0))
+
+    def _may_meet(self, leg: Leg, own: bool) -> bool:
+        """Whether a head that is past the post may be on the track that we come by."""
+        tracks: Any = [self.node.place.track] if own else leg.tracks
+        one_way = [n for n in leg.tracks if leg.section.tracks[n - 1].direction is not None]
+        return not set(tracks).issubset(one_way)
 
 
-def _route(places: Places, where: Where, via: Sequence[str]) -> list[Leg]:
-    station = where.leg.destination if where.leg else str(where.station)
-    line = None if where.line_assumed else where.line
-    legs = []
-    for following in via:
-        legs.append(places.leg(station, following, None, line))
-        station, line = following, legs[-1].line
-    return legs
+def _beside(node: Node, other: Node) -> bool:
+    """Whether two arriving trains have come in to different platform tracks."""
+    named = node.stage is ARRIVAL and other.stage is ARRIVAL and other.platform is not None
+    return named and other.platform != node.platform and is_in(node)
 
 
-def _onward(places: Places, came_by: Leg | None, start: Where) -> list[Leg]:
-    """The legs that go on along the same line, the same way; where it ends, any but back."""
-    if came_by is None:
-        station, line, direction = str(start.station), start.line, start.direction
-    else:
-        station, line, direction = came_by.destination, came_by.line, came_by.direction
-    legs = places.network.legs(station)
-    along = [leg for leg in legs if leg.line == line and leg.direction is direction]
-    behind = came_by.origin if came_by else start.came_from
-    others = [leg for leg in legs if leg.line != line or direction is None]
-    return along or [leg for leg in others if leg.destination != behind]
+def _vague(node: Node) -> bool:
+    return node.safe_tail < inf or len(node.held) > 0
 
 
-def _in_the_way(places: Places, came_by: Leg, platform: str | None) -> Iterator[Node]:
-    """The trains in a station that one arriving by this leg may run up behind."""
-    for other in places.stations.get(came_by.destination, ()):
-        where = other.place.where
-        if where.stage is Stage.ARRIVAL or (platform and other.platform not in (None, platform)):
-            continue
-        if where.leg is not None and where.leg.destination == came_by.origin:
-            continue
-        came_from = (other.place if where.leg is None else other.stood).where.came_from
-        same_way = where.line == came_by.line and where.direction is came_by.direction
-        if same_way or came_from == came_by.origin or where.direction is None:
-            yield other
+def sight_of(places: Places, node: Node, horizon: float, out: float) -> Sight:
+    sight = Sight()
+    sight.places, sight.node, sight.found, sight.position = places, node, None, horizon
+    sight.tie, sight.out, sight.sure, sight.stopping = "", out, False, False
+    return sight
+
+
+def look_ahead(places: Places, node: Node, via: Any) -> Ahead | None:
+    """The next train on the way through the stations `via`, and then along the line."""
+    place, route = node.place, None
+    if via or node.heading is not None:
+        stages, route = place.stages if place.lane is None else place.lane.end, []
+        line = None if place.line_assumed else place.line
+        for station in via:
+            route.append(places.leg(stages, station, None, line))
+            stages, line = places.stages(station), route[-1].line
+        if node.heading is not None and not via:
+            route = [leg for leg in stages.legs_out if leg.section is node.heading.section][:1]
+    sight = sight_of(places, node, inf, -1.0)
+    sight.look(route, False)
+    gap = sight.position - node.head
+    return None if sight.found is None else build(Ahead, (sight.found.state(), gap))
+
+
+def look_for_overlap(places: Places, node: Node) -> Sight:
+    """Finds the train whose extent holds this one's head, on track that both are known to be on."""
+    sight = sight_of(places, node, node.head, 0.0)
+    sight.sure = True
+    sight.look(None, False)
+    mark = node.marks
+    while mark is not None:
+        # A train that has run on past a station has its head on a lane that is not its own.
+        lane: Any = mark.queue
+        if mark.loose and mark.sure and mark.high < lane.length:
+            sight.lane(lane, node.head - mark.high)
+        mark = mark.sibling
+    return sight

@@ -1,308 +1,182 @@
-"""The commands that take a train from station to station.
+"""The commands that take a train from station to station."""
 
-    command            from         to
-    register           -            in_station
-    begin_departure    in_station   departure
-    cancel_departure   departure    in_station
-    enter_section      departure    section      (insert)
-    begin_arrival      section      arrival      (remove)
-    enter_station      arrival      in_station
-    retire             in_station   -
+from typing import Any
 
-The four that every train meets in every section spell out what `@command` does, which is quicker.
-"""
-
-from trainreg import _checks
-from trainreg._checks import LIMIT
-from trainreg.errors import (
-    AmbiguousRouteError,
-    InconsistentRecordError,
-    NoRouteError,
-    QueueOrderError,
-    StaleRecordError,
-    TrainNotWholeError,
-)
+from trainreg import _checks, errors
 from trainreg.network import Direction, Leg
-from trainreg.registry import refusals
-from trainreg.registry.base import Time, command, in_order
-from trainreg.registry.gaps import follower_of
-from trainreg.registry.node import Node
-from trainreg.registry.places import Place
-from trainreg.registry.reports import Reports
-from trainreg.registry.state import Alarm, Stage
+from trainreg.registry import changes, refusals
+from trainreg.registry.alarms import clear_overlaps
+from trainreg.registry.changes import berth, depart, insert, remove
+from trainreg.registry.core import Command, Core
+from trainreg.registry.extent import STATION_REACH, holders, pieces_of, trails_towards
+from trainreg.registry.queue import Lane, Node, Place, Stages
+from trainreg.registry.stages import Places
+from trainreg.registry.state import ARRIVAL, DEPARTURE, IN_STATION, OVERRUN, SECTION
 from trainreg.train import BrakeMode, Train
 
-# Fetching a member from its enumeration costs as much as a short function call.
-_IN_STATION, _DEPARTURE = Stage.IN_STATION, Stage.DEPARTURE
-_SECTION, _ARRIVAL = Stage.SECTION, Stage.ARRIVAL
 _EMERGENCY = BrakeMode.EMERGENCY
 
 
-class Movement(Reports):
-    @command
-    def register(
-        self,
-        train: Train,
-        station: str,
-        *,
-        line: str | None = None,
-        direction: Direction | str | None = None,
-        platform: str | None = None,
-        at: Time | None = None,
-        key: str | None = None,
-    ) -> None:
-        """Take in a train that stands in `station`. O(1).
+def register(core: Core, train: Any, at: object, arguments: Any) -> None:
+    ledger, (station, line, way, platform) = core.ledger, arguments
+    refusals.need_new(ledger, train)
+    lines = ledger.network.station(station).lines
+    if line is not None:
+        line = ledger.network.line(line).name
+        ledger.network.post(station, line)
+    if way is not None:
+        way = _checks.member(Direction, way, "direction", train.id)
+    if platform is not None:
+        platform = _checks.text(platform, "platform", train.id)
+    stages, assumed = ledger.places.stages(station), line is None and len(lines) > 1
+    place = ledger.places.in_station(line or lines[0], stages, way, None, assumed)
+    changes.register(ledger, train, core.time(at, None), place, platform, None)
 
-        Without `line` it counts under the station's first line until it departs.
-        """
-        ledger = self._ledger
-        refusals.need_new(ledger, train)
-        lines = ledger.network.station(station).lines
-        if line is not None:
-            ledger.network.post(station, line)
-        way = (
-            None
-            if direction is None
-            else _checks.member(Direction, direction, "direction", train.id)
-        )
-        if platform is not None:
-            platform = _checks.text(platform, "platform", train.id)
-        seconds = self._time(at)
-        assumed = line is None and len(lines) > 1
-        place = ledger.places.in_station(line or lines[0], station, way, None, assumed)
-        ledger.register(train, seconds, place, platform)
 
-    def begin_departure(
-        self,
-        train_id: str,
-        to: str,
-        *,
-        line: str | None = None,
-        track: int | None = None,
-        at: Time | None = None,
-        key: str | None = None,
-    ) -> None:
-        """Set a route towards the next station `to`, and lock the track for this direction. O(1).
+def begin_departure(core: Core, node: Node, given: object, way: tuple[Any, ...]) -> None:
+    at = core.time(given, node)
+    ledger, stood = core.ledger, node.place
+    place, plain = stood.onward, way[1] is None and way[2] is None
+    usual = plain and place is not stood and isinstance(way[0], str) and place.destination == way[0]
+    if not usual or _is_locked(place, node):
+        own = None if stood.line_assumed else stood.line
+        place = route(ledger.places, node.record, node, stood.stages, way, own)
+        if plain and place.leg is not None and place.track == place.leg.tracks[0]:
+            stood.onward = place
+    _need_fit(core, node, at)
+    head = node.head
+    if node.heading is not place.lane:
+        # Facing another way than its route, it is measured afresh. It is still where it was.
+        turns = node.heading is not None or (stood.direction and trails_towards(node, way[0]))
+        if turns or head > node.length:
+            changes.hold(ledger, node, at, node.safe_tail, None, pieces_of(node))
+            head = 0.0 if turns else head
+    depart(ledger, node, at, place, head)
 
-        The train keeps to its line unless `line` names another or only another leads there. It
-        takes `track`, or else the first that is normally worked this way and is not locked.
-        """
-        if key is not None:
-            return self._keyed_move(
-                key, "begin_departure", train_id, to=to, line=line, track=track, at=at
-            )
-        lock = self._lock
-        lock.acquire()
-        try:
-            node = self._node(train_id)
-            if node.place.stage is not _IN_STATION:
-                raise refusals.wrong_stage(node, "begin departure", _IN_STATION)
-            seconds = self._time(at, node)
-            plain = line is None and track is None and type(to) is str
-            usual = self._ledger.places.usual
-            place = usual.get((node.place, to)) if plain else None
-            if place is None or place.lane.is_locked():
-                where = node.place.where
-                own = None if where.line_assumed else where.line
-                place = self._route(train_id, str(where.station), to, line, own, track)
-                if plain and (leg := place.where.leg) and place.where.track == leg.tracks[0]:
-                    usual[node.place, to] = place
-            self._need_fit(node, seconds)
-            self._ledger.depart(node, seconds, place)
-            if self._attended:
-                self._commit()
-        finally:
-            lock.release()
-        return self._deliver() if self._outbox else None
 
-    @command
-    def cancel_departure(
-        self, train_id: str, *, at: Time | None = None, key: str | None = None
-    ) -> None:
-        """Give up the departure route and its lock. The train is in the station as before. O(1)."""
-        node = self._node(train_id)
-        refusals.need_stage(node, "cancel its departure", _DEPARTURE)
-        self._ledger.cancel(node, self._time(at, node))
+def cancel_departure(core: Core, node: Node, at: object, _: object) -> None:
+    changes.cancel(core.ledger, node, core.time(at, node), node.is_out(0.0))
 
-    def enter_section(
-        self, train_id: str, *, at: Time | None = None, key: str | None = None
-    ) -> None:
-        """Append a departing train to its track's queue. O(1)."""
-        if key is not None:
-            return self._keyed_move(key, "enter_section", train_id, at=at)
-        lock = self._lock
-        lock.acquire()
-        try:
-            try:
-                node = self._nodes[train_id]
-            except (KeyError, TypeError):
-                node = self._node(train_id)
-            if node.place.stage is not _DEPARTURE:
-                raise refusals.wrong_stage(node, "enter a section", _DEPARTURE)
-            now = self._clock() if at is None else at
-            if not ((type(now) is float or type(now) is int) and node.time <= now and now < LIMIT):
-                now = in_order(now, node, at is not None)
-            if node.condition.alarms:
-                _need_whole(node)
-            self._ledger.insert(node, now)
-            if self._attended:
-                self._commit()
-        finally:
-            lock.release()
-        return self._deliver() if self._outbox else None
 
-    def begin_arrival(
-        self, train_id: str, *, at: Time | None = None, key: str | None = None
-    ) -> None:
-        """Take the first train off a track's queue, on its route into the station. O(1).
+def enter_section(core: Core, node: Node, given: object, _: object) -> None:
+    at = core.time(given, node)
+    if node.alarms:
+        refusals.need_whole(node, f"depart from {node.place.station!r}")
+    insert(core.ledger, node, at)
 
-        Its tail is still in the section, so the track stays locked until `enter_station`.
-        """
-        if key is not None:
-            return self._keyed_move(key, "begin_arrival", train_id, at=at)
-        lock = self._lock
-        lock.acquire()
-        try:
-            try:
-                node = self._nodes[train_id]
-            except (KeyError, TypeError):
-                node = self._node(train_id)
-            if node.place.stage is not _SECTION:
-                raise refusals.wrong_stage(node, "begin arrival", _SECTION)
-            now = self._clock() if at is None else at
-            if not ((type(now) is float or type(now) is int) and node.time <= now and now < LIMIT):
-                now = in_order(now, node, at is not None)
-            if node.front_record is not None:
-                raise _not_first(node, node.front_record)
-            self._ledger.remove(node, now)
-            if self._attended:
-                self._commit()
-        finally:
-            lock.release()
-        return self._deliver() if self._outbox else None
 
-    def enter_station(
-        self, train_id: str, *, at: Time | None = None, key: str | None = None
-    ) -> None:
-        """Have an arriving train wholly in the station, under that station's bureau. O(1).
-
-        One that has lost integrity is refused: its vehicles may be on the track that this frees.
-        """
-        if key is not None:
-            return self._keyed_move(key, "enter_station", train_id, at=at)
-        lock = self._lock
-        lock.acquire()
-        try:
-            node = self._node(train_id)
-            if node.place.stage is not _ARRIVAL:
-                raise refusals.wrong_stage(node, "enter a station", _ARRIVAL)
-            seconds = self._time(at, node)
-            if node.condition.alarms:
-                _need_whole(node, "be wholly in")
-            follower = follower_of(node)
-            if node.place.where.bureau != node.place.onward.where.bureau:
-                self._ledger.hand_over(node, seconds)
-            self._ledger.berth(node, seconds)
-            if node.condition.alarms:
-                for alarm in sorted(node.condition.alarms):
-                    self._ledger.clear_alarm(node, seconds, alarm)
-            if follower is not None and follower.condition.alarms:
-                self._assess_gap(follower, seconds)
-            if self._attended:
-                self._commit()
-        finally:
-            lock.release()
-        return self._deliver() if self._outbox else None
-
-    @command
-    def retire(self, train_id: str, *, at: Time | None = None, key: str | None = None) -> None:
-        """End the run of a train in a station, and free its id and address. O(1)."""
-        node = self._node(train_id)
-        refusals.need_stage(node, "retire", Stage.IN_STATION)
-        self._ledger.drop(node, self._time(at, node), None)
-
-    def _keyed_move(self, key: str, name: str, train_id: str, **options: object) -> None:
-        self._once(key, name, train_id, lambda: getattr(self, name)(train_id, **options))
-
-    def _route(
-        self,
-        train_id: str,
-        origin: str,
-        destination: str,
-        line: str | None,
-        own_line: str | None,
-        track: int | None,
-    ) -> Place:
-        """The departure place of a track that no other train holds the opposite way."""
-        places = self._ledger.places
-        try:
-            leg = places.leg(origin, destination, line, own_line)
-            numbers = _usable_tracks(leg, track)
-        except (NoRouteError, AmbiguousRouteError) as error:
-            message = f"train {train_id!r}: {error}"
-            raise type(error)(message, trains=[train_id], places=error.places) from None
-        locked = []
-        for number in numbers:
-            place = places.departure(leg, number)
-            if not place.lane.is_locked():
-                return place
-            holders = [n for n in place.lane.opposite or () if n.record.id != train_id]
-            if not holders:
-                return place
-            locked.append((place, holders))
-        raise refusals.track_locked(train_id, *locked[0])
-
-    def _need_fit(self, node: Node, at: float) -> None:
-        """Refuse departure unless the train is whole, and its record consistent and fresh."""
-        if node.condition.alarms:
-            _need_whole(node)
-        record, age = node.record, at - node.reported_at
-        error: type[InconsistentRecordError | StaleRecordError] = InconsistentRecordError
-        if node.condition.brake_mode is _EMERGENCY:
-            cause = "it last reported its emergency brake on; report another brake_mode first"
-        elif record.max_speed is not None and node.speed > record.max_speed:
-            cause = f"it last reported {node.speed:g} m/s, over its max_speed {record.max_speed:g}"
-        elif self._max_age is not None and age > self._max_age:
-            error = StaleRecordError
-            cause = f"it has not reported for {age:g} s, and max_age is {self._max_age:g} s"
-        else:
-            return
-        raise error(
-            f"train {record.id!r} cannot depart from {node.place.where.station!r}: {cause}",
-            trains=[record.id],
+def begin_arrival(core: Core, node: Node, given: object, _: object) -> None:
+    at = core.time(given, node)
+    if node.front is not None and node.front.stage is SECTION:
+        front = node.front.record.id
+        raise errors.QueueOrderError(
+            f"train {node.record.id!r} cannot begin arrival: train {front!r} is ahead of it "
+            f"{refusals.whereabouts(node)}",
+            trains=[node.record.id, front],
             places=refusals.places_of(node.place),
         )
+    remove(core.ledger, node, at)
 
 
-def _usable_tracks(leg: Leg, track: int | None) -> tuple[int, ...]:
+def enter_station(core: Core, node: Node, given: object, _: object) -> None:
+    at = core.time(given, node)
+    ledger, place = core.ledger, node.place
+    lane = place.lane
+    assert lane is not None
+    if node.alarms:
+        refusals.need_whole(node, f"be wholly in {place.station!r}")
+    if place.across is not None and place.bureau != lane.end.bureau:
+        crossing = place.line, lane.start.name, lane.end.name
+        changes.hand_over(ledger, node, at, place.across, crossing)
+    berth(ledger, node, at, _head_in_station(node, lane))
+    if node.alarms:
+        clear_overlaps(ledger, [node], at)
+        if OVERRUN in node.alarms:
+            changes.clear_alarm(ledger, node, at, OVERRUN)
+
+
+def retire(core: Core, node: Node, at: object, _: object) -> None:
+    changes.drop(core.ledger, node, core.time(at, node), None)
+
+
+REGISTER = Command(register)
+BEGIN_DEPARTURE = Command(begin_departure, (IN_STATION,), "begin departure")
+CANCEL_DEPARTURE = Command(cancel_departure, (DEPARTURE,), "cancel its departure")
+ENTER_SECTION = Command(enter_section, (DEPARTURE,), "enter a section")
+BEGIN_ARRIVAL = Command(begin_arrival, (SECTION,), "begin arrival")
+ENTER_STATION = Command(enter_station, (ARRIVAL,), "enter a station")
+RETIRE = Command(retire, (IN_STATION,), "retire")
+
+
+def route(
+    places: Places, train: Train, node: Node | None, start: Stages, way: tuple[Any, ...], own: Any
+) -> Place:
+    """The departure place of a track that no other train holds the opposite way.
+
+    `way` is the destination, line and track as they were given, and `own` the train's line.
+    """
+    try:
+        leg = places.leg(start, way[0], way[1], own)
+        numbers = _usable_tracks(leg, way[2])
+    except (errors.NoRouteError, errors.AmbiguousRouteError) as error:
+        message = f"train {train.id!r}: {error}"
+        raise type(error)(message, trains=[train.id], places=error.places) from None
+    for number in numbers:
+        place = places.departure(start, leg, number)
+        if not _is_locked(place, node):
+            return place
+    lane = places.lane(start, leg, numbers[0])
+    raise refusals.track_locked(train.id, lane, holders(lane, node))
+
+
+def _is_locked(place: Place, node: Node | None) -> bool:
+    lane = place.lane
+    return lane is not None and lane.opposite is not None and len(holders(lane, node)) > 0
+
+
+def _usable_tracks(leg: Leg, track: Any) -> tuple[int, ...]:
     if track is None and leg.tracks:
         return leg.tracks
     allowed = sorted(leg.tracks + leg.reverse_tracks)
     if track in allowed and not isinstance(track, bool):
         return (int(track),)
     cause = "no track is normally worked" if track is None else f"track {track!r} does not run"
-    raise NoRouteError(
+    raise errors.NoRouteError(
         f"{cause} from {leg.origin!r} to {leg.destination!r}; "
         f"track= may be {' or '.join(map(str, allowed))}",
         places=[leg.origin, leg.destination],
     )
 
 
-def _need_whole(node: Node, action: str = "depart from") -> None:
-    if Alarm.INTEGRITY in node.alarms:
-        raise TrainNotWholeError(
-            f"train {node.record.id!r} cannot {action} {node.place.where.station!r}: it has "
-            f"lost integrity; a report of a tail {node.record.length:g} m behind the head "
-            "restores it",
-            trains=[node.record.id],
-            places=refusals.places_of(node.place),
-        )
-
-
-def _not_first(node: Node, front: Train) -> QueueOrderError:
-    return QueueOrderError(
-        f"train {node.record.id!r} cannot begin arrival: train {front.id!r} is ahead of it "
-        f"{refusals.whereabouts(node)}",
-        trains=[node.record.id, front.id],
+def _need_fit(core: Core, node: Node, at: float) -> None:
+    """Refuse departure unless the train is whole, and its record consistent and fresh."""
+    if node.alarms:
+        refusals.need_whole(node, f"depart from {node.place.station!r}")
+    top, age = node.record.max_speed if node.speed else None, at - node.reported_at
+    error: Any = None
+    if node.brake_mode is _EMERGENCY:
+        cause = "it last reported its emergency brake on; report another brake_mode first"
+    elif top is not None and node.speed > top:
+        cause = f"it last reported {node.speed:g} m/s, over its max_speed {top:g}"
+    elif core.max_age is not None and age > core.max_age:
+        error = errors.StaleRecordError
+        cause = f"it has not reported for {age:g} s, and max_age is {core.max_age:g} s"
+    else:
+        return
+    raise (error or errors.InconsistentRecordError)(
+        f"train {node.record.id!r} cannot depart from {node.place.station!r}: {cause}",
+        trains=[node.record.id],
         places=refusals.places_of(node.place),
     )
+
+
+def _head_in_station(node: Node, lane: Lane) -> float:
+    """Where the head was last reported, if that is in the station or past it; else at the post.
+
+    Before its arrival began, a train that stood more than its length short may have been waiting
+    at the home signal.
+    """
+    short = lane.length - node.head
+    reach = node.length if node.head == node.route_from else STATION_REACH
+    stands_within = node.speed == 0.0 and short < min(reach, STATION_REACH, lane.length / 2)
+    return node.head - lane.length if short < 0.0 or stands_within else 0.0

@@ -1,121 +1,129 @@
 """The two commands that break the queue's discipline. Each needs a reason, and leaves an event."""
 
+from contextlib import suppress
+from itertools import permutations
+from math import inf
+from typing import Any
+
 from trainreg import _checks
-from trainreg.errors import InvalidValueError, QueueOrderError
-from trainreg.registry import refusals
-from trainreg.registry.base import Time, command
-from trainreg.registry.gaps import follower_of, leader_of
-from trainreg.registry.movement import Movement
-from trainreg.registry.node import Node
-from trainreg.registry.places import Place
-from trainreg.registry.state import Stage, Where
-from trainreg.train import Train
+from trainreg.errors import InvalidValueError, NoRouteError, QueueOrderError
+from trainreg.network import Leg, Network
+from trainreg.registry import changes, refusals
+from trainreg.registry.alarms import assess, judge, near
+from trainreg.registry.core import Command, Core, find
+from trainreg.registry.extent import is_parted, pieces_of
+from trainreg.registry.ledger import Crossing
+from trainreg.registry.movement import route
+from trainreg.registry.queue import Node, Place
+from trainreg.registry.state import SECTION, Stage
 
-_SECTION = Stage.SECTION
+_REASON = "the reason for an override"
 
 
-class Overrides(Movement):
-    @command
-    def place(
-        self,
-        train: Train | str,
-        origin: str,
-        destination: str,
-        *,
-        head: float,
-        reason: str,
-        speed: float = 0.0,
-        line: str | None = None,
-        track: int | None = None,
-        ahead_of: str | None = None,
-        at: Time | None = None,
-        key: str | None = None,
-    ) -> None:
-        """Put a train straight into a section: a new `Train`, or a known one by its id.
+def place(core: Core, train: Any, at: object, arguments: Any) -> None:
+    origin, destination, head, reason, speed, line, track, ahead_of = arguments
+    ledger = core.ledger
+    known = find(ledger, train) if isinstance(train, str) else None
+    record = known.record if known else refusals.need_record(train)
+    if not known:
+        refusals.need_new(ledger, record)
+    reason = _checks.text(reason, _REASON, record.id)
+    head = _checks.non_negative(head, "head", record.id)
+    speed = _checks.non_negative(speed, "speed", record.id)
+    seconds = core.time(at, known)
+    rear = None if ahead_of is None else find(ledger, ahead_of)
 
-        It goes in where its `head` falls among the last known heads, or just `ahead_of` a train
-        of that queue. The direction lock still holds. O(trains behind it).
-        """
-        ledger = self._ledger
-        known = self._node(train) if isinstance(train, str) else None
-        record = known.record if known else refusals.need_record(train)
-        if not known:
-            refusals.need_new(ledger, record)
-        reason = _checks.text(reason, "the reason for an override", record.id)
-        head = _checks.non_negative(head, "head", record.id)
-        speed = _checks.non_negative(speed, "speed", record.id)
-        seconds = self._time(at, known)
-        rear = None if ahead_of is None else self._node(ahead_of)
-
-        was = known.place.where if known else None
-        own_line = was.line if was and not was.line_assumed else None
-        # Unless they are named, line and track are those of the train behind, or else its own.
-        wheres = [node.place.where for node in (rear, known) if node]
-        guides = [where for where in wheres if _runs(where, origin, destination, line)]
-        if guides:
-            own_line = guides[-1].line
-            track = guides[0].track if track is None else track
-        place = self._route(record.id, origin, destination, line, own_line, track).onward
-        leg = place.where.leg
-        assert leg is not None
-        if head > leg.length:
-            raise InvalidValueError(
-                f"train {record.id!r}: head {head:g} m is beyond the {leg.length:g} m from "
-                f"{origin!r} to {destination!r}",
-                trains=[record.id],
-                places=[origin, destination],
-            )
-        front = _front(place, known, head, rear, record.id)
-
-        # Only a train that the old bureau held is handed over; any other is simply the new one's.
-        if was and was.leg == leg:
-            crossed = was.bureau != place.where.bureau
-        else:
-            held = was is not None and was.bureau == place.where.bureau
-            crossed = not held and head - record.length >= place.boundary
-        left_behind = known and follower_of(known)
-        ledger.place(
-            record, seconds, place.beyond if crossed else place, front, head, speed, reason
+    was = known.place if known else None
+    own_line = was.line if was and not was.line_assumed else None
+    # Unless they are named, line and track are those of the train behind, or else its own.
+    guides = [n.place for n in (rear, known) if n and _runs(n.place, origin, destination, line)]
+    if guides:
+        own_line = guides[-1].line
+        track = guides[0].track if track is None else track
+    start = ledger.places.stages(origin)
+    new = route(ledger.places, record, known, start, (destination, line, track), own_line).onward
+    leg = new.leg
+    assert leg is not None
+    if head > leg.length:
+        raise InvalidValueError(
+            f"train {record.id!r}: head {head:g} m is beyond the {leg.length:g} m from "
+            f"{origin!r} to {destination!r}",
+            trains=[record.id],
+            places=[origin, destination],
         )
-        self._assess(self._nodes[record.id], seconds)
-        if left_behind:
-            self._assess_gap(left_behind, seconds)
+    front = _front(new, known, head, rear, record.id)
 
-    @command
-    def withdraw(
-        self, train_id: str, *, reason: str, at: Time | None = None, key: str | None = None
-    ) -> None:
-        """Take a train out from any stage, such as a failed one. Its neighbours close up. O(1)."""
-        node = self._node(train_id)
-        reason = _checks.text(reason, "the reason for an override", train_id)
-        seconds, rear = self._time(at, node), follower_of(node)
-        self._ledger.drop(node, seconds, reason)
-        if rear is not None:
-            self._assess_gap(rear, seconds)
+    # A train of either bureau of this leg keeps it, and is handed over as if it had reported.
+    if new.across is not None and leg.boundary is not None:
+        safe_tail = changes.safe_tail_if_placed(known, new, head) if known else inf
+        crossed = min(safe_tail, head - record.length) >= leg.boundary
+        if was is not None and (was.leg == leg or was.bureau == new.bureau):
+            crossed = was.bureau != new.bureau
+        new = new.across if crossed else new
+    before, follower = near(known) if known else [], known and known.rear
+    if known:
+        # A whole train's vehicles go with it. Those of one that has parted may be where they were.
+        held = pieces_of(known) if is_parted(known) else ()
+        if held != known.held:
+            changes.hold(ledger, known, seconds, known.safe_tail, known.heading, held)
+    changes.put(ledger, record, seconds, new, front, (head, speed, reason))
+    node = ledger.nodes[record.id]
+    if was is not None and was.bureau != new.bureau:
+        changes.hand_over(ledger, node, seconds, new, _crossing(ledger.network, was, new))
+    assess(ledger, node, seconds, before, False)
+    if follower and follower.stage is SECTION:
+        judge(ledger, follower, seconds)
 
 
-def _runs(where: Where, origin: str, destination: str, line: str | None) -> bool:
-    leg = where.leg
-    if leg is None or (leg.origin, leg.destination) != (origin, destination):
-        return False
-    return line is None or line in leg.section.lines
+def withdraw(core: Core, node: Node, at: object, arguments: Any) -> None:
+    reason, follower = _checks.text(arguments[0], _REASON, node.record.id), node.rear
+    changes.drop(core.ledger, node, seconds := core.time(at, node), reason)
+    if follower and follower.stage is SECTION:
+        judge(core.ledger, follower, seconds)
 
 
-def _front(
-    place: Place, node: Node | None, head: float, rear: Node | None, name: str
-) -> Node | None:
+PLACE, WITHDRAW = Command(place), Command(withdraw, tuple(Stage))
+
+
+def _runs(where: Place, origin: str, destination: str, line: str | None) -> bool:
+    runs = where.leg is not None and (where.origin, where.destination) == (origin, destination)
+    return runs and (line is None or (where.leg is not None and line in where.leg.section.lines))
+
+
+def _front(place: Place, node: Node | None, head: float, rear: Node | None, name: str) -> Any:
     """The train in the section that the placed one goes in behind."""
     if rear is None:
-        front = place.lane.entered
-        while front is not None and (front is node or front.head < head):
-            front = leader_of(front)
-    elif rear is node or rear.place.queue is not place.queue or rear.place.stage is not _SECTION:
+        front = place.queue().last
+        while front and (front is node or front.stage is not SECTION or front.head < head):
+            front = front.front
+    elif rear is node or rear.place.lane is not place.lane or rear.stage is not SECTION:
         raise QueueOrderError(
             f"train {name!r} cannot be placed ahead of train {rear.record.id!r}: that must be "
-            f"another train on track {place.where.track}, and is {refusals.whereabouts(rear)}",
+            f"another train on track {place.track}, and is {refusals.whereabouts(rear)}",
             trains=[name, rear.record.id],
             places=refusals.places_of(place),
         )
     else:
         front = node.front if node is not None and rear.front is node else rear.front
-    return front if front is not None and front.place.stage is _SECTION else None
+    return front if front is not None and front.stage is SECTION else None
+
+
+def _crossing(network: Network, was: Place, new: Place) -> Crossing:
+    """Where to count a train that was placed in another bureau.
+
+    That is the boundary on its shortest way, or else any between the two. If they do not meet, it
+    is the station that it was last near and the one that it is near now.
+    """
+    left, reached, stations = _own_station(was), _own_station(new), network.stations
+    way: tuple[Leg, ...] = ()
+    with suppress(NoRouteError):
+        way = network.route(left, reached)
+    for leg in (*filter(None, (was.leg, new.leg)), *way, *network.legs()):
+        for start, end in permutations((leg.origin, leg.destination)):
+            if (stations[start].bureau, stations[end].bureau) == (was.bureau, new.bureau):
+                return leg.line, start, end
+    return new.line, left, reached
+
+
+def _own_station(place: Place) -> str:
+    return str(place.stages.name if place.bureau == place.stages.bureau else place.destination)

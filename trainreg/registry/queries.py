@@ -1,117 +1,194 @@
-"""The questions that a registry answers. Each sees one instant, and returns immutable values."""
+"""The questions that a registry answers. `Core.ask` calls each with the ledger and one value."""
 
 from collections.abc import Iterable
-from typing import Unpack
+from heapq import merge
+from operator import methodcaller
+from typing import Any, TypedDict
 
 from trainreg import _checks
-from trainreg.errors import InvalidValueError, NoRouteError
-from trainreg.registry import refusals, selection
-from trainreg.registry.base import RegistryBase, Time
+from trainreg.errors import InvalidValueError
+from trainreg.network import Direction, Network
+from trainreg.registry.core import find
+from trainreg.registry.extent import id_of
+from trainreg.registry.index import Filter, accepts
+from trainreg.registry.ledger import Ledger
 from trainreg.registry.lookahead import Ahead, look_ahead
-from trainreg.registry.selection import Filters
-from trainreg.registry.state import Stage, TrainState
-from trainreg.registry.summary import BoundaryCount, Summary, count_boundaries, summarise
-from trainreg.train import Train
+from trainreg.registry.native import prefetch
+from trainreg.registry.queue import Lane, Node
+from trainreg.registry.stages import need_track, present
+from trainreg.registry.state import ARRIVAL, DEPARTURE, SECTION, Stage, TrainState
+from trainreg.train import Train, address_key, checked_address
 
 
-class Queries(RegistryBase):
-    def train(self, train_id: str) -> TrainState:
-        """The train as it is now. O(1)."""
-        lock = self._lock
-        lock.acquire()  # Less than half the cost of `with`.
-        try:
-            return self._nodes[train_id].state()
-        except (KeyError, TypeError):
-            raise refusals.unknown_train(self._ledger, train_id) from None
-        finally:
-            lock.release()
+class Filters(TypedDict, total=False):
+    """What `trains` and `count` take. None stands for any."""
 
-    def neighbours(self, train_id: str) -> tuple[Train | None, Train | None]:
-        """The trains just ahead and just behind in the same queue; none at a station. O(1)."""
-        lock = self._lock
-        lock.acquire()
-        try:
-            node = self._nodes[train_id]
-            return node.front_record, node.rear_record
-        except (KeyError, TypeError):
-            raise refusals.unknown_train(self._ledger, train_id) from None
-        finally:
-            lock.release()
+    bureau: str | None
+    line: str | None
+    station: str | None
+    stage: Stage | str | None
+    direction: Direction | str | None
+    section: tuple[str, str] | None
+    track: int | None
+    number: str | None
+    address: str | None
+    between: tuple[float | str, float | str] | None
 
-    def train_ahead(self, train_id: str, *, via: Iterable[str] = ()) -> Ahead | None:
-        """The next train going the same way, across stations too. O(empty sections between).
 
-        The search follows the stations in `via`, after the one that the train is at or bound
-        for, and then the line. A train that stands in a station counts, unless both have
-        platform tracks there and they differ.
-        """
+_NAMES = frozenset(Filters.__annotations__)
+_NARROW = ("station", "section", "track", "number", "address", "between")
+
+
+def train(ledger: Ledger, train_id: str) -> TrainState:
+    node = find(ledger, train_id)
+    prefetch(node)
+    prefetch(node.place)
+    return node.state()
+
+
+def neighbours(ledger: Ledger, train_id: str) -> tuple[Train | None, Train | None]:
+    node = find(ledger, train_id)
+    if not node.met:
+        node.meet()
+    return node.front_record, node.rear_record
+
+
+def train_ahead(ledger: Ledger, about: tuple[str, Any]) -> Ahead | None:
+    train_id, via = about
+    if type(via) is not tuple:
         if not isinstance(via, Iterable):
             raise InvalidValueError(f"via must be a list of stations, not {via!r}")
-        stations = [via] if isinstance(via, str) else list(via)
-        with self._lock:
-            return look_ahead(self._ledger.places, self._node(train_id), stations)
+        via = [via] if isinstance(via, str) else list(via)
+    return look_ahead(ledger.places, find(ledger, train_id), via)
 
-    def section(
-        self, origin: str, destination: str, *, line: str | None = None, track: int | None = None
-    ) -> list[TrainState]:
-        """The queue from one station to the next, front train first. O(answer).
 
-        `line` chooses where each line has a section. Without `track`, all tracks are merged.
-        """
-        with self._lock:
-            leg = self.network.leg(origin, destination, line=line)
-            if track is not None and track not in range(1, len(leg.section.tracks) + 1):
-                raise NoRouteError(
-                    f"{origin!r} to {destination!r} has no track {track!r}",
-                    places=[origin, destination],
-                )
-            lanes = self._ledger.places.lanes_of(leg)
-            nodes = selection.front_first([lane.trains_in(Stage.SECTION) for lane in lanes])
-            return [n.state() for n in nodes if track is None or n.place.where.track == track]
+def section(ledger: Ledger, about: tuple[Any, Any, Any, Any]) -> list[TrainState]:
+    lane: Lane
+    origin, destination, line, track = about
+    start, lanes = ledger.places.stages(origin), []
+    leg = ledger.places.leg(start, destination, line, None)
+    if track is not None:
+        need_track(leg, track)
+    for lane in start.departures:
+        if lane.section is leg.section and (track is None or lane.track == track):
+            lanes.append(lane)
+    return _states(_front_first(lanes, SECTION))
 
-    def trains(self, **filters: Unpack[Filters]) -> list[TrainState]:
-        """The trains that pass every filter; with none, the whole ministry's. O(answer).
 
-        `bureau`, `line`, `station`, `stage`, `direction`, `number` and `address` match the state's
-        field. `section=(origin, destination)` takes in the departure and arrival stages too, and
-        `track` narrows it. `between=(post, post)` is a range of heads on `line`, ends included.
-        Trains come front first for a section, by post for a range, and otherwise by id.
-        """
-        with self._lock:
-            return [node.state() for node in selection.select(self._ledger, filters)]
+def trains(ledger: Ledger, filters: Any) -> list[TrainState]:
+    return _states(_select(ledger, filters))
 
-    def count(self, **filters: Unpack[Filters]) -> int:
-        """How many `trains` would return. O(1) for the ministry, a bureau or a line."""
-        with self._lock:
-            return selection.count(self._ledger, filters)
 
-    def silent(self, longer_than: float, *, at: Time | None = None) -> list[TrainState]:
-        """The trains that have not reported for more than so many seconds, the longest first.
+def silent(ledger: Ledger, since: float) -> list[TrainState]:
+    quiet = [(n.reported_at, name) for name, n in ledger.nodes.items() if n.reported_at < since]
+    return _states([ledger.nodes[name] for _, name in sorted(quiet)])
 
-        O(all trains).
-        """
-        since = self._time(at) - _checks.non_negative(longer_than, "longer_than")
-        with self._lock:
-            states = [node.state() for node in self._nodes.values() if node.reported_at < since]
-        return sorted(states, key=lambda state: (state.reported_at, state.id))
 
-    def summary(
-        self, *, bureau: str | None = None, line: str | None = None, depth: int = 3
-    ) -> Summary:
-        """Counts from the ministry, or a bureau or line, down `depth` levels towards stations."""
-        if type(depth) is not int or depth < 0:
-            raise InvalidValueError(f"depth must be a whole number from 0, not {depth!r}")
-        with self._lock:
-            selection.count(self._ledger, {"bureau": bureau, "line": line})
-            return summarise(self._ledger, bureau, line, depth)
+def annotations(ledger: Ledger, prefix: str) -> dict[str, str]:
+    texts = ledger.annotations
+    return {name: texts[name] for name in sorted([n for n in texts if n.startswith(prefix)])}
 
-    def boundaries(self, *, bureau: str | None = None) -> list[BoundaryCount]:
-        """Trains handed in and out at each boundary: a row for each side, or for `bureau`'s."""
-        with self._lock:
-            if bureau is not None:
-                self.network.bureau(bureau)
-            return count_boundaries(self._ledger, bureau)
 
-    def __contains__(self, train_id: object) -> bool:
-        with self._lock:
-            return isinstance(train_id, str) and train_id in self._nodes
+def _states(nodes: list[Node]) -> list[TrainState]:
+    node: Node
+    states = []
+    for node in nodes:
+        states.append(node.state())
+    return states
+
+
+def count(ledger: Ledger, filters: Filters) -> int:
+    for name in _NARROW:
+        if filters.get(name) is not None:
+            return len(_select(ledger, filters))
+    bureau, line, direction, stage = wanted = _group_filter(ledger.network, filters)
+    if direction is None and stage is None:
+        if line is None and bureau is None:
+            return len(ledger.nodes)
+        if line is None or bureau is None:
+            return ledger.index.counts.get(("line", line) if line else ("bureau", bureau), 0)
+    return len(ledger.index.matching(wanted))
+
+
+def _select(ledger: Ledger, filters: Filters) -> list[Node]:
+    """The trains that pass every filter: front first in a section, by post in a range, or by id."""
+    network, index = ledger.network, ledger.index
+    wanted = _group_filter(network, filters)
+    station, section, track = filters.get("station"), filters.get("section"), filters.get("track")
+    number, address, between = filters.get("number"), filters.get("address"), filters.get("between")
+
+    # Each of these is the exact answer to one filter. The first sets the order.
+    answers: list[Iterable[Node]] = []
+    if section is not None:
+        answers.append(_in_section(ledger, section))
+    if between is not None:
+        answers.append(_in_range(ledger, wanted[1], between))
+    if address is not None:
+        holder = index.addresses.get(address_key(checked_address(address, "address")))
+        answers.append([holder] if holder else [])
+    if number is not None:
+        answers.append(index.numbered(ledger.nodes, _checks.text(number, "number")))
+    if station is not None:
+        answers.append(present(ledger.places.stages(station)))
+    if track is not None and (section is None or not _checks.is_whole(track)):
+        raise InvalidValueError(f"track must be a number and needs section=, but is {track!r}")
+
+    if answers:
+        nodes = [node for node in answers[0] if accepts(wanted, node.place.group)]
+        nodes = nodes if track is None else [n for n in nodes if n.place.track == track]
+        for answer in answers[1:]:
+            nodes = list(filter(set(answer).__contains__, nodes))
+    else:
+        nodes = index.matching(wanted)
+    if section is None and between is None:
+        nodes.sort(key=id_of)
+    return nodes
+
+
+def _front_first(lanes: list[Lane], stage: Stage | None) -> list[Node]:
+    """Parallel tracks as one list, by head, with each track's own order kept."""
+    if len(lanes) == 1:
+        only: Lane = lanes[0]
+        return only.trains(stage)
+    queues = [lane.trains(stage) for lane in sorted(lanes, key=methodcaller("key"))]
+    return list(merge(*queues, key=_progress))
+
+
+def _progress(node: Node) -> tuple[bool, bool, float]:
+    return node.stage is not ARRIVAL, node.stage is DEPARTURE, -node.head
+
+
+def _group_filter(network: Network, filters: Filters) -> Filter:
+    if not _NAMES.issuperset(filters):
+        name = min(set(filters) - _NAMES)
+        raise TypeError(str(_checks.unknown("filter", name, _NAMES)))
+    bureau, line = filters.get("bureau"), filters.get("line")
+    direction, stage = filters.get("direction"), filters.get("stage")
+    if bureau is not None:
+        network.bureau(bureau)
+    if line is not None:
+        network.line(line)
+    way = None if direction is None else _checks.member(Direction, direction, "direction")
+    return bureau, line, way, None if stage is None else _checks.member(Stage, stage, "stage")
+
+
+def _pair(value: Any, what: str) -> tuple[Any, Any]:
+    if not isinstance(value, tuple | list) or len(value) != 2:
+        raise InvalidValueError(f"{what}, not {value!r}")
+    return value[0], value[1]
+
+
+def _in_section(ledger: Ledger, section: Any) -> list[Node]:
+    origin, destination = _pair(section, "section must be (origin, destination)")
+    start, end = ledger.places.stages(origin), ledger.places.stages(destination)
+    if not ledger.network.legs(origin, destination):
+        ledger.network.leg(origin, destination)
+    return _front_first([lane for lane in start.departures if lane.end is end], None)
+
+
+def _in_range(ledger: Ledger, line: str | None, between: Any) -> list[Node]:
+    ends = _pair(between, "between must be two posts")
+    low, high = sorted(_checks.post(end, "each end of between") for end in ends)
+    if line is None:
+        raise InvalidValueError("between needs line=, since each line has its own posts")
+    return ledger.index.between(ledger.nodes, line, low, high)

@@ -1,36 +1,55 @@
-"""The doubly linked queue, and the lane: a track's queue with the trains at both its ends."""
+"""The doubly linked queues, and what is linked into them: trains, and marks of their extents.
 
-from collections.abc import Iterator
+A node's facts are the truth. Links and marks follow from them, and can be made afresh. The cycle
+collector does not track any of this: a ledger cuts the links as it goes.
+"""
 
-from trainreg.registry.node import Node
-from trainreg.registry.state import Stage
+from __future__ import annotations
 
-_DEPARTURE, _SECTION, _ARRIVAL = Stage.DEPARTURE, Stage.SECTION, Stage.ARRIVAL
+from math import inf
+from typing import Any
+
+from trainreg.network import Leg, Section
+from trainreg.registry.native import untracked
+from trainreg.registry.state import ARRIVAL, DEPARTURE, SECTION, Alarm, Location, Stage, TrainState
+from trainreg.train import BrakeMode, Train
+
+_NO_ALARMS: frozenset[Alarm] = frozenset()
+_NO_BRAKE = BrakeMode.NONE
 
 
+@untracked
 class Queue:
-    """Trains in order, linked through their own nodes, so that every change is O(1)."""
+    """Trains by stage and then by rank, linked through their own nodes."""
 
-    __slots__ = ("first", "last")
+    first: Node | None
+    last: Node | None
+    marks: Mark | None
 
-    def __init__(self) -> None:
-        self.first: Node | None = None
-        self.last: Node | None = None
-
-    def insert(self, node: Node, front: Node | None) -> None:
-        """Link `node` in just behind `front`, or first if that is None."""
-        if front is None:
-            rear, self.first = self.first, node
-        else:
-            rear, front.rear = front.rear, node
-        if rear is None:
-            self.last = node
-        else:
-            rear.front = node
-        node.front, node.rear = front, rear
+    def insert(self, node: Node) -> None:
+        """Link a train in. O(trains behind it), which for a newcomer is none."""
+        front = self.last
+        while front is not None and front.follows(node):
+            front = front.front
+        rear = self.first if front is None else front.rear
+        self._link(front, node)
+        self._link(node, rear)
 
     def remove(self, node: Node) -> None:
-        front, rear = node.front, node.rear
+        self._link(node.front, node.rear)
+        node.front = node.rear = None
+
+    def trains(self, stage: Stage | None) -> list[Node]:
+        """The trains in one stage, or in all, the front one first."""
+        found = []
+        node = self.last if stage is DEPARTURE else self.first
+        while node is not None and (stage is None or stage is SECTION or node.stage is stage):
+            if stage is None or node.stage is stage:
+                found.append(node)
+            node = node.front if stage is DEPARTURE else node.rear
+        return found[::-1] if stage is DEPARTURE else found
+
+    def _link(self, front: Node | None, rear: Node | None) -> None:
         if front is None:
             self.first = rear
         else:
@@ -39,100 +58,231 @@ class Queue:
             self.last = front
         else:
             rear.front = front
-        node.front = node.rear = None
-
-    def back_of(self, stage: Stage) -> Node | None:
-        """The train that a newcomer to this stage goes in behind."""
-        return self.last
-
-    def trains_in(self, stage: Stage) -> list[Node]:
-        """The trains in this stage, the front one first."""
-        return _between(self.first, None)
-
-    def __iter__(self) -> Iterator[Node]:
-        node = self.first
-        while node is not None:
-            yield node
-            node = node.rear
 
 
+@untracked
+class Stages(Queue):
+    """A station's three stages. It queues the in-station trains; the others are in its lanes."""
+
+    name: str
+    bureau: str | None
+    legs_out: tuple[Leg, ...]
+    legs_in: tuple[Leg, ...]
+    # The length of the shortest leg in.
+    shortest: float
+    # Those that have been laid out so far.
+    arrivals: tuple[Lane, ...]
+    departures: tuple[Lane, ...]
+    places: tuple[Place, ...]
+
+
+@untracked
 class Lane(Queue):
     """One track, used one way: the trains arriving off it, on it, and with a route onto it.
 
-        first           running       entered             last
-        ↓               ↓             ↓                   ↓
-        arrival ⇄ ... ⇄ section ⇄ ... section ⇄ departure ⇄ ...
-
-    They form one queue, in that order, and two marks part the stages. A train enters the section
-    or begins arrival when a mark takes a step, so that neither move changes a link.
-
-    The direction lock has no state of its own. A track is locked against a lane exactly while
-    the `opposite` lane holds a train.
+    They are one queue, so a train that enters the section in its turn, or begins arrival, changes
+    no link.
     """
 
-    __slots__ = ("entered", "opposite", "running")
+    opposite: Lane | None
+    length: float
+    section: Section
+    track: int
+    start: Stages
+    end: Stages
+    # A trail of just this lane.
+    alone: tuple[Lane, ...]
 
-    def __init__(self) -> None:
-        super().__init__()
-        # The first train that is not arriving, and the last that is not departing.
-        self.running: Node | None = None
-        self.entered: Node | None = None
-        self.opposite: Lane | None = None
-
-    def insert(self, node: Node, front: Node | None) -> None:
-        Queue.insert(self, node, front)
-        stage = node.place.stage
-        if stage is not _ARRIVAL and self.running is node.rear:
-            self.running = node
-        if stage is not _DEPARTURE and self.entered is front:
-            self.entered = node
-        if stage is _SECTION:
-            introduce(node)
-
-    def remove(self, node: Node) -> None:
-        if self.running is node:
-            self.running = node.rear
-        if self.entered is node:
-            self.entered = node.front
-        if node.front is not None and node.front_record is not None:
-            node.front.rear_record = node.rear_record
-        if node.rear is not None and node.rear_record is not None:
-            node.rear.front_record = node.front_record
-        node.front_record = node.rear_record = None
-        Queue.remove(self, node)
-
-    def put_first_to_leave(self, node: Node) -> None:
-        """Move a departing train ahead of the others that are departing."""
-        self.remove(node)
-        self.insert(node, self.entered)
-
-    def back_of(self, stage: Stage) -> Node | None:
-        if stage is _SECTION:
-            return self.entered
-        return self.last if stage is _DEPARTURE or self.running is None else self.running.front
-
-    def trains_in(self, stage: Stage) -> list[Node]:
-        if stage is _ARRIVAL:
-            return _between(self.first, self.running)
-        departing = self.first if self.entered is None else self.entered.rear
-        return _between(self.running, departing) if stage is _SECTION else _between(departing, None)
-
-    def is_locked(self) -> bool:
-        return self.opposite is not None and self.opposite.first is not None
+    def key(self) -> tuple[str, str, str, int]:
+        """The lane by name: the line that owns the section, origin, destination and track."""
+        return self.section.lines[0], self.start.name, self.end.name, self.track
 
 
-def introduce(node: Node) -> None:
-    """Have a train in a section and its neighbours there hold each other's records."""
-    front, rear = node.front, node.rear
-    if front is not None and front.place.stage is _SECTION:
-        node.front_record, front.rear_record = front.record, node.record
-    if rear is not None and rear.place.stage is _SECTION:
-        node.rear_record, rear.front_record = rear.record, node.record
+@untracked
+class Group:
+    """The places that agree in bureau, line, direction and stage. See `index`."""
+
+    key: tuple[Any, ...]
+    places: list[Place]
 
 
-def _between(node: Node | None, end: Node | None) -> list[Node]:
-    found = []
-    while node is not end and node is not None:
-        found.append(node)
-        node = node.rear
-    return found
+@untracked
+class Place(Location):
+    """A stage with its bureau, line and direction. It points at its queue and at the next place."""
+
+    lane: Lane | None
+    # The same stage under the other bureau, if a boundary lies on the leg.
+    across: Place | None
+    # The station that a train here measures from.
+    stages: Stages
+    # The next stage's. For a place in a station, the departure that was last given by default.
+    onward: Place
+    group: Group
+    listed: bool
+
+    def queue(self) -> Queue:
+        if self.lane is None:
+            return self.stages
+        return self.lane
+
+    def key(self) -> tuple[Any, ...]:
+        """The place by name, as a journal stores it. `Places.find` is the way back."""
+        lane = self.lane
+        if lane is None:
+            way = self.direction
+            return self.stage, self.line, self.station, way, self.came_from, self.line_assumed
+        return self.stage, self.line, lane.start.name, lane.end.name, self.track, self.bureau
+
+
+@untracked
+class Mark:
+    """A part of a train's extent that its own queue does not show, from `low` to `high` metres.
+
+    On a lane these count from its origin; at a station from the post, the way the train faces.
+    """
+
+    node: Node
+    low: float
+    high: float
+    # Whether it is kept from an earlier extent, and whether it has no route to say which way on.
+    held: bool
+    loose: bool
+    # On a lane: whether this track is known rather than one of several, and is locked by it.
+    sure: bool
+    locks: bool
+    # At a station: the next station on the tail's side. If that is not known, any but `faces`.
+    side: str | None
+    faces: tuple[str, ...]
+    platform: str | None
+    # Its links among its queue's marks, and the same train's next mark.
+    queue: Queue
+    previous: Mark | None
+    next: Mark | None
+    sibling: Mark | None
+
+    def trails_towards(self, station: str) -> bool:
+        return station not in self.faces if self.side is None else station == self.side
+
+
+@untracked
+class Node:
+    """The registry's own, changing entry for one train. Callers get `state()`."""
+
+    # Moving forward, whole, no further than this changes no alarm or mark and crosses nothing.
+    clear_to: float
+    head: float
+    tail: float
+    # Infinite unless vehicles may stand behind the tail. The lesser of the two is `rearmost`.
+    safe_tail: float
+    rearmost: float
+    length: float
+    speed: float
+    acceleration: float
+    time: float
+    reported_at: float
+    brake_mode: BrakeMode
+    # Whether the tail was reported, rather than taken to be a length behind the head.
+    measured: bool
+    stage: Stage
+    record: Train
+    # While it has `met` them: its neighbours, as a state gives them. A lookup then fetches no node.
+    met: bool
+    front_record: Train | None
+    rear_record: Train | None
+    front_address: str | None
+    rear_address: str | None
+    address: str | None
+    # In a lane these cross from stage to stage: the train in front may be arriving.
+    front: Node | None
+    rear: Node | None
+    place: Place
+    alarms: frozenset[Alarm]
+    marks: Mark | None
+    platform: str | None
+    # Rises with the order of coming into a stage.
+    rank: int
+    # Where the head was when the last departure or arrival route was set.
+    route_from: float
+    # On a leg: how it stood in the station behind it, if known, and once it has left, on what.
+    stood: Place | None
+    left_platform: str | None
+    # The lanes that it came by, the latest first, as far back as it reaches.
+    trail: tuple[Lane, ...]
+    # In a station: the lane that it had started on when its departure was cancelled.
+    heading: Lane | None
+    # Marks, in plain values, on track that it covered and that nothing has shown it to have left.
+    held: tuple[Any, ...]
+
+    def __init__(self, record: Train, place: Place, at: float) -> None:
+        self.record, self.length, self.place, self.stage = record, record.length, place, place.stage
+        self.front = self.rear = self.marks = self.stood = self.heading = None
+        self.speed = self.acceleration = self.route_from = 0.0
+        self.safe_tail, self.brake_mode, self.alarms = inf, _NO_BRAKE, _NO_ALARMS
+        self.time, self.reported_at, self.rank = at, at, 0
+        self.platform, self.left_platform, self.trail, self.held = None, None, (), ()
+        self.clear_to, self.rearmost, self.met = -inf, -inf, False
+        self.put_head(0.0)
+
+    def put_head(self, head: float) -> None:
+        self.head, self.tail, self.measured = head, head - self.length, False
+
+    def unsettle(self) -> None:
+        """Have this train and the two beside it look about them afresh."""
+        self.clear_to, self.met = -inf, False
+        if self.front is not None:
+            self.front.clear_to, self.front.met = -inf, False
+        if self.rear is not None:
+            self.rear.clear_to, self.rear.met = -inf, False
+
+    def meet(self) -> None:
+        front: Node | None = self.front if self.stage is SECTION else None
+        rear: Node | None = self.rear if self.stage is SECTION else None
+        self.front_record = front.record if front is not None and front.stage is SECTION else None
+        self.rear_record = rear.record if rear is not None and rear.stage is SECTION else None
+        self.front_address = None if self.front_record is None else self.front_record.address
+        self.rear_address = None if rear is None else rear.record.address
+        self.address, self.met = self.record.address, True
+
+    def follows(self, other: Node) -> bool:
+        """Whether this train belongs behind the other in their queue."""
+        if self.stage is other.stage:
+            return self.rank > other.rank
+        return self.stage is DEPARTURE or other.stage is ARRIVAL
+
+    def is_out(self, by: float) -> bool:
+        """Whether it is out on its track: a departing train must have gone more than `by`."""
+        return self.stage is not DEPARTURE or self.head > by + max(self.route_from, 0.0)
+
+    def state(self) -> TrainState:
+        if not self.met:
+            self.meet()
+        state = TrainState()
+        state._record, state._where, state._platform = self.record, self.place, self.platform
+        state._head, state._tail, state._safe_tail = self.head, self.tail, self.safe_tail
+        state._speed, state._time, state._reported_at = self.speed, self.time, self.reported_at
+        state._acceleration, state._brake_mode = self.acceleration, self.brake_mode
+        state._alarms, state._front, state._rear = self.alarms, self.front_record, self.rear_record
+        state._address, state._front_address = self.address, self.front_address
+        state._rear_address, state._expected = self.rear_address, None
+        if self.rear_record is None and self.rear is not None and self.stage is SECTION:
+            state._expected = self.rear.record
+        return state
+
+    def copy_to(self, new: Node) -> Node:
+        """Give the same facts to a node that is `blank`."""
+        new.record, new.length, new.rank = self.record, self.length, self.rank
+        new.place, new.stage, new.platform = self.place, self.stage, self.platform
+        new.head, new.tail, new.measured = self.head, self.tail, self.measured
+        new.speed, new.acceleration, new.brake_mode = self.speed, self.acceleration, self.brake_mode
+        new.time, new.reported_at, new.alarms = self.time, self.reported_at, self.alarms
+        new.safe_tail, new.route_from, new.stood = self.safe_tail, self.route_from, self.stood
+        new.left_platform, new.trail = self.left_platform, self.trail
+        new.heading, new.held = self.heading, self.held
+        return new
+
+
+def blank() -> Node:
+    """A node that is linked to nothing, and has no facts yet."""
+    node: Node = Node.__new__(Node)
+    node.front, node.rear, node.marks, node.clear_to, node.rearmost = None, None, None, -inf, -inf
+    return node

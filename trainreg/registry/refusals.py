@@ -2,24 +2,16 @@
 
 from string import ascii_letters, digits
 
-from trainreg.errors import (
-    AddressInUseError,
-    DuplicateTrainError,
-    InvalidValueError,
-    TrackLockedError,
-    UnknownTrainError,
-    WrongStageError,
-)
+from trainreg import errors
 from trainreg.registry.index import held_address
 from trainreg.registry.ledger import Ledger
-from trainreg.registry.node import Node
-from trainreg.registry.places import Place
-from trainreg.registry.state import Stage
+from trainreg.registry.queue import Lane, Node, Place
+from trainreg.registry.state import INTEGRITY, Stage
 from trainreg.train import Train
 
 
 def whereabouts(node: Node) -> str:
-    where = node.place.where
+    where = node.place
     if where.leg is None:
         return f"in station {where.station!r}"
     origin, destination = where.leg.origin, where.leg.destination
@@ -31,12 +23,11 @@ def whereabouts(node: Node) -> str:
 
 
 def places_of(place: Place) -> list[str]:
-    where = place.where
-    return [str(where.station)] if where.leg is None else [where.leg.origin, where.leg.destination]
+    return [str(place.station)] if place.leg is None else [place.leg.origin, place.leg.destination]
 
 
-def wrong_stage(node: Node, action: str, *needed: Stage) -> WrongStageError:
-    return WrongStageError(
+def wrong_stage(node: Node, action: str, *needed: Stage) -> errors.WrongStageError:
+    return errors.WrongStageError(
         f"train {node.record.id!r} cannot {action}: it is {whereabouts(node)}, and that needs "
         f"the stage {' or '.join(needed)}",
         trains=[node.record.id],
@@ -44,20 +35,25 @@ def wrong_stage(node: Node, action: str, *needed: Stage) -> WrongStageError:
     )
 
 
-def need_stage(node: Node, action: str, *needed: Stage) -> None:
-    if node.place.stage not in needed:
-        raise wrong_stage(node, action, *needed)
+def need_whole(node: Node, action: str) -> None:
+    if INTEGRITY in node.alarms:
+        raise errors.TrainNotWholeError(
+            f"train {node.record.id!r} cannot {action}: it has lost integrity; a report of a tail "
+            f"{node.length:g} m behind the head restores it",
+            trains=[node.record.id],
+            places=places_of(node.place),
+        )
 
 
 def need_record(train: object) -> Train:
     if not isinstance(train, Train):
-        raise InvalidValueError(f"a Train record is needed, not {train!r}")
+        raise errors.InvalidValueError(f"a Train record is needed, not {train!r}")
     return train
 
 
 def need_new(ledger: Ledger, train: Train) -> None:
     if known := ledger.nodes.get(need_record(train).id):
-        raise DuplicateTrainError(
+        raise errors.DuplicateTrainError(
             f"train {train.id!r} is registered already, {whereabouts(known)}",
             trains=[train.id],
             places=places_of(known.place),
@@ -68,7 +64,7 @@ def need_new(ledger: Ledger, train: Train) -> None:
 def need_free_address(ledger: Ledger, train: Train) -> None:
     holder = ledger.index.addresses.get(held_address(train) or "")
     if holder is not None and holder.record.id != train.id:
-        raise AddressInUseError(
+        raise errors.AddressInUseError(
             f"train {train.id!r} cannot have the address {train.address!r}: train "
             f"{holder.record.id!r} holds it, {whereabouts(holder)}",
             trains=[train.id, holder.record.id],
@@ -76,30 +72,31 @@ def need_free_address(ledger: Ledger, train: Train) -> None:
         )
 
 
-def track_locked(train_id: str, place: Place, holders: list[Node]) -> TrackLockedError:
-    origin, destination = places_of(place)
+def track_locked(train_id: str, lane: Lane, holders: list[Node]) -> errors.TrackLockedError:
+    _, origin, destination, track = lane.key()
     more = f" (and {len(holders) - 1} more)" if len(holders) > 1 else ""
-    return TrackLockedError(
-        f"train {train_id!r} cannot take track {place.where.track} from {origin!r} to "
-        f"{destination!r}: train {holders[0].record.id!r}{more} is {whereabouts(holders[0])}",
+    covers = "" if holders[0].place.lane is lane.opposite else ", and may have vehicles on it"
+    return errors.TrackLockedError(
+        f"train {train_id!r} cannot take track {track} from {origin!r} to {destination!r}: "
+        f"train {holders[0].record.id!r}{more} is {whereabouts(holders[0])}{covers}",
         trains=[train_id, *(holder.record.id for holder in holders)],
         places=[origin, destination],
     )
 
 
-def unknown_train(ledger: Ledger, name: object) -> UnknownTrainError:
+def unknown_train(ledger: Ledger, name: object) -> errors.UnknownTrainError:
     """Suggest trains that carry the name as a number, then ids one slip of the finger away.
 
     Trying the slips costs the same however many trains there are; comparing with all would not.
     """
     typed = name.id if isinstance(name, Train) else str(name).strip()
     guesses = [typed, typed.upper(), typed.lower()]
-    guesses += sorted(node.record.id for n in guesses for node in ledger.index.numbered(n))
+    guesses += sorted(t.record.id for n in guesses for t in ledger.index.numbered(ledger.nodes, n))
     for cut in reversed(range(len(typed) + 1) if len(typed) <= 40 else []):
         start, end = typed[:cut], typed[cut:]
         guesses += [start + end[1:], start + end[1:2] + end[:1] + end[2:]]
         guesses += [start + key + rest for rest in (end[1:], end) for key in digits + ascii_letters]
     found = dict.fromkeys(guess for guess in guesses if guess in ledger.nodes)
-    return UnknownTrainError(
+    return errors.UnknownTrainError(
         name.id if isinstance(name, Train) and not found else name, [*found][:3]
     )

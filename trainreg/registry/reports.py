@@ -1,23 +1,24 @@
-"""Position reports, and the alarms and handovers that follow from them."""
+"""Position reports."""
 
-from collections.abc import Iterable
+from math import inf
 from typing import Any, NamedTuple
 
 from attrs import frozen
 
 from trainreg import _checks
-from trainreg._checks import LIMIT
+from trainreg._checks import Time
 from trainreg.errors import InvalidValueError, TrainregError
-from trainreg.registry.base import RegistryBase, Time, in_order, to_seconds
-from trainreg.registry.gaps import follower_of, leader_of, survey, unsettle
-from trainreg.registry.node import UNKNOWN, Node
-from trainreg.registry.state import USUAL, Alarm, Stage
+from trainreg.registry import changes
+from trainreg.registry.alarms import assess, is_clear, near_before
+from trainreg.registry.changes import locate
+from trainreg.registry.core import Command, Core, find
+from trainreg.registry.extent import is_parted
+from trainreg.registry.ledger import Ledger
+from trainreg.registry.queue import Lane, Node
+from trainreg.registry.state import INTEGRITY
 from trainreg.train import BrakeMode
 
-# Fetching a member from its enumeration costs as much as a short function call.
-_DEPARTURE, _SECTION = Stage.DEPARTURE, Stage.SECTION
-_OVERLAP, _OVERRUN = Alarm.OVERLAP, Alarm.OVERRUN
-_ROWS = tuple, list
+_BRAKE_MODES = {mode.value: mode for mode in BrakeMode}
 
 
 class Report(NamedTuple):
@@ -41,197 +42,126 @@ class ReportOutcome:
     refused: tuple[tuple[Report, TrainregError], ...]
 
 
-class Reports(RegistryBase):
-    # Inside `report_many`, the trains to judge at its end.
-    _unjudged: dict[Node, None] | None = None
+def report(core: Core, row: tuple[Any, ...], _at: None, _: None) -> bool:
+    ledger = core.ledger
+    node = find(ledger, row[0])
+    before = _near_marks(ledger, node)
+    recorded = _record(core, node, row, None)
+    if recorded and (not is_clear(node) or before is not None):
+        assess(ledger, node, node.time, before, False)
+    return recorded
 
-    def report(
-        self,
-        train_id: str,
-        head: float,
-        speed: float | None = None,
-        at: Time | None = None,
-        tail: float | None = None,
-        acceleration: float | None = None,
-        brake_mode: BrakeMode | str | None = None,
-    ) -> bool:
-        """Record where a train is, in metres from its section's start. O(1).
 
-        Returns False, and changes nothing, if the train has changed since `at`. Bad news is
-        recorded too, and raises an alarm. A measured `tail` is checked against the length; speed,
-        acceleration and brake mode stay as they were unless given.
-        """
-        lock = self._lock
-        lock.acquire()
+def report_many(core: Core, reports: list[Any], _at: None, _: None) -> ReportOutcome:
+    row: tuple[Any, ...]
+    ledger, ignored, refused = core.ledger, [], []
+    # The trains to judge once all are in, each with those that were near it.
+    unjudged: dict[Node, list[Node]] = {}
+    now = core.time(None, None) if _any_undated(reports) else None
+    for number, given in enumerate(reports):
+        if number % 32 == 0:
+            # Looked up one after another with nothing between, trains come from memory together.
+            for coming in reports[number : number + 32]:
+                ledger.nodes.get(coming[0] if type(coming[0]) is str else "")
+        row = tuple(given) if len(given) == 7 else tuple(Report(*given))
+        undone = ledger.depth
         try:
-            try:
-                node = self._nodes[train_id]
-            except (KeyError, TypeError):
-                node = self._node(train_id)
-            # Read together, these are fetched from memory together.
-            was, clear_to = node.head, node.clear_to
-            since, condition = node.time, node.condition
-            if speed is None:
-                speed = node.speed
-            if at is None:
-                at = self._clock()
-                if not (type(at) is float and since <= at):
-                    at = in_order(at, node, False)
-            # The usual report: plain numbers, and forward over track that is known to be clear.
-            # Nothing can follow from it, so it needs no more than writing down.
-            if (
-                (type(head) is float or type(head) is int)
-                and (type(speed) is float or type(speed) is int)
-                and (type(at) is float or type(at) is int)
-                and tail is None
-                and acceleration is None
-                and brake_mode is None
-                and (condition is USUAL or condition.tail is None)
-                and speed >= 0.0
-                and speed < LIMIT
-                and at < LIMIT
-                and since <= at
-                and was <= head
-                and (
-                    head < clear_to
-                    or (head < LIMIT and head < survey(node, head - node.record.length))
-                )
-            ):
-                ledger = self._ledger
-                if not (ledger.logging or ledger.listening) and ledger.posts is None:
-                    # All that `locate` would do, without the call.
-                    node.head = head
-                    node.speed = speed
-                    node.time = node.reported_at = at
-                    ledger.last_event += 1
-                    return True
-                ledger.locate(node, at, head, None, speed, None, None)
-            elif not self._record(node, head, speed, at, tail, acceleration, brake_mode):
-                return False
-            if self._attended:
-                self._commit()
-        finally:
-            lock.release()
-        if self._outbox:
-            self._deliver()
-        return True
+            node: Node = find(ledger, row[0])
+            before = _near_marks(ledger, node)
+            if not _record(core, node, row, now):
+                ignored.append(Report(*row))
+            elif not is_clear(node) or before is not None:
+                unjudged.setdefault(node, []).extend(before or ())
+        except TrainregError as error:
+            if ledger.depth > undone:
+                raise  # Not this report's refusal, but a signal handler's.
+            refused.append((Report(*row), error))
+    for node, before in unjudged.items():
+        assess(ledger, node, node.time, before, True)
+    return ReportOutcome(len(reports) - len(ignored) - len(refused), (*ignored,), (*refused,))
 
-    def report_many(self, reports: Iterable[Report | tuple[Any, ...]]) -> ReportOutcome:
-        """Record many reports as one change. O(1) each.
 
-        Overlaps are judged once all are in, so their order raises no false alarm. A faulty report
-        does not hold up the others: it comes back under `refused`, with its error.
-        """
-        listed = list(reports) if isinstance(reports, Iterable) else [reports]
-        for row in listed:
-            if not (isinstance(row, _ROWS) and 2 <= len(row) <= len(Report._fields)):
-                raise InvalidValueError(f"report_many needs a list of Report: {row!r} is not one")
-        ignored, refused = [], []
-        with self.reading():
-            unjudged = self._unjudged = {}
-            self._attended = False
-            try:
-                for row in listed:
-                    try:
-                        if not Reports.report(self, *row):
-                            ignored.append(Report(*row))
-                    except TrainregError as error:
-                        refused.append((Report(*row), error))
-            finally:
-                self._unjudged = None
-                self._set_flags()
-                for node in unjudged:
-                    self._assess(node, node.time, together=True)
-            if self._attended:
-                self._commit()
-        recorded = len(listed) - len(ignored) - len(refused)
-        return ReportOutcome(recorded, tuple(ignored), tuple(refused))
+REPORT, REPORT_MANY = Command(report), Command(report_many)
 
-    def _record(
-        self,
-        node: Node,
-        head: float,
-        speed: float,
-        at: Time,
-        tail: float | None,
-        acceleration: float | None,
-        brake: BrakeMode | str | None,
-    ) -> bool:
-        """Check any report and, unless it is old, record it and draw what follows."""
-        name = node.record.id
-        head = _checks.non_negative(head, "head", name)
-        speed = _checks.non_negative(speed, "speed", name)
-        if tail is not None:
-            tail = _checks.finite(tail, "tail", name)
-        if acceleration is not None:
-            acceleration = _checks.finite(acceleration, "acceleration", name)
-        if brake is not None:
-            brake = _checks.member(BrakeMode, brake, "brake_mode", name)
-        at = to_seconds(at, node)
-        if at < node.time:
-            return False
 
-        ledger, length, old_tail = self._ledger, node.record.length, node.tail
-        forward = node.head <= head
-        parted = node.condition.safe_tail is not None
-        if tail is None:
-            # Once the train has parted, its head says nothing of its tail.
-            tail, whole = old_tail if parted else None, not parted
-        else:
-            whole = abs(head - tail - length) <= self._tolerance
-            if not whole and (not parted or tail < node.rearmost):
-                ledger.hold_tail(node, at, min(node.rearmost, tail))
-        ledger.locate(node, at, head, tail, speed, acceleration, brake)
-        tail = node.tail
-        if whole and parted:
-            ledger.clear_alarm(node, at, Alarm.INTEGRITY)
-        elif not whole and not parted:
-            message = f"train {name!r} measures {head - tail:g} m, but its length is {length:g} m"
-            ledger.raise_alarm(node, at, Alarm.INTEGRITY, message, None)
-        steady = forward and whole and not parted and old_tail <= tail <= head
-        if steady and (head < node.clear_to or head < survey(node, tail)):
-            return True
-        if self._unjudged is None:
-            self._assess(node, at)
-        else:
-            unsettle(node)
-            self._unjudged[node] = None
-        return True
+def _near_marks(ledger: Ledger, node: Node) -> list[Node] | None:
+    """A train stays in its queue, so only those near its other parts can drop from view."""
+    beyond = ledger.overlaps and (node.marks or node.left_platform or node.platform)
+    return near_before(ledger, node) if beyond else None
 
-    def _assess(self, node: Node, at: float, *, together: bool = False) -> None:
-        """Draw what follows from a train's new position, for it and the train behind it.
 
-        Of trains that reported `together`, the later dates their gap, whichever is judged first.
-        """
-        place, leg = node.place, node.place.where.leg
-        if leg is None or place.stage is _DEPARTURE:
-            return
-        if node.rearmost >= place.boundary:
-            self._ledger.hand_over(node, at)
-        if place.stage is _SECTION and node.head > leg.length:
-            if _OVERRUN not in node.condition.alarms:
-                message = (
-                    f"train {node.record.id!r} is {node.head - leg.length:g} m past "
-                    f"{leg.destination!r} without an arrival route"
-                )
-                self._ledger.raise_alarm(node, at, _OVERRUN, message, None)
-        elif _OVERRUN in node.condition.alarms:
-            self._ledger.clear_alarm(node, at, _OVERRUN)
-        self._assess_gap(node, max(at, node.front.time) if together and node.front else at)
-        if (follower := follower_of(node)) is not None:
-            self._assess_gap(follower, max(at, follower.time) if together else at)
-            if node.rearmost < follower.clear_to:
-                follower.clear_to = UNKNOWN
-        survey(node, node.tail)
+def _any_undated(reports: list[Any]) -> bool:
+    undated = False
+    for given in reports:
+        if not (isinstance(given, (tuple, list)) and 2 <= len(given) <= 7):
+            raise InvalidValueError(f"report_many needs a list of Report: {given!r} is not one")
+        undated = undated or len(given) < 4 or given[3] is None
+    return undated
 
-    def _assess_gap(self, node: Node, at: float) -> None:
-        leader = leader_of(node)
-        if leader is None or node.head <= leader.rearmost:
-            if _OVERLAP in node.condition.alarms:
-                self._ledger.clear_alarm(node, at, _OVERLAP)
-        elif _OVERLAP not in node.condition.alarms:
-            message = (
-                f"train {node.record.id!r} is {node.head - leader.rearmost:g} m past the last "
-                f"known tail of train {leader.record.id!r}"
-            )
-            self._ledger.raise_alarm(node, at, _OVERLAP, message, leader.record.id)
+
+def _record(core: Core, node: Node, row: tuple[Any, ...], now: float | None) -> bool:
+    """Check a report and, unless it is old, write it down with what it says of integrity."""
+    head: float
+    speed: float
+    _, given_head, given_speed, given_at, tail, acceleration, brake = row
+    # Short of the post, or somewhere behind a head that is in doubt, a train may say so.
+    signed = node.head < 0.0 or (node.safe_tail < 0.0 and not is_parted(node))
+    head = _number(given_head, "head", node, signed)
+    speed = node.speed if given_speed is None else _number(given_speed, "speed", node, False)
+    if tail is not None and not _is_float(tail):
+        tail = _checks.finite(tail, "tail", node.record.id)
+    if acceleration is not None and not _is_float(acceleration):
+        acceleration = _checks.finite(acceleration, "acceleration", node.record.id)
+    if brake is not None:
+        known = _BRAKE_MODES.get(brake) if isinstance(brake, str) else None
+        if known is None:
+            known = _checks.member(BrakeMode, brake, "brake_mode", node.record.id)
+        brake = known
+    at = core.time(
+        max(now, node.time) if given_at is None and now is not None else given_at, node, False
+    )
+    if at < node.time:
+        return False
+
+    ledger = core.ledger
+    parted = node.safe_tail < inf and is_parted(node)
+    whole = not parted
+    if tail is not None:
+        measured: float = tail
+        whole = abs(head - measured - node.length) <= core.tolerance
+    elif parted:
+        tail = node.tail  # Once the train has parted, its head says nothing of its tail.
+    if not whole:
+        rearmost = min(node.rearmost, tail, head - node.length if head < node.head else inf)
+        if rearmost < node.safe_tail:
+            changes.hold(ledger, node, at, rearmost, node.heading, node.held)
+    elif not parted and node.head > node.clear_to:
+        _let_go(ledger, node, at, head)
+    locate(ledger, node, at, head, tail, speed, acceleration, brake)
+    if whole and parted:
+        changes.clear_alarm(ledger, node, at, INTEGRITY)
+        _let_go(ledger, node, at, head)
+    elif not whole and not parted:
+        lengths = f"measures {head - node.tail:g} m, but its length is {node.length:g} m"
+        message = f"train {node.record.id!r} {lengths}"
+        changes.raise_alarm(ledger, node, at, INTEGRITY, message, None)
+    return True
+
+
+def _let_go(ledger: Ledger, node: Node, at: float, head: float) -> None:
+    """A whole train has all its vehicles between its head and its tail."""
+    heading: Lane | None = node.heading if head > max(node.route_from, 0.0) else None
+    if node.safe_tail < inf or heading is not node.heading or node.held:
+        changes.hold(ledger, node, at, inf, heading, ())
+
+
+def _is_float(value: Any) -> bool:
+    number: float = value if type(value) is float else inf
+    return -1e15 < number < 1e15
+
+
+def _number(value: Any, what: str, node: Node, signed: bool) -> float:
+    number: float = value if type(value) is float else -1.0
+    if 0.0 <= number < 1e15:
+        return number
+    return (_checks.finite if signed else _checks.non_negative)(value, what, node.record.id)

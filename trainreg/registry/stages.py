@@ -1,30 +1,173 @@
-"""A station's three stages."""
+"""Lays out stations' stages, lanes and places, each on first use."""
 
-from collections.abc import Iterator
+from typing import Any
 
-from trainreg.network import Direction
-from trainreg.registry.node import Node
-from trainreg.registry.queue import Lane, Queue
-from trainreg.registry.state import Stage
+from trainreg.errors import NoRouteError
+from trainreg.network import Direction, Leg, Network, Section
+from trainreg.registry.index import Index
+from trainreg.registry.native import native
+from trainreg.registry.queue import Lane, Node, Place, Stages
+from trainreg.registry.state import ARRIVAL, DEPARTURE, IN_STATION, SECTION, Stage
 
 
-class StationStages:
-    """The arrival and departure stages are the ends of lanes; in-station is a queue a direction."""
+@native
+class Places:
+    network: Network
+    index: Index
+    stations: dict[str, Stages]
 
-    __slots__ = ("arrival", "departure", "in_station")
+    def __init__(self, network: Network, index: Index) -> None:
+        self.network, self.index, self.stations = network, index, {}
 
-    def __init__(self) -> None:
-        self.arrival: list[Lane] = []
-        self.in_station: dict[Direction | None, Queue] = {}
-        self.departure: list[Lane] = []
+    def stages(self, station: Any) -> Stages:
+        stages: Stages | None = self.stations.get(station) if isinstance(station, str) else None
+        if stages is None:
+            known = self.network.station(station)
+            stages = Stages()
+            stages.first = stages.last = stages.marks = None
+            stages.name, stages.bureau = known.name, known.bureau
+            stages.legs_out = self.network.legs(station)
+            stages.legs_in = self.network.legs(None, station)
+            stages.shortest = min([leg.length for leg in stages.legs_in], default=0.0)
+            stages.arrivals = stages.departures = stages.places = ()
+            self.stations[known.name] = stages
+        return stages
 
-    def __iter__(self) -> Iterator[Node]:
-        for lane in self.arrival:
-            if lane.first is not lane.running:
-                yield from lane.trains_in(Stage.ARRIVAL)
-        for queue in self.in_station.values():
-            if queue.first is not None:
-                yield from queue
-        for lane in self.departure:
-            if lane.last is not lane.entered:
-                yield from lane.trains_in(Stage.DEPARTURE)
+    def in_station(
+        self, line: str, stages: Stages, way: Direction | None, came_from: str | None, assumed: bool
+    ) -> Place:
+        place: Place
+        for place in stages.places:
+            alike = place.lane is None and place.direction is way and place.line_assumed == assumed
+            if alike and place.line == line and place.came_from == came_from:
+                return place
+        place = self._place(IN_STATION, stages.bureau, line, way, stages)
+        place.post = self.network.post(stages.name, line)
+        place.came_from, place.line_assumed, place.onward = came_from, assumed, place
+        stages.places += (place,)
+        return place
+
+    def lane(self, start: Stages, leg: Leg, track: int) -> Lane:
+        lane = lane_from(start, leg.section, track)
+        if lane is None:
+            need_track(leg, track)
+            lane = Lane()
+            lane.first = lane.last = lane.marks = None
+            lane.section, lane.track, lane.length = leg.section, track, leg.length
+            lane.start, lane.end, lane.alone = start, self.stages(leg.destination), (lane,)
+            self.index.torn += 1
+            start.departures += (lane,)
+            _join_up(lane)
+            self.index.torn -= 1
+        return lane
+
+    def departure(self, start: Stages, leg: Leg, track: int) -> Place:
+        """The first place of a run over `leg`. The others follow from it."""
+        place: Place
+        for place in start.places:
+            if place.leg is leg and place.lane is not None and place.lane.track == track:
+                return place
+        lane = self.lane(start, leg, track)
+        berth = self.in_station(leg.line, lane.end, leg.direction, start.name, False)
+        section = self._on_leg(SECTION, lane, leg, start.bureau, berth)
+        if leg.boundary is not None:
+            beyond = self._on_leg(SECTION, lane, leg, berth.bureau, berth)
+            section.across, section.onward.across = beyond, beyond.onward
+            beyond.across, beyond.onward.across = section, section.onward
+        place = self._on_leg(DEPARTURE, lane, leg, start.bureau, section)
+        start.places += (place,)
+        return place
+
+    def leg(self, start: Stages, destination: Any, line: Any, own: str | None) -> Leg:
+        """The leg of `line` if one is named, else of the train's `own` line, else the only one."""
+        wanted = own if line is None else line
+        found = []
+        for leg in start.legs_out if isinstance(destination, str) else ():
+            if leg.destination == destination:
+                if leg.line == wanted:
+                    return leg
+                found.append(leg)
+        if len(found) == 1 and line is None:
+            return found[0]
+        return self.network.leg(start.name, destination, line=line)
+
+    def find_lane(self, key: Any) -> Lane | None:
+        """The lane of this `Lane.key`, unless the network has lost its section."""
+        start = self.stages(key[1])
+        for leg in start.legs_out:
+            if leg.destination == key[2] and key[0] in leg.section.lines:
+                return self.lane(start, leg, key[3])
+        return None
+
+    def lanes(self) -> list[Lane]:
+        return [lane for stages in self.stations.values() for lane in stages.departures]
+
+    def clear(self) -> None:
+        """Empty every queue, and join up any lane whose laying out was cut short."""
+        for stages in self.stations.values():
+            stages.first, stages.last, stages.marks, stages.arrivals = None, None, None, ()
+        for lane in self.lanes():
+            lane.first = lane.last = lane.marks = None
+            _join_up(lane)
+
+    def dissolve(self) -> None:
+        """Cut the links that would keep the layout alive."""
+        nowhere = Place()
+        for stages in self.stations.values():
+            for place in stages.places:
+                if place.lane is None:
+                    place.onward = nowhere
+                else:
+                    place.onward.across = place.onward.onward.across = None
+            for lane in stages.departures:
+                lane.opposite, lane.alone = None, ()
+            stages.arrivals = stages.departures = stages.places = ()
+
+    def _on_leg(self, stage: Stage, lane: Lane, leg: Leg, bureau: Any, onward: Place) -> Place:
+        place = self._place(stage, bureau, leg.line, leg.direction, lane.start)
+        if stage is SECTION:
+            onward = self._on_leg(ARRIVAL, lane, leg, bureau, onward)
+            place.station, onward.station = None, lane.end.name
+        place.lane, place.leg, place.track, place.onward = lane, leg, lane.track, onward
+        place.origin, place.destination = lane.start.name, lane.end.name
+        return place
+
+    def _place(self, stage: Stage, bureau: Any, line: str, way: Any, stages: Stages) -> Place:
+        place = Place()
+        place.stage, place.bureau, place.line, place.direction = stage, bureau, line, way
+        place.leg = place.track = place.came_from = place.lane = place.across = None
+        place.stages, place.station, place.post = stages, stages.name, 0.0
+        place.listed, place.line_assumed, place.origin, place.destination = False, False, None, None
+        place.group = self.index.group((bureau, line, way, stage))
+        return place
+
+
+def lane_from(start: Stages, section: Section, track: int) -> Lane | None:
+    """The lane that leaves a station on this track of a section, if it is laid out."""
+    lane: Lane
+    for lane in start.departures:
+        if lane.section is section and lane.track == track:
+            return lane
+    return None
+
+
+def present(stages: Stages) -> list[Node]:
+    """The trains in all three stages of a station."""
+    lane: Lane
+    found = stages.trains(None)
+    for lane in stages.arrivals + stages.departures:
+        found += lane.trains(ARRIVAL if lane.end is stages else DEPARTURE)
+    return found
+
+
+def need_track(leg: Leg, track: Any) -> None:
+    if track not in range(1, len(leg.section.tracks) + 1):
+        ends = [leg.origin, leg.destination]
+        raise NoRouteError(f"{ends[0]!r} to {ends[1]!r} has no track {track!r}", places=ends)
+
+
+def _join_up(lane: Lane) -> None:
+    lane.end.arrivals += (lane,)
+    lane.opposite = lane_from(lane.end, lane.section, lane.track)
+    if lane.opposite is not None:
+        lane.opposite.opposite = lane

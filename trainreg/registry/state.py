@@ -1,9 +1,12 @@
 """What a query returns: one train at one instant."""
 
+from collections import namedtuple
 from enum import StrEnum
-from typing import Any, Final, NamedTuple
+from math import inf
+from typing import Any, cast
 
 from trainreg.network import Direction, Leg
+from trainreg.registry.native import field, untracked
 from trainreg.train import BrakeMode, Train
 
 
@@ -24,63 +27,28 @@ class Alarm(StrEnum):
     OVERRUN = "overrun"
 
 
-class Where(NamedTuple):
-    """All that trains in one place have in common."""
+# Fetching a member from its enumeration costs as much as a short function call.
+ARRIVAL, IN_STATION, DEPARTURE, SECTION = Stage
+INTEGRITY, OVERLAP, OVERRUN = Alarm
+
+
+@untracked
+class Location:
+    """All that trains in one place have in common. The last three are for trains in a station."""
 
     stage: Stage
     bureau: str | None
     line: str
     direction: Direction | None
     station: str | None
-    leg: Leg | None = None
-    track: int | None = None
-    # The rest is for trains in a station.
-    post: float = 0.0
-    came_from: str | None = None
-    line_assumed: bool = False
+    leg: Leg | None
+    origin: str | None
+    destination: str | None
+    track: int | None
+    post: float
+    came_from: str | None
+    line_assumed: bool
 
-
-class Located:
-    """As much of a place as a state may see."""
-
-    __slots__ = ("where",)
-
-    def __init__(self, where: Where) -> None:
-        self.where = where
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Located, (self.where,)  # A copy of a state must not take the queues along.
-
-
-class Condition(NamedTuple):
-    """What few trains differ in. The rest share `USUAL`."""
-
-    # None stands for a length behind the head.
-    tail: float | None = None
-    acceleration: float = 0.0
-    brake_mode: BrakeMode = BrakeMode.NONE
-    # Set only while integrity is lost.
-    safe_tail: float | None = None
-    alarms: frozenset[Alarm] = frozenset()
-    platform: str | None = None
-
-
-USUAL = Condition()
-
-# What a state holds, and where in the tuple.
-Facts = tuple[
-    Train, Located, Train | None, Train | None, float, float, float, float, Condition, Train | None
-]
-_RECORD: Final = 0
-_PLACE: Final = 1
-_FRONT: Final = 2
-_REAR: Final = 3
-_HEAD: Final = 4
-_SPEED: Final = 5
-_TIME: Final = 6
-_REPORTED_AT: Final = 7
-_CONDITION: Final = 8
-_EXPECTED: Final = 9
 
 _FIELDS = (
     *("id", "number", "service", "category", "stage", "bureau", "line", "station"),
@@ -91,6 +59,7 @@ _FIELDS = (
 )
 
 
+@untracked
 class TrainState:
     """A train's record, place, motion and neighbours. It never changes once it is returned.
 
@@ -99,182 +68,101 @@ class TrainState:
     registry does not guess how far a train has run since.
     """
 
-    # One plain tuple behind properties: a lookup builds this in a third of a named tuple's time.
-    __slots__ = ("_facts",)
-    _facts: Facts
+    _record: Train
+    _where: Location
+    _head: float
+    _tail: float
+    _safe_tail: float
+    _speed: float
+    _acceleration: float
+    _time: float
+    _reported_at: float
+    _brake_mode: BrakeMode
+    _alarms: frozenset[Alarm]
+    _platform: str | None
+    _front: Train | None
+    _rear: Train | None
+    _expected: Train | None
+    _address: str | None
+    _front_address: str | None
+    _rear_address: str | None
 
-    @property
-    def record(self) -> Train:
-        """The whole record, with the traction and braking data."""
-        return self._facts[_RECORD]
-
-    @property
-    def id(self) -> str:
-        return self._facts[_RECORD].id
-
-    @property
-    def number(self) -> str:
-        return self._facts[_RECORD].number
-
-    @property
-    def service(self) -> str | None:
-        return self._facts[_RECORD].service
-
-    @property
-    def category(self) -> str | None:
-        return self._facts[_RECORD].category
-
-    @property
-    def address(self) -> str | None:
-        return self._facts[_RECORD].address
-
-    @property
-    def length(self) -> float:
-        return self._facts[_RECORD].length
-
-    @property
-    def locomotive_mass(self) -> float:
-        return self._facts[_RECORD].locomotive_mass
-
-    @property
-    def vehicle_mass(self) -> float:
-        return self._facts[_RECORD].vehicle_mass
-
-    @property
-    def stage(self) -> Stage:
-        return self._facts[_PLACE].where.stage
-
-    @property
-    def bureau(self) -> str | None:
-        return self._facts[_PLACE].where.bureau
-
-    @property
-    def line(self) -> str:
-        return self._facts[_PLACE].where.line
-
-    @property
-    def station(self) -> str | None:
-        """The station whose stage the train is in; None in a section."""
-        return self._facts[_PLACE].where.station
-
-    @property
-    def direction(self) -> Direction | None:
-        """None for a train that was registered without one and has not departed."""
-        return self._facts[_PLACE].where.direction
-
-    @property
-    def leg(self) -> Leg | None:
-        """The section that the train is leaving for, in, or arriving from; None in a station."""
-        return self._facts[_PLACE].where.leg
-
-    @property
-    def origin(self) -> str | None:
-        leg = self._facts[_PLACE].where.leg
-        return None if leg is None else leg.origin
-
-    @property
-    def destination(self) -> str | None:
-        leg = self._facts[_PLACE].where.leg
-        return None if leg is None else leg.destination
-
-    @property
-    def track(self) -> int | None:
-        """The number of the section's track, from 1."""
-        return self._facts[_PLACE].where.track
-
-    @property
-    def platform(self) -> str | None:
-        return self._facts[_CONDITION].platform
-
-    @property
-    def head(self) -> float:
-        return float(self._facts[_HEAD])
-
-    @property
-    def tail(self) -> float:
-        """As reported, or else a length behind the head. Negative while it is behind the start."""
-        tail = self._facts[_CONDITION].tail
-        return self._facts[_HEAD] - self._facts[_RECORD].length if tail is None else tail
+    record = field[Train]("_record", "The whole record, with the traction and braking data.")
+    id = field[str]("_record.id")
+    number = field[str]("_record.number")
+    service = field[str | None]("_record.service")
+    category = field[str | None]("_record.category")
+    address = field[str | None]("_address")
+    length = field[float]("_record.length")
+    locomotive_mass = field[float]("_record.locomotive_mass")
+    vehicle_mass = field[float]("_record.vehicle_mass")
+    stage = field[Stage]("_where.stage")
+    bureau = field[str | None]("_where.bureau")
+    line = field[str]("_where.line")
+    station = field[str | None]("_where.station", "None in a section.")
+    direction = field[Direction | None](
+        "_where.direction", "None until it first departs, unless given."
+    )
+    leg = field[Leg | None]("_where.leg", "The section it leaves for, is in or arrives from.")
+    origin = field[str | None]("_where.origin")
+    destination = field[str | None]("_where.destination")
+    track = field[int | None]("_where.track", "The number of the section's track, from 1.")
+    platform = field[str | None]("_platform")
+    head = field[float]("_head")
+    tail = field[float](
+        "_tail", "As reported, or else a length behind the head. It may be negative."
+    )
+    speed = field[float]("_speed")
+    acceleration = field[float]("_acceleration")
+    brake_mode = field[BrakeMode]("_brake_mode")
+    time = field[float]("_time", "When the last command or report changed the train.")
+    reported_at = field[float](
+        "_reported_at", "When it last reported, or was registered or placed."
+    )
+    alarms = field[frozenset[Alarm]]("_alarms")
+    front_address = field[str | None]("_front_address")
+    rear_address = field[str | None](
+        "_rear_address", "The address of `rear`, or else of `expected_rear`."
+    )
 
     @property
     def safe_tail(self) -> float:
-        """The tail, or after integrity is lost the furthest back that a vehicle may stand."""
-        safe_tail = self._facts[_CONDITION].safe_tail
-        return self.tail if safe_tail is None else safe_tail
+        """The furthest back that a vehicle may stand: the tail, unless that is in doubt."""
+        held = self._safe_tail < self._tail or (self._safe_tail < inf and INTEGRITY in self._alarms)
+        return self._safe_tail if held else self._tail
 
     @property
     def post(self) -> float:
         """The head's post on the line, in metres."""
-        leg = self._facts[_PLACE].where.leg
-        return self._facts[_PLACE].where.post if leg is None else leg.post(self._facts[_HEAD])
-
-    @property
-    def speed(self) -> float:
-        return float(self._facts[_SPEED])
-
-    @property
-    def acceleration(self) -> float:
-        return self._facts[_CONDITION].acceleration
-
-    @property
-    def brake_mode(self) -> BrakeMode:
-        return self._facts[_CONDITION].brake_mode
-
-    @property
-    def time(self) -> float:
-        """When the last command or report changed the train."""
-        return float(self._facts[_TIME])
-
-    @property
-    def reported_at(self) -> float:
-        """When the train last reported, or else was registered or placed."""
-        return float(self._facts[_REPORTED_AT])
-
-    @property
-    def alarms(self) -> frozenset[Alarm]:
-        return self._facts[_CONDITION].alarms
+        leg = self._where.leg
+        return self._where.post if leg is None else leg.post(self._head)
 
     @property
     def front(self) -> str | None:
         """The id of the train just ahead in the same queue."""
-        train = self._facts[_FRONT]
+        train = self._front
         return None if train is None else train.id
 
     @property
     def rear(self) -> str | None:
         """The id of the train just behind in the same queue."""
-        train = self._facts[_REAR]
+        train = self._rear
         return None if train is None else train.id
 
     @property
     def expected_rear(self) -> str | None:
         """For the last train of a queue, the id of the first that holds a route in behind it."""
-        train = self._facts[_EXPECTED]
+        train = self._expected
         return None if train is None else train.id
-
-    @property
-    def front_address(self) -> str | None:
-        train = self._facts[_FRONT]
-        return None if train is None else train.address
-
-    @property
-    def rear_address(self) -> str | None:
-        """The address of `rear`, or else of `expected_rear`."""
-        follower = self._facts[_REAR] or self._facts[_EXPECTED]
-        return None if follower is None else follower.address
-
-    @property
-    def _where(self) -> Where:
-        return self._facts[_PLACE].where
 
     def as_dict(self) -> dict[str, Any]:
         """The state as plain values, for JSON or a data frame."""
         values = {name: getattr(self, name) for name in _FIELDS}
-        values["alarms"] = sorted(alarm.value for alarm in self._facts[_CONDITION].alarms)
+        values["alarms"] = sorted(alarm.value for alarm in self._alarms)
         return {k: v.value if isinstance(v, StrEnum) else v for k, v in values.items()}
 
     def _values(self) -> tuple[object, ...]:
-        return self._facts[_RECORD], *(getattr(self, name) for name in _FIELDS)
+        return self._record, *(getattr(self, name) for name in _FIELDS)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, TrainState):
@@ -289,3 +177,30 @@ class TrainState:
             return f"<TrainState {self.id!r} in_station {self.station!r}>"
         way = f"{self.origin!r} to {self.destination!r}"
         return f"<TrainState {self.id!r} {self.stage} {way} head={self.head:.10g}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        where = Where(*[getattr(self._where, name) for name in _WHERE.split()])
+        motion = self.head, self.speed, self.time, self.reported_at
+        condition = Condition(*[getattr(self, name) for name in _CONDITION.split()])
+        facts = self._record, Located(where), self._front, self._rear, *motion, condition
+        return TrainState, (), (None, {"_facts": (*facts, self._expected)})
+
+    def __setstate__(self, state: Any) -> None:
+        self._record, located, self._front, self._rear, *rest = state[1]["_facts"]
+        self._head, self._speed, self._time, self._reported_at, condition, self._expected = rest
+        tail, self._acceleration, self._brake_mode, safe, self._alarms, self._platform = condition
+        self._tail = self._head - self._record.length if tail is None else tail
+        self._safe_tail, self._where = inf if safe is None else safe, Location()
+        for name, value in located.where._asdict().items():
+            setattr(self._where, name, value)
+        trains = self._record, self._front, self._rear or self._expected
+        self._address, self._front_address, self._rear_address = [t and t.address for t in trains]
+        leg: Any = self._where.leg
+        self._where.origin, self._where.destination = leg and leg.origin, leg and leg.destination
+
+
+# A pickled state is made of these three, under these names, in every release.
+_WHERE = "stage bureau line direction station leg track post came_from line_assumed"
+_CONDITION = "tail acceleration brake_mode safe_tail alarms platform"
+_SHAPES = {"Where": _WHERE, "Located": "where", "Condition": _CONDITION}
+Where, Located, Condition = [cast(Any, namedtuple)(*s, module=__name__) for s in _SHAPES.items()]

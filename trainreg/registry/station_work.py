@@ -1,145 +1,150 @@
 """Station work: the commands that change a train rather than move it."""
 
+from math import inf
+from typing import Any
+
 from attrs import evolve
 
 from trainreg import _checks
-from trainreg.errors import InvalidValueError, TrainNotWholeError, WrongStageError
-from trainreg.registry import refusals
-from trainreg.registry.base import RegistryBase, Time, command, in_order
-from trainreg.registry.node import Node
-from trainreg.registry.state import Alarm, Stage
+from trainreg.errors import InvalidValueError, WrongStageError
+from trainreg.registry import changes, refusals
+from trainreg.registry.alarms import clear_overlaps, near
+from trainreg.registry.core import Command, Core, find
+from trainreg.registry.extent import pieces_of
+from trainreg.registry.queue import Node
+from trainreg.registry.state import ARRIVAL, DEPARTURE, IN_STATION, Stage
 from trainreg.train import Train
 
-_AT_A_STATION = Stage.ARRIVAL, Stage.IN_STATION, Stage.DEPARTURE
 _SIZES = "length", "locomotive_mass", "vehicle_mass"
 
 
-class StationWork(RegistryBase):
-    @command
-    def attach(
-        self,
-        train_id: str,
-        length: float,
-        *,
-        vehicle_mass: float = 0.0,
-        locomotive_mass: float = 0.0,
-        at: Time | None = None,
-        key: str | None = None,
-    ) -> None:
-        """Add vehicles of this length and mass to a train in a station (加挂). O(1)."""
-        node = self._standing(train_id, "attach vehicles")
-        record = _resized(node.record, +1, length, locomotive_mass, vehicle_mass)
-        self._ledger.rewrite(node, self._time(at, node), record, "attached", None)
+def attach(core: Core, node: Node, at: object, amounts: Any) -> None:
+    _rewrite(core, node, at, _resized(node.record, +1, *amounts), "attached")
 
-    @command
-    def detach(
-        self,
-        train_id: str,
-        length: float,
-        *,
-        vehicle_mass: float = 0.0,
-        locomotive_mass: float = 0.0,
-        at: Time | None = None,
-        key: str | None = None,
-    ) -> None:
-        """Take vehicles of this length and mass off a train in a station (摘车). O(1)."""
-        node = self._standing(train_id, "detach vehicles")
-        record = _resized(node.record, -1, length, locomotive_mass, vehicle_mass)
-        self._ledger.rewrite(node, self._time(at, node), record, "detached", None)
 
-    @command
-    def split(
-        self, train_id: str, part: Train, *, at: Time | None = None, key: str | None = None
-    ) -> None:
-        """Make `part` a train of its own, out of the length and mass of this one (解编). O(1)."""
-        node = self._standing(train_id, "split")
-        _need_whole(node, "split")
-        refusals.need_new(self._ledger, part)
-        rest = _resized(node.record, -1, part.length, part.locomotive_mass, part.vehicle_mass)
-        seconds = self._time(at, node)
-        self._ledger.rewrite(node, seconds, rest, "split", part.id)
-        self._ledger.register(part, seconds, node.place, node.platform)
+def detach(core: Core, node: Node, at: object, amounts: Any) -> None:
+    _rewrite(core, node, at, _resized(node.record, -1, *amounts), "detached")
 
-    @command
-    def join(
-        self, train_id: str, other_id: str, *, at: Time | None = None, key: str | None = None
-    ) -> None:
-        """Add the train `other_id`, in the same station, to this one. The other retires. O(1)."""
-        node, other = self._standing(train_id, "join"), self._standing(other_id, "be joined")
-        if node is other:
-            raise InvalidValueError(f"train {train_id!r} cannot join itself", trains=[train_id])
-        if node.place.where.station != other.place.where.station:
-            raise WrongStageError(
-                f"train {train_id!r} is {refusals.whereabouts(node)} and cannot join train "
-                f"{other_id!r}, which is {refusals.whereabouts(other)}",
-                trains=[train_id, other_id],
-                places=refusals.places_of(node.place) + refusals.places_of(other.place),
-            )
-        _need_whole(other, "be joined")
-        part = other.record
-        record = _resized(node.record, +1, part.length, part.locomotive_mass, part.vehicle_mass)
-        seconds = in_order(self._time(at, node), other, at is not None)
-        self._ledger.drop(other, seconds, None)
-        self._ledger.rewrite(node, seconds, record, "joined", part.id)
 
-    @command
-    def amend(self, train: Train, *, at: Time | None = None, key: str | None = None) -> None:
-        """Replace the record of a train in a station, such as after a change of engine. O(1)."""
-        node = self._standing(refusals.need_record(train).id, "have its record amended")
-        refusals.need_free_address(self._ledger, train)
-        self._ledger.rewrite(node, self._time(at, node), train, "amended", None)
+def split(core: Core, node: Node, at: object, arguments: Any) -> None:
+    """Which end the part is, is not known: each train covers all that the whole did."""
+    ledger, (part,) = core.ledger, arguments
+    refusals.need_whole(node, "split")
+    refusals.need_new(ledger, part)
+    rest = _resized(node.record, -1, part.length, part.locomotive_mass, part.vehicle_mass)
+    _rewrite(core, node, at, rest, "split", part.id)
+    changes.register(ledger, part, node.time, node.place, node.platform, node)
 
-    @command
-    def renumber(
-        self, train_id: str, number: str, *, at: Time | None = None, key: str | None = None
-    ) -> None:
-        """Change the number of a train in any of a station's stages. Its id stays. O(1)."""
-        node = self._node(train_id)
-        refusals.need_stage(node, "change number", *_AT_A_STATION)
-        record = evolve(node.record, number=_checks.text(number, "number", train_id))
-        self._ledger.rewrite(node, self._time(at, node), record, "renumbered", None)
 
-    @command
-    def change_address(
-        self, train_id: str, address: str | None, *, at: Time | None = None, key: str | None = None
-    ) -> None:
-        """Give a train another address, or none, wherever it is. Its neighbours hear. O(1)."""
-        node = self._node(train_id)
-        record = evolve(node.record, address=address)
-        refusals.need_free_address(self._ledger, record)
-        self._ledger.rewrite(node, self._time(at, node), record, "readdressed", None)
-
-    @command
-    def reverse(self, train_id: str, *, at: Time | None = None, key: str | None = None) -> None:
-        """Turn a train in a station to face the other direction (折返). O(1)."""
-        node = self._standing(train_id, "reverse")
-        where = node.place.where
-        if where.direction is None:
-            raise WrongStageError(
-                f"train {train_id!r} cannot reverse: it has no direction until it departs",
-                trains=[train_id],
-                places=refusals.places_of(node.place),
-            )
-        place = self._ledger.places.in_station(
-            where.line, str(where.station), where.direction.opposite, None, where.line_assumed
+def join(core: Core, train_id: str, at: object, arguments: Any) -> None:
+    """The joined train runs no faster, and brakes no better, than either did."""
+    ledger, (other_id,) = core.ledger, arguments
+    node, other = _standing(core, train_id, "join"), _standing(core, other_id, "be joined")
+    if node is other:
+        raise InvalidValueError(f"train {train_id!r} cannot join itself", trains=[train_id])
+    if node.place.station != other.place.station:
+        raise WrongStageError(
+            f"train {train_id!r} is {refusals.whereabouts(node)} and cannot join train "
+            f"{other_id!r}, which is {refusals.whereabouts(other)}",
+            trains=[train_id, other_id],
+            places=refusals.places_of(node.place) + refusals.places_of(other.place),
         )
-        self._ledger.turn(node, self._time(at, node), place)
+    refusals.need_whole(other, "be joined")
+    part = other.record
+    record = _resized(node.record, +1, part.length, part.locomotive_mass, part.vehicle_mass)
+    emergency = _least(record.emergency_rate, part.emergency_rate)
+    service = _least(record.service_rate, part.service_rate)
+    record = evolve(
+        record,
+        max_speed=_least(record.max_speed, part.max_speed),
+        service_rate=service and _least(service, emergency),
+        emergency_rate=emergency,
+    )
+    seconds = core.time(at, node if node.time >= other.time else other)
+    before, held = near(node) + near(other), tuple(dict.fromkeys(node.held + pieces_of(other)))
+    changes.drop(ledger, other, seconds, None)
+    changes.hold(ledger, node, seconds, node.safe_tail, node.heading, held)
+    _rewrite(core, node, seconds, record, "joined", part.id)
+    clear_overlaps(ledger, before, seconds)
 
-    @command
-    def set_platform(
-        self, train_id: str, platform: str | None, *, at: Time | None = None, key: str | None = None
-    ) -> None:
-        """Name the train's platform track (股道), which it keeps until it leaves. O(1)."""
-        node = self._node(train_id)
-        refusals.need_stage(node, "take a platform track", *_AT_A_STATION)
-        if platform is not None:
-            platform = _checks.text(platform, "platform", train_id)
-        self._ledger.set_platform(node, self._time(at, node), platform)
 
-    def _standing(self, train_id: str, action: str) -> Node:
-        node = self._node(train_id)
-        refusals.need_stage(node, action, Stage.IN_STATION)
-        return node
+def amend(core: Core, node: Node, at: object, arguments: Any) -> None:
+    refusals.need_free_address(core.ledger, arguments[0])
+    _rewrite(core, node, at, arguments[0], "amended")
+
+
+def renumber(core: Core, node: Node, at: object, arguments: Any) -> None:
+    record = evolve(node.record, number=_checks.text(arguments[0], "number", node.record.id))
+    _rewrite(core, node, at, record, "renumbered")
+
+
+def change_address(core: Core, node: Node, at: object, arguments: Any) -> None:
+    record = evolve(node.record, address=arguments[0])
+    refusals.need_free_address(core.ledger, record)
+    _rewrite(core, node, at, record, "readdressed")
+
+
+def reverse(core: Core, node: Node, at: object, _: object) -> None:
+    ledger, was = core.ledger, node.place
+    if was.direction is None:
+        raise WrongStageError(
+            f"train {node.record.id!r} cannot reverse: it has no direction until it departs",
+            trains=[node.record.id],
+            places=refusals.places_of(was),
+        )
+    way, seconds = was.direction.opposite, core.time(at, node)
+    place = ledger.places.in_station(was.line, was.stages, way, None, was.line_assumed)
+    changes.hold(ledger, node, seconds, node.safe_tail, node.heading, pieces_of(node))
+    changes.turn(ledger, node, seconds, place)
+
+
+def set_platform(core: Core, node: Node, at: object, arguments: Any) -> None:
+    if (platform := arguments[0]) is not None:
+        platform = _checks.text(platform, "platform", node.record.id)
+    changes.set_platform(core.ledger, node, core.time(at, node), platform)
+
+
+def annotate(core: Core, name: str, at: object, arguments: Any) -> None:
+    name = _checks.text(name, "an annotation's name")
+    if (text := arguments[0]) is not None:
+        text = _checks.text(text, f"annotation {name!r}")
+    changes.annotate(core.ledger, name, core.time(at, None), text)
+
+
+_STANDING, _AT_A_STATION = (IN_STATION,), (ARRIVAL, IN_STATION, DEPARTURE)
+ATTACH = Command(attach, _STANDING, "attach vehicles")
+DETACH = Command(detach, _STANDING, "detach vehicles")
+SPLIT = Command(split, _STANDING, "split")
+JOIN = Command(join)
+AMEND = Command(amend, _STANDING, "have its record amended")
+RENUMBER = Command(renumber, _AT_A_STATION, "change number")
+CHANGE_ADDRESS = Command(change_address, tuple(Stage))
+REVERSE = Command(reverse, _STANDING, "reverse")
+SET_PLATFORM = Command(set_platform, _AT_A_STATION, "take a platform track")
+ANNOTATE = Command(annotate)
+
+
+def _rewrite(
+    core: Core, node: Node, at: object, record: Train, why: str, other: Any = None
+) -> None:
+    """A shorter train covers what it did before, unless the vehicles are said to be gone."""
+    seconds = core.time(at, node)
+    gained = record.length - node.length
+    if (gained < 0.0 and why != "detached") or (gained > 0.0 and node.safe_tail < inf):
+        safe_tail = min(node.rearmost, node.tail - gained)
+        changes.hold(core.ledger, node, seconds, safe_tail, node.heading, node.held)
+    changes.rewrite(core.ledger, node, seconds, record, why, other)
+
+
+def _standing(core: Core, train_id: str, action: str) -> Node:
+    node = find(core.ledger, train_id)
+    if node.stage is not IN_STATION:
+        raise refusals.wrong_stage(node, action, IN_STATION)
+    return node
+
+
+def _least(*limits: float | None) -> float | None:
+    return min((limit for limit in limits if limit is not None), default=None)
 
 
 def _resized(record: Train, sign: int, length: float, locomotives: float, vehicles: float) -> Train:
@@ -159,13 +164,3 @@ def _resized(record: Train, sign: int, length: float, locomotives: float, vehicl
                 trains=[record.id],
             )
     return evolve(record, length=sizes[0], locomotive_mass=sizes[1], vehicle_mass=sizes[2])
-
-
-def _need_whole(node: Node, action: str) -> None:
-    """Keep a parted train's vehicles from passing, without their alarm, to another train."""
-    if Alarm.INTEGRITY in node.alarms:
-        raise TrainNotWholeError(
-            f"train {node.record.id!r} cannot {action}: it has lost integrity",
-            trains=[node.record.id],
-            places=refusals.places_of(node.place),
-        )

@@ -8,8 +8,9 @@ from attrs import frozen
 
 from trainreg import _checks
 from trainreg.network import Network
+from trainreg.registry import queries
 from trainreg.registry.ledger import Ledger
-from trainreg.registry.node import Node
+from trainreg.registry.queue import Node
 from trainreg.registry.state import Stage
 
 Level = Literal["ministry", "bureau", "line", "station"]
@@ -55,11 +56,18 @@ class BoundaryCount:
     trains_out: int
 
 
+def summary_of(ledger: Ledger, about: tuple[str | None, str | None, int]) -> Summary:
+    bureau, line, depth = about
+    depth = _checks.whole(depth, 0, "depth")
+    queries.count(ledger, {"bureau": bureau, "line": line})
+    return summarise(ledger, bureau, line, depth)
+
+
 def summarise(ledger: Ledger, bureau: str | None, line: str | None, depth: int) -> Summary:
     """The summary of a line (within a bureau, if named), of a bureau, or of the ministry."""
     network = ledger.network
     nodes = ledger.index.matching((bureau, line, None, None))
-    stages = Counter(node.place.stage for node in nodes)
+    stages = Counter(node.stage for node in nodes)
     if line is not None:
         stations = _stations(network, nodes, bureau, line) if depth else []
         return _summary("line", line, stages, stations)
@@ -76,7 +84,7 @@ def summarise(ledger: Ledger, bureau: str | None, line: str | None, depth: int) 
 def _stations(network: Network, nodes: list[Node], bureau: str | None, line: str) -> list[Summary]:
     stages: dict[str | None, Counter[Stage]] = defaultdict(Counter)
     for node in nodes:
-        stages[node.place.where.station][node.place.stage] += 1
+        stages[node.place.station][node.stage] += 1
     # A train arriving over the boundary is still this bureau's, at the next one's station.
     return [
         _summary("station", post.station, stages.get(post.station, Counter()), [])
@@ -91,15 +99,23 @@ def _summary(level: Level, name: str, stages: Counter[Stage], children: list[Sum
 
 
 def count_boundaries(ledger: Ledger, bureau: str | None) -> list[BoundaryCount]:
-    network = ledger.network
-    handed: Counter[tuple[object, str]] = Counter()
-    for leg, trains in ledger.handovers.items():
-        handed[leg.section, leg.origin] += trains
+    """Rows for each boundary, then for trains placed between bureaus that do not meet."""
+    network, handed = ledger.network, dict(ledger.handovers)
+    if bureau is not None:
+        network.bureau(bureau)
     counts = []
+
+    def add(lines: tuple[str, ...], start: str, end: str) -> None:
+        own, other = network.stations[start].bureau, network.stations[end].bureau
+        if own and other and own != other:
+            back = sum(handed.pop((line, end, start), 0) for line in lines)
+            forth = sum(handed.pop((line, start, end), 0) for line in lines)
+            counts.append(BoundaryCount(own, other, start, end, lines[0], back, forth))
+            counts.append(BoundaryCount(other, own, end, start, lines[0], forth, back))
+
     for section in network.sections:
-        for near, far in ((section.start, section.end), (section.end, section.start)):
-            own, other = network.stations[near].bureau, network.stations[far].bureau
-            if own and other and own != other and bureau in (None, own):
-                flow = handed[section, far], handed[section, near]
-                counts.append(BoundaryCount(own, other, near, far, section.lines[0], *flow))
-    return counts
+        add(section.lines, section.start, section.end)
+    for line, start, end in sorted(handed):
+        if (line, start, end) in handed:
+            add((line,), start, end)
+    return [count for count in counts if bureau in (None, count.bureau)]

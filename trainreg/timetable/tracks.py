@@ -1,6 +1,7 @@
 """Gives each run a track in each section, and finds where the declared tracks are too few."""
 
 from collections.abc import Sequence
+from math import inf, nextafter
 from typing import Literal
 
 from attrs import frozen
@@ -11,7 +12,8 @@ from trainreg.timetable.paths import Hop
 from trainreg.timetable.runs import Run
 
 # Entry, exit and rank set the order in which a replay puts trains on a track.
-_Stay = tuple[float, float, int, int, Hop, Run]
+# Last is when the train has surely left the track, for one that comes the other way.
+_Stay = tuple[float, float, int, int, Hop, Run, float]
 
 
 @frozen
@@ -40,8 +42,9 @@ def assign_tracks(
         shift, rank = run.shift, run.rank
         for index, hop in enumerate(run.hops):
             leave = hop.arrival + shift
-            if leave >= 0 or not daily:
-                stay = hop.departure + shift, leave, rank, index, hop, run
+            clear = leave if hop.leg.length >= run.service.length else _cleared(run, index)
+            if clear >= 0 or not daily:
+                stay = hop.departure + shift, leave, rank, index, hop, run, clear
                 stays.setdefault(id(hop.leg.section), []).append(stay)
     extra = {}
     conflicts: list[Conflict] = []
@@ -53,6 +56,16 @@ def assign_tracks(
     return extra, sorted(conflicts, key=lambda conflict: conflict.time)
 
 
+def _cleared(run: Run, index: int) -> float:
+    """A train that is longer than a section covers it until it is in a station far enough on."""
+    behind = 0.0
+    for hop in run.hops[index:]:
+        behind += hop.leg.length
+        if behind >= run.service.length:
+            return nextafter(hop.arrival + run.shift, inf)
+    return nextafter(run.end, inf)
+
+
 def _fill(
     section: Section, queue: list[_Stay], daily: bool, conflicts: list[Conflict]
 ) -> list[Track]:
@@ -61,9 +74,9 @@ def _fill(
     last_on: dict[int, _Stay] = {}
     inside: list[_Stay] = []
     for stay in queue:
-        enter, _, _, index, hop, run = stay
+        enter, _, _, index, hop, run, _ = stay
         leg = hop.leg
-        inside = [other for other in inside if other[1] > enter]
+        inside = [other for other in inside if other[6] > enter]
         if not inside:
             track, rivals = leg.tracks[0], []
         elif track := _best(leg.tracks, stay, last_on):
@@ -75,9 +88,10 @@ def _fill(
                 way = Direction.DOWN if leg.origin == section.start else Direction.UP
                 inferred.append(Track(way, inferred=True))
                 spare[leg.origin].append(track := len(section.tracks) + len(inferred))
-        run.tracks[index], last_on[track] = track, stay
+        run.tracks[index], last = track, last_on.get(track, stay)
+        last_on[track] = stay if last[6] <= stay[6] or last[5] is run else (*stay[:6], last[6])
         inside.append(stay)
-        for _, _, _, _, their, rival in rivals:
+        for _, _, _, _, their, rival, _ in rivals:
             # A daily conflict comes round once in any 24 hours.
             if 0 <= enter < DAY if daily else 0 in (run.day, rival.day):
                 conflicts.append(
@@ -95,9 +109,9 @@ def _fill(
 
 
 def _clash(stay: _Stay, earlier: _Stay) -> bool:
-    if earlier[1] <= stay[0]:
-        return False
-    return earlier[4].leg.origin != stay[4].leg.origin or earlier[1] > stay[1]
+    if earlier[4].leg.origin != stay[4].leg.origin:
+        return earlier[6] > stay[0] and earlier[5] is not stay[5]
+    return earlier[1] > stay[0] and earlier[1] > stay[1]
 
 
 def _best(tracks: Sequence[int], stay: _Stay, last_on: dict[int, _Stay]) -> int:

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from datetime import date, datetime, time
 from math import ceil, floor
 
+from trainreg._checks import to_seconds
 from trainreg.errors import InvalidValueError
 from trainreg.journal import StoredRegistry, WallClock
 from trainreg.network import Direction
 from trainreg.registry import TrainState, events
-from trainreg.registry.base import to_seconds
 from trainreg.timetable.model import DAY, format_clock
 from trainreg.timetable.replay import When
 from trainreg.views.diagram.axis import Axis

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from trainreg.errors import InvalidValueError
 from trainreg.network import Direction
 from trainreg.registry import Stage, events
-from trainreg.registry.selection import Filters
+from trainreg.registry.queries import Filters
 from trainreg.views.web.documents import KINDS
 
 _KINDS = {name: kind for kind, name in KINDS.items()}

@@ -1,0 +1,210 @@
+"""The ledger to and from plain values: whole snapshots, and changes one by one.
+
+These shapes are part of the stored format. Add to them; never alter what one of them means.
+"""
+
+from collections.abc import Iterable, Sequence
+from itertools import takewhile
+from math import inf
+from operator import attrgetter
+from typing import Any
+
+from attrs import fields
+
+from trainreg.network import Direction, Network
+from trainreg.registry import changes
+from trainreg.registry.events import Event
+from trainreg.registry.ledger import Change, Ledger
+from trainreg.registry.queue import Node, Place
+from trainreg.registry.stages import Places
+from trainreg.registry.state import ARRIVAL, DEPARTURE, SECTION, Alarm
+from trainreg.train import BrakeMode, Train
+
+# How many facts a change of format 1 has, for the kinds that tell more of a train's way since.
+_FORMAT_1 = {"depart": 1, "cancel": 0, "insert": 0, "remove": 0, "berth": 0, "place": 6}
+_WITH_RECORD = frozenset(("register", "rewrite", "place"))
+_NOTHING_HELD: tuple[Any, ...] = None, ()
+_DEFAULTS = {field.name: field.default for field in fields(Train)}
+_values_of = attrgetter(*_DEFAULTS)
+
+
+def snapshot(ledger: Ledger) -> dict[str, Any]:
+    """Everything but the network and the command keys. Each queue's trains come front first."""
+    queues = [node.place.queue() for node in ledger.nodes.values() if node.front is None]
+    return {
+        "last_event": ledger.last_event,
+        "trains": [_train(node) for queue in queues for node in queue.trains(None)],
+        "handovers": [(*crossing, count) for crossing, count in ledger.handovers.items()],
+        "annotations": dict(ledger.annotations),
+    }
+
+
+def _train(node: Node) -> tuple[Any, ...]:
+    way = {
+        "trail": [lane.key() for lane in node.trail],
+        "left_platform": node.left_platform,
+        "route_from": node.route_from,
+        "heading": node.heading and node.heading.key(),
+        "held": node.held,
+    }
+    known = {name: fact for name, fact in way.items() if fact}
+    return (
+        _record_to_plain(node.record),
+        node.place.key(),
+        node.stood and node.stood.key(),
+        node.brake_mode,
+        sorted(node.alarms),
+        node.head,
+        node.tail if node.measured else None,
+        node.speed,
+        node.acceleration,
+        node.time,
+        node.reported_at,
+        node.platform,
+        node.safe_tail if node.safe_tail < inf else None,
+        *([known] if known else []),
+    )
+
+
+def restore(network: Network, plain: dict[str, Any]) -> Ledger:
+    """Build the ledger that `snapshot` saw, on its network or one that extends it."""
+    ledger = Ledger(network)
+    for record, place, stood, brake_mode, alarms, head, tail, *rest in plain["trains"]:
+        node = Node(_record(record), find(ledger.places, place), 0.0)
+        node.stood, node.brake_mode = stood and find(ledger.places, stood), BrakeMode(brake_mode)
+        if alarms:
+            node.alarms = frozenset(map(Alarm, alarms))
+        node.put_head(float(head))
+        if tail is not None:
+            node.tail, node.measured = tail, True
+        node.speed, node.acceleration, node.time, node.reported_at = map(float, rest[:4])
+        node.platform, node.safe_tail = rest[4], inf if rest[5] is None else rest[5]
+        _set_way(ledger.places, node, rest[6] if rest[6:] else {})
+        ledger.rank(node)
+        ledger.link(node)
+    for line, origin, destination, count in plain["handovers"]:
+        ledger.handovers[line, origin, destination] = count
+    ledger.annotations.update(plain["annotations"])
+    ledger.last_event = plain["last_event"]
+    return ledger
+
+
+def _set_way(places: Places, node: Node, way: dict[str, Any]) -> None:
+    """A trail ends at a section that a new station has divided."""
+    lanes: Any = map(places.find_lane, way.get("trail", ()))
+    node.trail, node.held = tuple(takewhile(bool, lanes)), tuple(map(tuple, way.get("held", ())))
+    node.left_platform, node.route_from = way.get("left_platform"), way.get("route_from", 0.0)
+    node.heading = places.find_lane(way["heading"]) if "heading" in way else None
+
+
+def find(places: Places, key: Sequence[Any]) -> Place:
+    """The place of this `Place.key`."""
+    stage, line, station, *rest = key
+    start = places.stages(station)
+    if stage == "in_station":
+        way, came_from, line_assumed = rest
+        return places.in_station(line, start, way and Direction(way), came_from, line_assumed)
+    destination, track, bureau = rest
+    place = places.departure(start, places.leg(start, destination, line, None), track)
+    for _ in range((DEPARTURE, SECTION, ARRIVAL).index(stage)):
+        place = place.onward
+    return place if place.bureau == bureau or place.across is None else place.across
+
+
+def stored(log: list[Change]) -> list[Change]:
+    """Changes as they are encoded. The encoder itself takes the key of a place or lane."""
+    return [
+        (*change[:3], _record_to_plain(change[3]), *change[4:])
+        if change[0] in _WITH_RECORD
+        else change
+        for change in log
+    ]
+
+
+def apply(ledger: Ledger, logged: Iterable[Sequence[Any]]) -> None:
+    """Make stored changes again for good, with the same events. Nothing is checked."""
+    redo(ledger, logged)
+    ledger.forget(0)
+
+
+def events_of(ledger: Ledger, change: Sequence[Any]) -> list[Event]:
+    """Apply one change to a ledger that no registry serves, and return its events."""
+    stop = ledger.outbox.subscribe(id, (Event,))
+    apply(ledger, (change,))
+    stop()
+    found = [event for _, event, _ in ledger.outbox.entries]
+    ledger.outbox.entries.clear()
+    return found
+
+
+def redo(ledger: Ledger, logged: Iterable[Sequence[Any]]) -> None:
+    """As `apply`, but in a way that can be taken back."""
+    nodes, places = ledger.nodes, ledger.places
+    for kind, train, time, *facts in logged:
+        at = float(time or 0.0)
+        match kind:
+            case "locate":
+                head, tail, speed, acceleration, brake = facts
+                mode = brake and BrakeMode(brake)
+                motion = float(head), tail, float(speed), acceleration, mode
+                changes.locate(ledger, nodes[train], at, *motion)
+            case "depart":
+                changes.depart(ledger, nodes[train], at, find(places, facts[0]), [*facts, 0.0][1])
+            case "insert" | "remove":
+                getattr(changes, kind)(ledger, nodes[train], at)
+            case "berth" | "cancel":
+                getattr(changes, kind)(ledger, nodes[train], at, [*facts, 0.0][0])
+            case "hand_over":
+                place: Any = nodes[train].place
+                key, *crossing = facts or (place.across.key(), *place.key()[1:4])
+                changes.hand_over(ledger, nodes[train], at, find(places, key), tuple(crossing))
+            case "turn":
+                changes.turn(ledger, nodes[train], at, find(places, *facts))
+            case "drop" | "set_platform":
+                getattr(changes, kind)(ledger, nodes[train], at, *facts)
+            case "hold" | "hold_tail":
+                tail, heading, held = (*facts, *_NOTHING_HELD)[:3]
+                lane, pieces = heading and places.find_lane(heading), tuple(map(tuple, held))
+                changes.hold(ledger, nodes[train], at, inf if tail is None else tail, lane, pieces)
+            case "raise_alarm" | "clear_alarm":
+                getattr(changes, kind)(ledger, nodes[train], at, Alarm(facts[0]), *facts[1:])
+            case "register":
+                record, key, platform, *split = facts
+                place, whole = find(places, key), nodes[split[0]] if any(split) else None
+                changes.register(ledger, _record(record), at, place, platform, whole)
+            case "rewrite":
+                changes.rewrite(ledger, nodes[train], at, _record(facts[0]), *facts[1:])
+            case "place":
+                place, front = find(places, facts[1]), facts[2] and nodes[facts[2]]
+                changes.put(ledger, _record(facts[0]), at, place, front, facts[3:6])
+            case "annotate":
+                changes.annotate(ledger, facts[0], at, facts[1])
+            case "use_key":
+                changes.use_key(ledger, *facts)
+            case _:
+                raise ValueError(f"unknown kind of change {kind!r}")
+        if _FORMAT_1.get(kind) == len(facts):
+            _forget_way(ledger, nodes[train])
+
+
+def _forget_way(ledger: Ledger, node: Node) -> None:
+    """A change of format 1 leaves no more known than its snapshots hold, so that the two agree."""
+    _set_way(ledger.places, node, {})
+    node.stood = node.stood if node.stage is DEPARTURE else None
+    ledger.retrace(node)
+
+
+def _record_to_plain(record: Train) -> dict[str, Any]:
+    """The fields that differ from their defaults."""
+    rows = zip(_DEFAULTS.items(), _values_of(record), strict=True)
+    return {name: value for (name, default), value in rows if value != default}
+
+
+def _record(plain: dict[str, Any]) -> Train:
+    """Rebuild a record without validating it: it was valid by the rules of its day."""
+    values = {"id": plain["id"], "length": plain["length"], "number": plain["number"]}
+    values["traction"] = tuple(map(tuple, plain.get("traction", ())))
+    record = object.__new__(Train)
+    for name, default in _DEFAULTS.items():
+        object.__setattr__(record, name, values.get(name, plain.get(name, default)))
+    return record

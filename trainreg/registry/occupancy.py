@@ -1,0 +1,107 @@
+"""What control asks about where vehicles are. Use it inside `Registry.reading`."""
+
+from typing import Any
+
+from trainreg.network import Leg
+from trainreg.registry.extent import berth_of, holders, marks_on, trails_towards
+from trainreg.registry.ledger import Ledger
+from trainreg.registry.lookahead import sight_of
+from trainreg.registry.native import native
+from trainreg.registry.queue import Lane, Node
+from trainreg.registry.state import DEPARTURE, TrainState
+
+# A train, where the nearest vehicle ahead of it is as its head is measured, and whose that is.
+Outlook = tuple[TrainState, float, TrainState | None]
+
+
+@native
+class Occupancy:
+    """Lanes are named by `Lane.key`."""
+
+    _ledger: Ledger
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+
+    def train(self, train_id: str) -> TrainState | None:
+        return self._ledger.nodes[train_id].state() if train_id in self._ledger.nodes else None
+
+    def lanes(self) -> list[Any]:
+        return [lane.key() for lane in self._ledger.places.lanes() if lane.first is not None]
+
+    def standing(self) -> list[TrainState]:
+        return [n.state() for s in self._ledger.places.stations.values() for n in s.trains(None)]
+
+    def measured_from(self, station: str) -> list[TrainState]:
+        """The trains in a station, and on the lanes out of it."""
+        stages = self._ledger.places.stages(station)
+        return [n.state() for queue in (stages, *stages.departures) for n in queue.trains(None)]
+
+    def trails_towards(self, train_id: str, station: str) -> bool:
+        return trails_towards(self._ledger.nodes[train_id], station)
+
+    def opposing(self, key: Any, but: str) -> str | None:
+        """The first train, but for one, that locks a lane's track the other way."""
+        found = holders(self._lane(key), self._ledger.nodes.get(but))
+        return found[0].record.id if found else None
+
+    def waiting(self, key: Any) -> list[TrainState]:
+        """The trains that have a departure route onto a lane, in their turn."""
+        return [node.state() for node in self._lane(key).trains(DEPARTURE)]
+
+    def outlooks(self, key: Any, reach: float) -> list[Outlook]:
+        """Of each train of a lane, front first, up to `reach` metres past the next post."""
+        node: Node
+        lane, found, in_order = self._lane(key), [], True
+        nodes = lane.trains(None)
+        for node in nodes:
+            if node.front is not None and (
+                node.head > node.front.rearmost or node.stage is DEPARTURE
+            ):
+                in_order = False
+        for node in nodes:
+            sight = sight_of(self._ledger.places, node, lane.length + reach, reach)
+            sight.stopping = True
+            sight.look(None, in_order)
+            leader = None if sight.found is None else sight.found.state()
+            found.append((node.state(), sight.position, leader))
+        return found
+
+    def outlook_through(self, train_id: str, leg: Leg, track: Any, reach: float) -> Outlook:
+        """Of a train that runs on through its station, over one track of `leg`."""
+        places, node = self._ledger.places, self._ledger.nodes[train_id]
+        offset = 0.0 if node.place.lane is None else node.place.lane.length
+        sight = sight_of(places, node, offset + leg.length + reach, reach)
+        sight.own_platform()
+        if sight.leg(places.stages(leg.origin), leg, offset, track):
+            sight.stopping = True
+            sight.beyond(places.stages(leg.destination), leg, offset + leg.length, None)
+        return node.state(), sight.position, None if sight.found is None else sight.found.state()
+
+    def extents_along(self, leg: Leg) -> list[tuple[str, float, float, tuple[Any, ...]]]:
+        """Each train on or next to a leg: its id, its ends from the origin, and possible tracks."""
+        start, end = (self._ledger.places.stages(name) for name in (leg.origin, leg.destination))
+        found: list[tuple[Node, float, float, Any]] = []
+        for lane in start.departures:
+            if lane.section is leg.section:
+                found += [(n, n.rearmost, n.head, lane.track) for n in lane.trains(None)]
+                found += [(m.node, m.low, m.high, lane.track) for m in marks_on(lane)]
+        for lane in start.arrivals:
+            before = lane.trains(None) if lane.start is not end else []
+            found += [(n, n.rearmost - lane.length, n.head - lane.length, None) for n in before]
+        standing = [*marks_on(start), *map(berth_of, start.trains(None))]
+        found += [(m.node, m.low, m.high, None) for m in standing if m.loose and m.side != end.name]
+        beyond = [n for queue in (end, *end.departures) for n in queue.trains(None)]
+        for mark in [*marks_on(end), *map(berth_of, beyond)]:
+            if mark.trails_towards(start.name):
+                found.append((mark.node, leg.length + mark.low, leg.length + mark.high, None))
+        return [(n.record.id, a, b, (on,) if on else _tracks(n, leg)) for n, a, b, on in found]
+
+    def _lane(self, key: Any) -> Lane:
+        lane = self._ledger.places.find_lane(key)
+        assert lane is not None
+        return lane
+
+
+def _tracks(node: Node, leg: Leg) -> tuple[Any, ...]:
+    return (*leg.tracks, node.place.track, *[lane.track for lane in node.trail[:1]])
