@@ -63,19 +63,24 @@ def behind(network, train):
     return {leg.origin for leg in into} - faces
 
 
+def still_on_platform(train):
+    platform = {"departure": train.platform, "section": train.left}.get(train.stage)
+    return bool(platform) and train.safe_tail < train.route_from
+
+
 def intervals(network, train):
     """All that a train may cover, but for its part on its own lane."""
     low, high = train.safe_tail, max(train.head, train.tail)
     parted = "integrity" in train.alarms
     found = list(train.held)
-    if not train.leg or low < 0:
-        platform = train.platform if train.stage in ("in_station", "departure") else train.left
+    platform = train.platform if train.stage in ("in_station", "departure") else train.left
+    if not train.leg or low < 0 or still_on_platform(train):
         sides, start = behind(network, train), (base(train), low, high, trail_of(train))
         found += _back(network, *start, sides, train.track, parted, None if parted else platform)
     if not train.leg and high > 0:
         sides = behind(network, train)
         came = train.heading or (train.trail[0] if train.trail else (None, None))
-        out = low > 0 or bool(train.heading)
+        out = (low > 0 and not (platform and not parted and high < 1000)) or bool(train.heading)
         back = sides.pop() if len(sides) == 1 and _knows_side(network, train) else None
         found += _on(network, train.station, back, low, high, came[1], out, out, train.heading)
     elif train.leg:
@@ -88,7 +93,8 @@ def intervals(network, train):
                 for g in distinct(network.legs(leg.origin, leg.destination))
             ]
         if high > length:
-            ends, out = (low - length, high - length), low > length or train.stage == "section"
+            ends, out = (low - length, high - length), train.stage == "section"
+            out = out or (low > length and not (platform and high - length < 1000))
             found += _on(network, leg.destination, leg.origin, *ends, train.track, True, out, None)
     return found
 
@@ -205,7 +211,10 @@ def gaps(network, trains, train):
                 may.append(offset + other.safe_tail)
             elif own and other.lane == train.lane:
                 past = other.head > max(train.head, 0) and is_out(other)
-                if is_before(trains, other, train) or (past and not side_by_side(other, train)):
+                shut_in = other.stage == "departure" and other.head < train.head
+                shut_in = shut_in and other.platform and other.platform == train.platform
+                before = is_before(trains, other, train) and not shut_in
+                if before or (past and not side_by_side(other, train)):
                     must.append(other.safe_tail)
             for interval in covered:
                 _meet(train, interval, leg, offset, own, must, may)
@@ -218,7 +227,8 @@ def gaps(network, trains, train):
             may += [other.safe_tail, -other.head] * (base(other) == base(train))
         # A train with no way behind it has no interval there, but may still be met.
         for leg, offset, _ in ways(network, train):
-            if base(other) == leg.destination and (not other.leg or other.safe_tail < 0):
+            there = not other.leg or other.safe_tail < 0 or still_on_platform(other)
+            if base(other) == leg.destination and there:
                 _may_meet(train, other, leg, offset, may)
         in_doubt = {*other.held_at} & {
             base(train),

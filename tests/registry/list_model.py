@@ -271,6 +271,7 @@ class ListModel:
         entry = self.find(name)
         parted = "integrity" in entry.alarms
         signed = entry.head < 0 or (entry.left_at is not None and not parted and entry.left_at < 0)
+        signed = signed or (entry.stage == "in_station" and entry.trail)
         refuse(bad_number(abs(head) if signed else head, speed, at))
         if at < entry.time:
             return False

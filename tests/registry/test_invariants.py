@@ -37,7 +37,7 @@ def run_against(ledger):
 
 
 def lose_a_mark(ledger):
-    changes.locate(ledger, ledger.nodes["G1"], 0, 5100, None, 0, None, None)
+    changes.locate(ledger, ledger.nodes["G1"], 0, 5100, 4900, 0, 0, None)
     ledger.nodes["G1"].marks = None
 
 
@@ -58,7 +58,10 @@ def lose_a_mark(ledger):
         (run_against, "opposite directions"),
         (lambda ledger: ledger.index.addresses.clear(), "address index"),
         (lambda ledger: ledger.index.numbers.clear(), "number index"),
-        (lambda ledger: ledger.nodes["G1"].place.group.places.clear(), "group index"),
+        (
+            lambda ledger: ledger.index.group(ledger.nodes["G1"].place.group()).places.clear(),
+            "group index",
+        ),
         (lambda ledger: ledger.index.listings["line", "Branch"].clear(), "group index"),
         (lambda ledger: ledger.index.counts.clear(), "lines' counts"),
         (set_on("G1", head=3100), "kilometre index"),

@@ -67,20 +67,24 @@ class Granting:
             if leader is not None and (behind := self._behind(key, position, leader))[0] < limit[0]:
                 limit = behind
             if stage is _DEPARTURE:
-                departing.append((state, limit))
+                departing.append((state, limit, leader and leader.id))
             else:
                 found[state.id] = _authority(state, limit)
         if not departing:
             return
-        # Trains leave in turn, after one that has authority to run through.
+        # Trains leave in turn, after one that has authority to run through. One that stands behind
+        # another lets that one go first.
+        later = {state.id for state, _, _ in departing}
         claimant = self.routes.claimant(key)
         turn: _Limit = inf, _TRAIN, "", 0.0
-        if claimant and claimant not in (state.id for state, _ in departing):
+        if claimant and claimant not in later:
             turn = 0.0, _TRAIN, claimant, 0.0
-        for state, limit in sorted(departing, key=lambda entry: entry[0].id != claimant):
+        for state, limit, barred_by in sorted(departing, key=lambda entry: entry[0].id != claimant):
             limit = min(limit, turn, key=_end)
             found[state.id] = _authority(state, (max(limit[0], state.head), *limit[1:]))
-            turn = min(turn, self._behind(key, state.safe_tail, state), key=_end)
+            later.remove(state.id)
+            if barred_by not in later:
+                turn = min(turn, self._behind(key, state.safe_tail, state), key=_end)
 
     def _without_route(self, key: LaneKey) -> _Limit:
         """How far a train may go on a lane that is empty ahead, with no arrival route."""

@@ -258,7 +258,7 @@ class History:
 
 
 def _visit(state: TrainState, arrived: float | None) -> Visit:
-    station, origin = str(state.station), state._where.came_from
+    station, origin = str(state.station), None if state.leg else state._where.origin
     return Visit(
         state.id, state.service, state.number, station, state.line, state.platform, origin, arrived
     )

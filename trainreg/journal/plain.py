@@ -146,6 +146,7 @@ def redo(ledger: Ledger, logged: Iterable[Sequence[Any]]) -> None:
             case "locate":
                 head, tail, speed, acceleration, brake = facts
                 mode = brake and BrakeMode(brake)
+                tail, acceleration = (inf if x is None else x for x in (tail, acceleration))
                 motion = float(head), tail, float(speed), acceleration, mode
                 changes.locate(ledger, nodes[train], at, *motion)
             case "depart":

@@ -4,7 +4,7 @@ from math import inf
 from typing import Any
 
 from trainreg.registry.changes import clear_alarm, hand_over, raise_alarm
-from trainreg.registry.extent import id_of, marks_at, marks_of, marks_on
+from trainreg.registry.extent import STATION_REACH, id_of, marks_at, marks_of, marks_on
 from trainreg.registry.ledger import Ledger
 from trainreg.registry.lookahead import look_for_overlap
 from trainreg.registry.queue import Lane, Node
@@ -31,7 +31,9 @@ def survey(node: Node) -> float:
         if rear.alarms or (rear.head > node.rearmost and rear.is_out(0.0)):
             return -inf
         rear = rear.rear if rear.stage is DEPARTURE else None  # These may start in any order.
-    if node.rearmost < 0.0 or (front is not None and (front.alarms or front.platform is not None)):
+    if node.rearmost < (0.0 if node.left_platform is None else STATION_REACH):
+        return -inf
+    if front is not None and (front.alarms or front.platform is not None):
         return -inf
     end = lane.length if front is None or front.rearmost > lane.length else front.rearmost
     if node.place.across is None:
@@ -101,7 +103,9 @@ def near(node: Node) -> list[Node]:
     others: list[Node] = []
     for mark in marks_of(node) if node.marks or node.platform or node.left_platform else []:
         on: Any = mark.queue
-        marks += [m for m in marks_at(on) if m.platform == mark.platform] if mark.platform else []
+        if mark.platform:
+            marks += [m for m in marks_at(on) if m.platform == mark.platform]
+            others += [n for out in on.departures for n in out.trains(None) if n.left_platform]
         for side in filter(None, (on, on.opposite) if mark.sure else ()):
             marks, others = marks + marks_on(side), others + side.trains(None)
     others += [mark.node for mark in marks]

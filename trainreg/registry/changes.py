@@ -108,19 +108,20 @@ def locate(
     node: Node,
     at: float,
     head: float,
-    tail: Any,
+    tail: float,
     speed: float,
-    rate: Any,
+    rate: float,
     brake: Any,
 ) -> None:
-    """Without a `tail` it is a length behind the head. Acceleration and brake stay unless given."""
+    """An infinite `tail` is a length behind the head. An infinite `rate`, or no brake, stays."""
     ledger.save_motion(node)
     if ledger.logging:
-        ledger.log.append(("locate", node.record.id, at, head, tail, speed, rate, brake))
+        given = head, None if tail == inf else tail, speed, None if rate == inf else rate, brake
+        ledger.log.append(("locate", node.record.id, at, *given))
     node.put_head(head)
-    if tail is not None:
+    if tail < inf:
         node.tail, node.measured = tail, True
-    if rate is not None:
+    if rate < inf:
         node.acceleration = rate
     if brake is not None:
         node.brake_mode = brake

@@ -8,6 +8,7 @@ of recovery can be made twice, in case it is cut short itself.
 import sys
 from collections.abc import Callable
 from contextlib import ContextDecorator
+from math import inf
 from threading import get_ident
 from typing import Any, Protocol, TypeVar
 from weakref import ref
@@ -190,7 +191,7 @@ class Core:
             self.phase = _CHECKING  # The clock is the caller's code, and may query.
             reading = self.clock()
             self.phase = _CHANGING
-        seconds: float = reading if type(reading) is float else -1.0
+        seconds = plain_number(reading)
         if not 0.0 <= seconds < 1e15:
             seconds = _checks.to_seconds(reading, *([] if node is None else [node.record.id]))
         if node is not None and seconds < node.time and at is None:
@@ -359,6 +360,14 @@ def find(ledger: Ledger, train_id: Any) -> Node:
         return ledger.nodes[train_id]
     except (KeyError, TypeError):
         raise refusals.unknown_train(ledger, train_id) from None
+
+
+def plain_number(value: Any) -> float:
+    """A float or an int as a float, and anything else as infinity, to be checked at leisure."""
+    number: float = inf
+    if type(value) is float or (type(value) is int and value.bit_length() < 64):
+        number = value
+    return number + 0.0
 
 
 def _task() -> object:

@@ -4,10 +4,10 @@ An extent runs from the safe tail to the head. Queues show the usual part of it:
 train's own lane, and that at the station which it measures from. Every other part is a `Mark` on
 the station or lane where it lies, so that whoever looks at a piece of track needs no search.
 
-A station is a post with platform tracks beside it. A whole train that touches the post is taken
-to be on one of those: it may be in the way of a train that comes in, but does not hold the
-section. Vehicles are out on a section's track if the train has parted, covers that section from
-end to end, or has run on past the station. Where the way is not known, every way is marked.
+A station is a post with platform tracks beside it. A whole train that touches the post, or names
+its platform track and is within reach, is on one of those: it may be in the way of a train that
+comes in, but does not hold the section. Vehicles are out on a section's track if the train has
+parted, covers it from end to end, or has run on past the station. Every possible way is marked.
 """
 
 from math import inf
@@ -18,7 +18,7 @@ from trainreg.registry.queue import Lane, Mark, Node, Place, Queue, Stages
 from trainreg.registry.stages import Places
 from trainreg.registry.state import ARRIVAL, INTEGRITY, SECTION
 
-# Metres. A head that is further short of the post is out in the section, whatever its stage.
+# Metres. A head that is further from the post is out in the section, whatever its stage.
 STATION_REACH = 1000.0
 
 
@@ -82,7 +82,7 @@ def marks_at(stages: Stages) -> list[Mark]:
     for lane in stages.departures:
         node = lane.last
         while node is not None:
-            if node.rearmost < 0.0:
+            if _is_leaving(node):
                 found.append(berth_of(node))
             node = node.front
     return found
@@ -102,7 +102,15 @@ def marks_of(node: Node) -> list[Mark]:
     while mark is not None:
         found.append(mark)
         mark = mark.sibling
-    return [berth_of(node), *found] if node.place.lane is None or node.rearmost < 0.0 else found
+    return [berth_of(node), *found] if node.place.lane is None or _is_leaving(node) else found
+
+
+def _is_leaving(node: Node) -> bool:
+    """Whether a train on a lane has vehicles behind the post, or where it stood on its platform."""
+    if node.rearmost < 0.0:
+        return True
+    platform = node.left_platform if node.stage is SECTION else node.platform
+    return platform is not None and node.stage is not ARRIVAL and node.rearmost < node.route_from
 
 
 def is_parted(node: Node) -> bool:
@@ -180,9 +188,9 @@ def _side(node: Node) -> str | None:
     lane = _way_out(node)
     side = None if came_by is None else came_by.start.name
     if side is None and stood is not None and stood.direction is not None:
-        legs = stood.stages.legs_in
-        sides = [g.origin for g in legs if g.origin == stood.came_from][:1]
-        sides = sides or [g.origin for g in legs if (g.line, g.direction) == stood.group.key[1:3]]
+        legs, way = stood.stages.legs_in, (stood.line, stood.direction)
+        sides = [g.origin for g in legs if g.origin == stood.origin][:1]
+        sides = sides or [g.origin for g in legs if (g.line, g.direction) == way]
         side = sides[0] if len(sides) == 1 else None
     return None if side is None or (lane is not None and side == lane.end.name) else side
 
@@ -223,7 +231,8 @@ def _trace_back(places: Places, node: Node, stages: Stages, mark: Mark) -> None:
 def _trace_on(places: Places, node: Node, stages: Stages, mark: Mark) -> None:
     """Mark what a train covers past a station that it has no route out of."""
     own = node.heading or node.place.lane or (node.trail[0] if node.trail else None)
-    out = mark.low > 0.0 or node.stage is SECTION or node.heading is not None
+    past = mark.low > 0.0 and (mark.platform is None or mark.high >= STATION_REACH)
+    out = past or node.stage is SECTION or node.heading is not None
     reached: dict[Lane, float] = {}
     pending = [(stages, mark, node.heading, True)] if mark.high > 0.0 else []
     for stages, mark, known, sure in pending:

@@ -62,7 +62,7 @@ class Index:
             self.counts[key] = self.counts.get(key, 0) + trains
 
     def enlist(self, place: Place) -> None:
-        place.group.places.append(place)
+        self.group(place.group()).places.append(place)
         place.listed = True
 
     def matching(self, wanted: Filter) -> list[Node]:
@@ -72,7 +72,7 @@ class Index:
         self.torn += 1
         listing = ("line", wanted[1]) if wanted[1] else ("bureau", wanted[0])
         for group in self.listings.get(listing, ()) if listing[1] else self.groups.values():
-            if group.places and accepts(wanted, group):
+            if group.places and accepts(wanted, group.key):
                 for place in group.places:
                     trains = [n for n in place.queue().trains(place.stage) if n.place is place]
                     place.listed = len(trains) > 0
@@ -126,5 +126,5 @@ def held_address(record: Train) -> str | None:
         return record.address
 
 
-def accepts(wanted: Filter, group: Group) -> bool:
-    return False not in [wanted[n] is None or wanted[n] == group.key[n] for n in range(4)]
+def accepts(wanted: Filter, group: Filter) -> bool:
+    return False not in [wanted[n] is None or wanted[n] == group[n] for n in range(4)]

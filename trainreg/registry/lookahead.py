@@ -13,7 +13,7 @@ from attrs import frozen
 
 from trainreg.network import Leg
 from trainreg.registry.delivery import build
-from trainreg.registry.extent import berth_of, is_in, marks_at, trails_towards
+from trainreg.registry.extent import STATION_REACH, berth_of, is_in, marks_at, trails_towards
 from trainreg.registry.native import untracked
 from trainreg.registry.queue import Lane, Mark, Node, Stages
 from trainreg.registry.stages import Places
@@ -72,13 +72,20 @@ class Sight:
         # A head at the very post says that a train is in the station, and not where.
         if own.platform is None or (self.sure and node.head == 0.0):
             return
-        for mark in marks_at(node.place.stages) if node.place.lane is None or own.low < 0.0 else []:
+        for mark in marks_at(node.place.stages) if own.low < STATION_REACH else []:
+            other = mark.node
             if mark.platform != own.platform or self._ignores(mark):
                 pass
             elif own.side not in mark.faces and mark.side not in own.faces:
-                self._offer(mark.node, mark.low, mark.high > node.head)
-            elif node.head != 0.0 or not (node.held or mark.node.held):  # Else one has just turned.
-                self._offer(mark.node, 0.0 - mark.high, -mark.low > node.head)
+                # Split, it may be the rear part: a part that has said where it is settles that.
+                unsure = node.safe_tail < inf and not _vague(other)
+                head = min(node.head, node.rearmost + node.length) if unsure else node.head
+                self._offer(other, mark.low, mark.high > head)
+            elif node.head == 0.0 and node.held:  # It has just turned: ask where it stood.
+                stood = max([piece[2] for piece in node.held if piece[0] == "station"] or [0.0])
+                self._offer(other, 0.0 - mark.high, mark.high < stood)
+            elif node.head != 0.0 or other.head != 0.0 or not other.held:
+                self._offer(other, 0.0 - mark.high, -mark.low > node.head)
 
     def leg(self, stages: Stages, leg: Leg, offset: float, track: int) -> bool:
         """A leg beyond a station, on one `track` or with 0 on any. True if it is clear."""
@@ -136,7 +143,7 @@ class Sight:
         node, other = self.node, self.node.front
         while other is not None:
             counts = other.stage is not DEPARTURE or self.out < 0.0 or self._is_past(other)
-            counts = counts and not (self.sure and _beside(node, other))
+            counts = counts and not ((self.sure and _beside(node, other)) or _bars(node, other))
             if counts and other.rearmost < self.position:
                 self.found, self.position, self.tie = other, other.rearmost, ""
                 in_order = in_order or self.sure
@@ -184,7 +191,7 @@ class Sight:
         along, others = [], []
         for leg in stages.legs_out:
             if self.stopping or direction is None or leg.line != line:
-                if leg.destination != (place.came_from if came_by is None else came_by.origin):
+                if leg.destination != (came_by or place).origin:
                     others.append(leg)
             elif leg.direction is direction:
                 along.append(leg)
@@ -222,6 +229,12 @@ def _beside(node: Node, other: Node) -> bool:
     """Whether two arriving trains have come in to different platform tracks."""
     named = node.stage is ARRIVAL and other.stage is ARRIVAL and other.platform is not None
     return named and other.platform != node.platform and is_in(node)
+
+
+def _bars(node: Node, other: Node) -> bool:
+    """Whether a departing train stands in front of one whose turn is earlier, on its platform."""
+    named = other.stage is DEPARTURE and other.platform is not None
+    return named and other.platform == node.platform and other.head < node.head
 
 
 def _vague(node: Node) -> bool:

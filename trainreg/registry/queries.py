@@ -42,6 +42,7 @@ _NARROW = ("station", "section", "track", "number", "address", "between")
 def train(ledger: Ledger, train_id: str) -> TrainState:
     node = find(ledger, train_id)
     prefetch(node)
+    prefetch(node.record)
     prefetch(node.place)
     return node.state()
 
@@ -134,7 +135,7 @@ def _select(ledger: Ledger, filters: Filters) -> list[Node]:
         raise InvalidValueError(f"track must be a number and needs section=, but is {track!r}")
 
     if answers:
-        nodes = [node for node in answers[0] if accepts(wanted, node.place.group)]
+        nodes = [node for node in answers[0] if accepts(wanted, node.place.group())]
         nodes = nodes if track is None else [n for n in nodes if n.place.track == track]
         for answer in answers[1:]:
             nodes = list(filter(set(answer).__contains__, nodes))

@@ -117,20 +117,23 @@ class Place(Location):
     stages: Stages
     # The next stage's. For a place in a station, the departure that was last given by default.
     onward: Place
-    group: Group
     listed: bool
+    line_assumed: bool
 
     def queue(self) -> Queue:
         if self.lane is None:
             return self.stages
         return self.lane
 
+    def group(self) -> tuple[Any, ...]:
+        return self.bureau, self.line, self.direction, self.stage
+
     def key(self) -> tuple[Any, ...]:
         """The place by name, as a journal stores it. `Places.find` is the way back."""
         lane = self.lane
         if lane is None:
             way = self.direction
-            return self.stage, self.line, self.station, way, self.came_from, self.line_assumed
+            return self.stage, self.line, self.station, way, self.origin, self.line_assumed
         return self.stage, self.line, lane.start.name, lane.end.name, self.track, self.bureau
 
 
@@ -183,15 +186,14 @@ class Node:
     brake_mode: BrakeMode
     # Whether the tail was reported, rather than taken to be a length behind the head.
     measured: bool
-    stage: Stage
-    record: Train
     # While it has `met` them: its neighbours, as a state gives them. A lookup then fetches no node.
     met: bool
     front_record: Train | None
     rear_record: Train | None
     front_address: str | None
     rear_address: str | None
-    address: str | None
+    stage: Stage
+    record: Train
     # In a lane these cross from stage to stage: the train in front may be arriving.
     front: Node | None
     rear: Node | None
@@ -241,7 +243,7 @@ class Node:
         self.rear_record = rear.record if rear is not None and rear.stage is SECTION else None
         self.front_address = None if self.front_record is None else self.front_record.address
         self.rear_address = None if rear is None else rear.record.address
-        self.address, self.met = self.record.address, True
+        self.met = True
 
     def follows(self, other: Node) -> bool:
         """Whether this train belongs behind the other in their queue."""
@@ -262,7 +264,7 @@ class Node:
         state._speed, state._time, state._reported_at = self.speed, self.time, self.reported_at
         state._acceleration, state._brake_mode = self.acceleration, self.brake_mode
         state._alarms, state._front, state._rear = self.alarms, self.front_record, self.rear_record
-        state._address, state._front_address = self.address, self.front_address
+        state._address, state._front_address = self.record.address, self.front_address
         state._rear_address, state._expected = self.rear_address, None
         if self.rear_record is None and self.rear is not None and self.stage is SECTION:
             state._expected = self.rear.record

@@ -11,11 +11,11 @@ from trainreg.errors import InvalidValueError, TrainregError
 from trainreg.registry import changes
 from trainreg.registry.alarms import assess, is_clear, near_before
 from trainreg.registry.changes import locate
-from trainreg.registry.core import Command, Core, find
+from trainreg.registry.core import Command, Core, find, plain_number
 from trainreg.registry.extent import is_parted
 from trainreg.registry.ledger import Ledger
 from trainreg.registry.queue import Lane, Node
-from trainreg.registry.state import INTEGRITY
+from trainreg.registry.state import IN_STATION, INTEGRITY
 from trainreg.train import BrakeMode
 
 _BRAKE_MODES = {mode.value: mode for mode in BrakeMode}
@@ -101,35 +101,29 @@ def _any_undated(reports: list[Any]) -> bool:
 
 def _record(core: Core, node: Node, row: tuple[Any, ...], now: float | None) -> bool:
     """Check a report and, unless it is old, write it down with what it says of integrity."""
-    head: float
-    speed: float
-    _, given_head, given_speed, given_at, tail, acceleration, brake = row
-    # Short of the post, or somewhere behind a head that is in doubt, a train may say so.
-    signed = node.head < 0.0 or (node.safe_tail < 0.0 and not is_parted(node))
+    _, given_head, given_speed, given_at, given_tail, given_rate, brake = row
+    # Having come in, or somewhere behind a head that is in doubt, it may be short of the post.
+    signed = node.head < 0.0 or (node.stage is IN_STATION and len(node.trail) > 0)
+    signed = signed or (node.safe_tail < 0.0 and not is_parted(node))
     head = _number(given_head, "head", node, signed)
     speed = node.speed if given_speed is None else _number(given_speed, "speed", node, False)
-    if tail is not None and not _is_float(tail):
-        tail = _checks.finite(tail, "tail", node.record.id)
-    if acceleration is not None and not _is_float(acceleration):
-        acceleration = _checks.finite(acceleration, "acceleration", node.record.id)
+    tail = inf if given_tail is None else _number(given_tail, "tail", node, True)
+    rate = inf if given_rate is None else _number(given_rate, "acceleration", node, True)
     if brake is not None:
         known = _BRAKE_MODES.get(brake) if isinstance(brake, str) else None
         if known is None:
             known = _checks.member(BrakeMode, brake, "brake_mode", node.record.id)
         brake = known
-    at = core.time(
-        max(now, node.time) if given_at is None and now is not None else given_at, node, False
-    )
+    if given_at is None and now is not None:
+        given_at = max(now, node.time)
+    at = core.time(given_at, node, False)
     if at < node.time:
         return False
 
     ledger = core.ledger
     parted = node.safe_tail < inf and is_parted(node)
-    whole = not parted
-    if tail is not None:
-        measured: float = tail
-        whole = abs(head - measured - node.length) <= core.tolerance
-    elif parted:
+    whole = abs(head - tail - node.length) <= core.tolerance if tail < inf else not parted
+    if parted and tail == inf:
         tail = node.tail  # Once the train has parted, its head says nothing of its tail.
     if not whole:
         rearmost = min(node.rearmost, tail, head - node.length if head < node.head else inf)
@@ -137,7 +131,7 @@ def _record(core: Core, node: Node, row: tuple[Any, ...], now: float | None) -> 
             changes.hold(ledger, node, at, rearmost, node.heading, node.held)
     elif not parted and node.head > node.clear_to:
         _let_go(ledger, node, at, head)
-    locate(ledger, node, at, head, tail, speed, acceleration, brake)
+    locate(ledger, node, at, head, tail, speed, rate, brake)
     if whole and parted:
         changes.clear_alarm(ledger, node, at, INTEGRITY)
         _let_go(ledger, node, at, head)
@@ -155,13 +149,8 @@ def _let_go(ledger: Ledger, node: Node, at: float, head: float) -> None:
         changes.hold(ledger, node, at, inf, heading, ())
 
 
-def _is_float(value: Any) -> bool:
-    number: float = value if type(value) is float else inf
-    return -1e15 < number < 1e15
-
-
 def _number(value: Any, what: str, node: Node, signed: bool) -> float:
-    number: float = value if type(value) is float else -1.0
-    if 0.0 <= number < 1e15:
+    number = plain_number(value)
+    if (number > -1e15 if signed else number >= 0.0) and number < 1e15:
         return number
     return (_checks.finite if signed else _checks.non_negative)(value, what, node.record.id)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from trainreg.errors import NoRouteError
-from trainreg.network import Direction, Leg, Network, Section
+from trainreg.network import Leg, Network, Section
 from trainreg.registry.index import Index
 from trainreg.registry.native import native
 from trainreg.registry.queue import Lane, Node, Place, Stages
@@ -33,17 +33,16 @@ class Places:
             self.stations[known.name] = stages
         return stages
 
-    def in_station(
-        self, line: str, stages: Stages, way: Direction | None, came_from: str | None, assumed: bool
-    ) -> Place:
+    def in_station(self, line: str, stages: Stages, way: Any, origin: Any, assumed: bool) -> Place:
+        """The place of trains that stand facing this `way`, having come from `origin`."""
         place: Place
         for place in stages.places:
             alike = place.lane is None and place.direction is way and place.line_assumed == assumed
-            if alike and place.line == line and place.came_from == came_from:
+            if alike and place.line == line and place.origin == origin:
                 return place
         place = self._place(IN_STATION, stages.bureau, line, way, stages)
         place.post = self.network.post(stages.name, line)
-        place.came_from, place.line_assumed, place.onward = came_from, assumed, place
+        place.origin, place.line_assumed, place.onward = origin, assumed, place
         stages.places += (place,)
         return place
 
@@ -135,10 +134,9 @@ class Places:
     def _place(self, stage: Stage, bureau: Any, line: str, way: Any, stages: Stages) -> Place:
         place = Place()
         place.stage, place.bureau, place.line, place.direction = stage, bureau, line, way
-        place.leg = place.track = place.came_from = place.lane = place.across = None
+        place.leg = place.track = place.lane = place.across = None
         place.stages, place.station, place.post = stages, stages.name, 0.0
         place.listed, place.line_assumed, place.origin, place.destination = False, False, None, None
-        place.group = self.index.group((bureau, line, way, stage))
         return place
 
 

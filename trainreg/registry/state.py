@@ -34,7 +34,7 @@ INTEGRITY, OVERLAP, OVERRUN = Alarm
 
 @untracked
 class Location:
-    """All that trains in one place have in common. The last three are for trains in a station."""
+    """What trains in one place share. In a station, `origin` is where they came from."""
 
     stage: Stage
     bureau: str | None
@@ -46,8 +46,6 @@ class Location:
     destination: str | None
     track: int | None
     post: float
-    came_from: str | None
-    line_assumed: bool
 
 
 _FIELDS = (
@@ -100,30 +98,25 @@ class TrainState:
     bureau = field[str | None]("_where.bureau")
     line = field[str]("_where.line")
     station = field[str | None]("_where.station", "None in a section.")
-    direction = field[Direction | None](
-        "_where.direction", "None until it first departs, unless given."
-    )
+    direction = field[Direction | None]("_where.direction", "None until given, or it departs.")
     leg = field[Leg | None]("_where.leg", "The section it leaves for, is in or arrives from.")
-    origin = field[str | None]("_where.origin")
     destination = field[str | None]("_where.destination")
     track = field[int | None]("_where.track", "The number of the section's track, from 1.")
     platform = field[str | None]("_platform")
     head = field[float]("_head")
-    tail = field[float](
-        "_tail", "As reported, or else a length behind the head. It may be negative."
-    )
+    tail = field[float]("_tail", "As reported, or else a length behind the head.")
     speed = field[float]("_speed")
     acceleration = field[float]("_acceleration")
     brake_mode = field[BrakeMode]("_brake_mode")
     time = field[float]("_time", "When the last command or report changed the train.")
-    reported_at = field[float](
-        "_reported_at", "When it last reported, or was registered or placed."
-    )
+    reported_at = field[float]("_reported_at", "Or else when it was registered or placed.")
     alarms = field[frozenset[Alarm]]("_alarms")
     front_address = field[str | None]("_front_address")
-    rear_address = field[str | None](
-        "_rear_address", "The address of `rear`, or else of `expected_rear`."
-    )
+    rear_address = field[str | None]("_rear_address", "That of `rear`, or else `expected_rear`.")
+
+    @property
+    def origin(self) -> str | None:
+        return None if self._where.leg is None else self._where.origin
 
     @property
     def safe_tail(self) -> float:
@@ -140,20 +133,17 @@ class TrainState:
     @property
     def front(self) -> str | None:
         """The id of the train just ahead in the same queue."""
-        train = self._front
-        return None if train is None else train.id
+        return None if self._front is None else self._front.id
 
     @property
     def rear(self) -> str | None:
         """The id of the train just behind in the same queue."""
-        train = self._rear
-        return None if train is None else train.id
+        return None if self._rear is None else self._rear.id
 
     @property
     def expected_rear(self) -> str | None:
         """For the last train of a queue, the id of the first that holds a route in behind it."""
-        train = self._expected
-        return None if train is None else train.id
+        return None if self._expected is None else self._expected.id
 
     def as_dict(self) -> dict[str, Any]:
         """The state as plain values, for JSON or a data frame."""
@@ -179,7 +169,7 @@ class TrainState:
         return f"<TrainState {self.id!r} {self.stage} {way} head={self.head:.10g}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        where = Where(*[getattr(self._where, name) for name in _WHERE.split()])
+        where = Where(*[getattr(self._where, name, None) for name in _WHERE.split()])
         motion = self.head, self.speed, self.time, self.reported_at
         condition = Condition(*[getattr(self, name) for name in _CONDITION.split()])
         facts = self._record, Located(where), self._front, self._rear, *motion, condition
@@ -191,12 +181,12 @@ class TrainState:
         tail, self._acceleration, self._brake_mode, safe, self._alarms, self._platform = condition
         self._tail = self._head - self._record.length if tail is None else tail
         self._safe_tail, self._where = inf if safe is None else safe, Location()
-        for name, value in located.where._asdict().items():
-            setattr(self._where, name, value)
+        where, leg = self._where, located.where.leg
+        where.stage, where.bureau, where.line, where.direction, where.station = located.where[:5]
+        where.leg, where.track, where.post = located.where[5:8]
+        where.origin, where.destination = leg and leg.origin, leg and leg.destination
         trains = self._record, self._front, self._rear or self._expected
         self._address, self._front_address, self._rear_address = [t and t.address for t in trains]
-        leg: Any = self._where.leg
-        self._where.origin, self._where.destination = leg and leg.origin, leg and leg.destination
 
 
 # A pickled state is made of these three, under these names, in every release.
