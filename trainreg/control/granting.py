@@ -6,8 +6,10 @@ shared out nearest first and written to the notes.
 """
 
 from bisect import bisect_right
+from functools import partial
 from math import inf
 from operator import itemgetter
+from typing import Any
 
 from trainreg.control.admission import Admission
 from trainreg.control.authority import Authority, Reason, Settings
@@ -16,13 +18,13 @@ from trainreg.control.through import ThroughRoutes
 from trainreg.control.ways import LaneKey, lane_of, opposite
 from trainreg.control.zone_map import ZoneMap
 from trainreg.registry import Alarm, Stage, TrainState
-from trainreg.registry.occupancy import Occupancy
+from trainreg.registry.occupancy import Occupancy, Outlook
 
 # (end, reason, cause, leader's speed)
 _Limit = tuple[float, Reason, str, float]
 
 _ARRIVAL, _DEPARTURE, _TRAIN = Stage.ARRIVAL, Stage.DEPARTURE, Reason.TRAIN_AHEAD
-_PARTED, _end = Alarm.INTEGRITY, itemgetter(0)
+_NO_ROUTE, _PARTED, _end = Reason.NO_ARRIVAL_ROUTE, Alarm.INTEGRITY, itemgetter(0)
 
 
 class Granting:
@@ -39,14 +41,14 @@ class Granting:
         if state.leg is None:
             return self._compete(state, _authority(state, self._at_station(state)))
         found: dict[str, Authority] = {}
-        self._walk(lane_of(state.leg, state.track), found)
+        key = lane_of(state.leg, state.track)
+        self._walk(found, key, self._trains.outlooks(key, self._clearance))
         return self._compete(state, found[state.id])
 
     def all(self) -> dict[str, Authority]:
         trains, notes = self._trains, self._notes
         found = {s.id: _authority(s, self._at_station(s)) for s in trains.standing()}
-        for key in trains.lanes():
-            self._walk(key, found)
+        trains.each_lane(self._clearance, partial(self._walk, found))
         for name in [name for name in notes.routes if name not in found]:
             notes.set_route(name, None)
         rivals = {s.id: s for station in self._watched for s in trains.measured_from(station)}
@@ -58,10 +60,10 @@ class Granting:
             notes.set_held(name, self.admission.holders(entry.zone) if entry else ())
         return found
 
-    def _walk(self, key: LaneKey, found: dict[str, Authority]) -> None:
+    def _walk(self, found: dict[str, Authority], key: LaneKey, outlooks: list[Outlook]) -> None:
         """Give each train of a lane its authority up to the next station."""
-        home, departing = self._without_route(key), []
-        for state, position, leader in self._trains.outlooks(key, self._clearance):
+        home, departing = self._without_route(key, outlooks[0][0].leg), []
+        for state, position, leader in outlooks:
             stage = state.stage
             limit = self._at_station(state) if stage is _ARRIVAL else home
             if leader is not None and (behind := self._behind(key, position, leader))[0] < limit[0]:
@@ -86,12 +88,12 @@ class Granting:
             if barred_by not in later:
                 turn = min(turn, self._behind(key, state.safe_tail, state), key=_end)
 
-    def _without_route(self, key: LaneKey) -> _Limit:
+    def _without_route(self, key: LaneKey, leg: Any) -> _Limit:
         """How far a train may go on a lane that is empty ahead, with no arrival route."""
         if self.routes.claims and (claimant := self.routes.claimant(opposite(key))):
             return 0.0, Reason.OPPOSING_LOCK, claimant, 0.0
-        end = self._ways.legs[key[:3]].length - self._settings.home_signal
-        return max(end, 0.0), Reason.NO_ARRIVAL_ROUTE, key[2], 0.0
+        end = leg.length - self._settings.home_signal
+        return end if end > 0.0 else 0.0, _NO_ROUTE, key[2], 0.0
 
     def _at_station(self, state: TrainState) -> _Limit:
         """A train without a route onward. If no track on its line is free, that is the reason."""
@@ -146,7 +148,8 @@ class Granting:
             return 0.0, _TRAIN, str(claimant), 0.0
         if claimant is None and (waiting := self._trains.waiting(key)):
             return 0.0, _TRAIN, waiting[0].id, self._speed(waiting[0])
-        leg, limit = self._ways.legs[key[:3]], self._without_route(key)
+        leg = self._ways.legs[key[:3]]
+        limit = self._without_route(key, leg)
         _, position, leader = self._trains.outlook_through(state.id, leg, key[3], self._clearance)
         return (
             min(limit, self._behind(key, position - offset, leader), key=_end) if leader else limit
@@ -156,4 +159,6 @@ class Granting:
 def _authority(state: TrainState, limit: _Limit) -> Authority:
     end, reason, cause, speed = limit
     left = end - state.head
-    return Authority._make((state.id, end, left if left > 0.0 else 0.0, reason, cause, speed))
+    return tuple.__new__(
+        Authority, (state.id, end, left if left > 0.0 else 0.0, reason, cause, speed)
+    )

@@ -26,8 +26,12 @@ class Occupancy:
     def train(self, train_id: str) -> TrainState | None:
         return self._ledger.nodes[train_id].state() if train_id in self._ledger.nodes else None
 
-    def lanes(self) -> list[Any]:
-        return [lane.key() for lane in self._ledger.places.lanes() if lane.first is not None]
+    def each_lane(self, reach: float, take: Any) -> None:
+        """Call `take` with the key and the `outlooks` of each lane that has trains."""
+        lane: Lane
+        for lane in self._ledger.places.lanes():
+            if lane.first is not None:
+                take(lane.key(), self._outlooks(lane, reach))
 
     def standing(self) -> list[TrainState]:
         return [n.state() for s in self._ledger.places.stations.values() for n in s.trains(None)]
@@ -51,9 +55,11 @@ class Occupancy:
 
     def outlooks(self, key: Any, reach: float) -> list[Outlook]:
         """Of each train of a lane, front first, up to `reach` metres past the next post."""
+        return self._outlooks(self._lane(key), reach)
+
+    def _outlooks(self, lane: Lane, reach: float) -> list[Outlook]:
         node: Node
-        lane, found, in_order = self._lane(key), [], True
-        nodes = lane.trains(None)
+        nodes, found, in_order = lane.trains(None), [], True
         for node in nodes:
             if node.front is not None and (
                 node.head > node.front.rearmost or node.stage is DEPARTURE
