@@ -99,7 +99,8 @@ class Admission:
                     apart = max(span.low - head, tail - span.high)
                     if apart <= self._error and zone.track in (None, *tracks):
                         tally.touching.add(name)
-                        tally.within.update([name] * (apart < 0))
+                        if apart < 0:
+                            tally.within.add(name)
         return self._tallies[zone.name]
 
     def _spans(self, state: TrainState) -> list[Span]:

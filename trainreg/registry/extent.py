@@ -67,9 +67,13 @@ def berth_of(node: Node) -> Mark:
     mark = _mark(node, node.place.stages, node.rearmost, max(node.head, node.tail))
     mark.side, mark.faces, mark.loose = _side(node), _faces(node), _way_out(node) is None
     if not is_parted(node):  # Else its vehicles may have rolled off the platform track.
-        left = node.stage is SECTION or node.stage is ARRIVAL
-        mark.platform = node.left_platform if left else node.platform
+        mark.platform = platform_of(node)
     return mark
+
+
+def platform_of(node: Node) -> str | None:
+    """Its platform track at the station that it measures from, not at one that it arrives at."""
+    return node.left_platform if node.stage is SECTION or node.stage is ARRIVAL else node.platform
 
 
 def marks_at(stages: Stages) -> list[Mark]:
@@ -109,8 +113,8 @@ def _is_leaving(node: Node) -> bool:
     """Whether a train on a lane has vehicles behind the post, or where it stood on its platform."""
     if node.rearmost < 0.0:
         return True
-    platform = node.left_platform if node.stage is SECTION else node.platform
-    return platform is not None and node.stage is not ARRIVAL and node.rearmost < node.route_from
+    stood_there = node.stage is not ARRIVAL and node.rearmost < node.route_from
+    return stood_there and platform_of(node) is not None
 
 
 def is_parted(node: Node) -> bool:

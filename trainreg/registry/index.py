@@ -10,12 +10,20 @@ from typing import Any
 
 from sortedcontainers import SortedList
 
-from trainreg.registry.native import native
-from trainreg.registry.queue import Group, Node, Place
+from trainreg.registry.native import native, untracked
+from trainreg.registry.queue import Node, Place
 from trainreg.train import Train, address_key
 
 # Bureau, line, direction and stage. None stands for any.
 Filter = tuple[Any, ...]
+
+
+@untracked
+class Group:
+    """The places that agree in bureau, line, direction and stage."""
+
+    key: tuple[Any, ...]
+    places: list[Place]
 
 
 @native

@@ -13,7 +13,14 @@ from attrs import frozen
 
 from trainreg.network import Leg
 from trainreg.registry.delivery import build
-from trainreg.registry.extent import STATION_REACH, berth_of, is_in, marks_at, trails_towards
+from trainreg.registry.extent import (
+    STATION_REACH,
+    berth_of,
+    is_in,
+    marks_at,
+    platform_of,
+    trails_towards,
+)
 from trainreg.registry.native import untracked
 from trainreg.registry.queue import Lane, Mark, Node, Stages
 from trainreg.registry.stages import Places
@@ -206,7 +213,7 @@ class Sight:
         # Short of the post, a tail is seen by its mark. Just past it, by the same rule.
         if other.rearmost < 0.0 or own is None or own.end is not lane.start:
             return other.rearmost >= 0.0
-        left = other.platform if other.stage is DEPARTURE else other.left_platform
+        left = platform_of(other)
         if node.stage is ARRIVAL and node.platform is not None and left is not None:
             return left == node.platform
         return trails_towards(other, own.start.name)

@@ -102,7 +102,7 @@ def count(ledger: Ledger, filters: Filters) -> int:
     for name in _NARROW:
         if filters.get(name) is not None:
             return len(_select(ledger, filters))
-    bureau, line, direction, stage = wanted = _group_filter(ledger.network, filters)
+    bureau, line, direction, stage = wanted = group_filter(ledger.network, filters)
     if direction is None and stage is None:
         if line is None and bureau is None:
             return len(ledger.nodes)
@@ -114,7 +114,7 @@ def count(ledger: Ledger, filters: Filters) -> int:
 def _select(ledger: Ledger, filters: Filters) -> list[Node]:
     """The trains that pass every filter: front first in a section, by post in a range, or by id."""
     network, index = ledger.network, ledger.index
-    wanted = _group_filter(network, filters)
+    wanted = group_filter(network, filters)
     station, section, track = filters.get("station"), filters.get("section"), filters.get("track")
     number, address, between = filters.get("number"), filters.get("address"), filters.get("between")
 
@@ -159,7 +159,7 @@ def _progress(node: Node) -> tuple[bool, bool, float]:
     return node.stage is not ARRIVAL, node.stage is DEPARTURE, -node.head
 
 
-def _group_filter(network: Network, filters: Filters) -> Filter:
+def group_filter(network: Network, filters: Filters) -> Filter:
     if not _NAMES.issuperset(filters):
         name = min(set(filters) - _NAMES)
         raise TypeError(str(_checks.unknown("filter", name, _NAMES)))

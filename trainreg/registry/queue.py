@@ -99,14 +99,6 @@ class Lane(Queue):
 
 
 @untracked
-class Group:
-    """The places that agree in bureau, line, direction and stage. See `index`."""
-
-    key: tuple[Any, ...]
-    places: list[Place]
-
-
-@untracked
 class Place(Location):
     """A stage with its bureau, line and direction. It points at its queue and at the next place."""
 

@@ -59,7 +59,7 @@ class BoundaryCount:
 def summary_of(ledger: Ledger, about: tuple[str | None, str | None, int]) -> Summary:
     bureau, line, depth = about
     depth = _checks.whole(depth, 0, "depth")
-    queries.count(ledger, {"bureau": bureau, "line": line})
+    queries.group_filter(ledger.network, {"bureau": bureau, "line": line})
     return summarise(ledger, bureau, line, depth)
 
 
