@@ -1,4 +1,5 @@
 import copy
+import pickle
 
 import pytest
 
@@ -139,3 +140,32 @@ def test_chinese_names_get_suggestions():
     with pytest.raises(errors.UnknownNameError) as caught:
         network.station("北京")
     assert caught.value.suggestions == ("北京南",)
+
+
+def test_a_station_has_the_platform_tracks_that_any_of_its_lines_declares():
+    coast = Line("Coast", [("A", 0), Post("B", 9000, platforms={"1": 650, "2": None})])
+    hill = Line(
+        "Hill", [Post("B", 0, platforms={"2": 250, "1": None}), Post("C", 1, platforms=["3"])]
+    )
+    network = Network([coast, hill])
+    declared = {name: station.platforms for name, station in network.stations.items()}
+    assert declared == {"A": {}, "B": {"1": 650, "2": 250}, "C": {"3": None}}
+    assert pickle.loads(pickle.dumps(network)) == network
+    assert len({coast, hill, network.station("B")}) == 3
+    with pytest.raises(TypeError, match="cannot be changed"):
+        network.station("B").platforms["3"] = 100
+
+
+@pytest.mark.parametrize(
+    ("platforms", "fault"),
+    [
+        ({"1": 0}, "platform track '1' must be more than zero"),
+        ({1: 400}, "a platform's name must be text"),
+        (3, "platforms must map each track's name to its length, not 3"),
+        ({"1": 400}, "platform track '1' is 650 m on another line"),
+    ],
+)
+def test_faulty_platform_tracks_are_named(platforms, fault):
+    coast = Line("Coast", [("A", 0), Post("B", 9000, platforms={"1": 650})])
+    with pytest.raises(errors.NetworkError, match=f"line 'Hill', 'B': .*{fault}"):
+        Network([coast, Line("Hill", [Post("B", 0, platforms=platforms), ("C", 1)])])

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 
 from trainreg import _checks
 from trainreg.errors import InvalidValueError, NetworkError
-from trainreg.network.line import Direction, Line, Link, Post, Track
+from trainreg.network.line import Direction, Line, Link, Platforms, Post, Track
 from trainreg.network.profile import Profile
 
 MOST_TRACKS = 1000
@@ -134,6 +134,31 @@ def sound_lines(lines: Iterable[object], faults: Faults) -> dict[str, Line]:
 
 def station_names(line: Line) -> list[str]:
     return [p.station for p in line.stations if isinstance(p, Post) and isinstance(p.station, str)]
+
+
+def platforms_of_stations(lines: Iterable[Line], faults: Faults) -> dict[str, Platforms]:
+    """The platform tracks of each station that declares any, on whichever of its lines."""
+    found: dict[str, dict[str, float | None]] = {}
+    for line in lines:
+        for post in line.stations:
+            if not isinstance(post, Post) or not isinstance(post.station, str):
+                continue
+            where, places = f"line {line.name!r}, {post.station!r}", (line.name, post.station)
+            if not isinstance(post.platforms, Platforms):
+                wanted = "platforms must map each track's name to its length"
+                faults.add(f"{where}: {wanted}, not {post.platforms!r}", *places)
+                continue
+            for name, length in post.platforms.items():
+                what = f"{where}: the length of platform track {name!r}"
+                good = faults.passes(_checks.text, name, f"{where}: a platform's name", *places)
+                if good and (
+                    length is None or faults.passes(_checks.positive, length, what, *places)
+                ):
+                    known = found.setdefault(post.station, {})
+                    known[name] = known.get(name) or (length and float(length))
+                    if length is not None and known[name] != float(length):
+                        faults.add(f"{what} is {known[name]:g} m on another line", *places)
+    return {station: Platforms(known) for station, known in found.items()}
 
 
 def bureau_of_stations(

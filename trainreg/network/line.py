@@ -4,15 +4,17 @@ Nothing here refuses a value. `Network` judges all declarations together, so tha
 name every fault.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from enum import StrEnum
-from typing import Any, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 from attrs import field, frozen
 
 from trainreg import _checks
 from trainreg.errors import InvalidValueError
 from trainreg.network.profile import Profile
+
+_Class = TypeVar("_Class", bound=type)
 
 
 class Direction(StrEnum):
@@ -68,18 +70,56 @@ def _optional_tracks(value: int | Iterable[Track] | None) -> int | tuple[Track, 
     return None if value is None else _tracks(value)
 
 
+class Platforms(dict[str, float | None]):
+    """A station's platform tracks by name, with their usable lengths. It cannot be changed."""
+
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
+        raise TypeError("a network cannot be changed; build another with the new platform tracks")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Platforms, (dict(self),)
+
+
+NO_PLATFORMS = Platforms()
+
+
+def _platforms(value: Mapping[str, float | None] | Iterable[str] | None) -> Platforms:
+    if isinstance(value, list | tuple) and all(isinstance(name, str) for name in value):
+        value = dict.fromkeys(value)
+    if isinstance(value, Mapping | None):
+        return Platforms(value) if value else NO_PLATFORMS
+    return cast(Platforms, value)
+
+
+def with_platforms(cls: _Class) -> _Class:
+    """Have a class load the first release's pickles, which lack its `platforms`."""
+    known: Any = cls
+    load = known.__setstate__
+    known.__setstate__ = lambda self, state: load(self, {"platforms": NO_PLATFORMS} | state)
+    return cls
+
+
+@with_platforms
 @frozen
 class Post:
     """A station's place on a line, in metres or as 'K123+456'.
 
     `only` limits the station to one direction; the other runs past it in a section of its own.
     `up_position` is the post along the up track, where that is of another length.
+    `platforms` declares the station's platform tracks (股道), each with its usable length (有效长)
+    or None. A station on several lines has those that any of them declares.
     """
 
     station: str
     position: float = field(converter=_metres)
     only: Direction | None = field(default=None, converter=_direction, kw_only=True)
     up_position: float | None = field(default=None, converter=_optional_metres, kw_only=True)
+    platforms: Platforms = field(default=NO_PLATFORMS, converter=_platforms, kw_only=True)
 
 
 @frozen

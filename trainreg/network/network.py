@@ -10,8 +10,14 @@ from attrs import evolve
 from trainreg import _checks
 from trainreg.errors import AmbiguousRouteError, InvalidValueError, NoRouteError
 from trainreg.network.build import build
-from trainreg.network.faults import Faults, bureau_of_stations, sound_lines, station_names
-from trainreg.network.line import Line, Link, Track
+from trainreg.network.faults import (
+    Faults,
+    bureau_of_stations,
+    platforms_of_stations,
+    sound_lines,
+    station_names,
+)
+from trainreg.network.line import NO_PLATFORMS, Line, Link, Track
 from trainreg.network.section import Leg, Section, Station
 
 if TYPE_CHECKING:
@@ -51,12 +57,18 @@ class Network:
                 lines_at.setdefault(station, []).append(line.name)
         bureau_of = bureau_of_stations(self._bureaus, lines_at, faults)
         sections, legs = build(self._lines, bureau_of, faults)
+        platforms = platforms_of_stations(self._lines.values(), faults)
         if self._strict:
             faults.raise_any()
 
         self._sections = tuple(sections)
         self._stations = {
-            station: Station(station, bureau_of.get(station), tuple(names))
+            station: Station(
+                station,
+                bureau_of.get(station),
+                tuple(names),
+                platforms=platforms.get(station, NO_PLATFORMS),
+            )
             for station, names in lines_at.items()
         }
         self._posts = {
@@ -245,7 +257,8 @@ class Network:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle of an earlier release lacks some of the indexes."""
         vars(self).update(state)
-        self._index_legs()
+        if "_legs_in" not in state or "_legs_out" not in state:
+            self._index_legs()
 
     def __hash__(self) -> int:
         return hash((self._name, *self._lines))

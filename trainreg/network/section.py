@@ -1,17 +1,22 @@
 """What a network derives from its lines: stations, sections, and legs to run over them."""
 
-from attrs import frozen
+from attrs import field, frozen
 
-from trainreg.network.line import Direction, Track
+from trainreg.network.line import NO_PLATFORMS, Direction, Platforms, Track, with_platforms
 
 
+@with_platforms
 @frozen
 class Station:
-    """A station (车站). `bureau` is None in a network without bureaus."""
+    """A station (车站). `bureau` is None in a network without bureaus.
+
+    `platforms` has the usable length of each platform track, and is empty unless declared.
+    """
 
     name: str
     bureau: str | None
     lines: tuple[str, ...]
+    platforms: Platforms = field(default=NO_PLATFORMS, kw_only=True)
 
 
 @frozen(cache_hash=True)
