@@ -5,7 +5,7 @@ BIN := .venv/bin
 # The last release, which the tests hold this code against.
 RELEASE := dfaf0b0
 # An edit to the core takes effect only once that is compiled again.
-BUILT_FROM := pyproject.toml hatch_build.py $(wildcard trainreg/registry/*.py)
+BUILT_FROM := pyproject.toml hatch_build.py hatch_build.h $(wildcard trainreg/registry/*.py)
 PYTEST := $(CURDIR)/$(BIN)/pytest --numprocesses=auto --maxprocesses=4
 
 .PHONY: demo test test-uncompiled lint bench bench-sumo install-check

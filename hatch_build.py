@@ -19,32 +19,25 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 PACKAGE = "trainreg/registry"
 MODULES = (
     *("state", "queue", "index", "stages", "extent", "lock", "delivery", "ledger", "changes"),
-    *("lookahead", "alarms", "core", "movement", "reports", "queries", "occupancy"),
+    *("lookahead", "alarms", "core", "movement", "reports", "queries", "occupancy", "_methods"),
 )
 SUFFIX = sysconfig.get_config_var("EXT_SUFFIX")
 
 _C_TYPES = {"float": "double", "bool": "bint", "int": "Py_ssize_t"}
+_FLOATS = "inf", "LIMIT", "STATION_REACH"
+# How many freed objects of a class are kept for use again. A batch needs a Saved for each report.
+_SPARES = {"Saved": 1 << 15}
 _BUILT_IN = "list", "dict", "tuple", "set", "frozenset"
 # Functions that a module imports, and that C has its own form of.
 _IN_C = {
-    "get_ident": """cdef extern from "pythread.h":
-    Py_ssize_t get_ident "(Py_ssize_t)PyThread_get_thread_ident"()""",
-    "settle": """cdef extern from "Python.h":
-    int settle "PyObject_GenericSetAttr"(object, object, object) except -1""",
-    "prefetch": """cdef extern from "prefetch.h":
-    void prefetch(object)""",
+    "get_ident": 'Py_ssize_t get_ident "(Py_ssize_t)PyThread_get_thread_ident"()',
+    "allocate": "object allocate(object)",
+    "set_slot": "int set_slot(object, object, object) except -1",
+    "prefetch": "void prefetch(object, int)",
+    "plain_number": "double plain_number(object)",
 }
-_PREFETCH = """
-static inline void prefetch(PyObject *object) {
-#ifdef __GNUC__
-    char **word = (char **)object;
-    for (int line = 1; line < 4; line++) __builtin_prefetch(word + 8 * line);
-    for (int n = 3; n < Py_TYPE(object)->tp_basicsize / 8; n++)
-        if (word[n] != (char *)Py_None && (size_t)word[n] - 0x1000000 < 0x800000000000)
-            for (int line = 0; line < 3; line++) __builtin_prefetch(word[n] + 64 * line);
-#endif
-}
-"""
+_FROM_HEADER = 'cdef extern from "hatch_build.h":\n    {}\n'
+_METHOD = _FROM_HEADER.format("object new_method(object, object)")
 _SETUP = """
 import os, sys
 from Cython.Build import cythonize
@@ -52,6 +45,7 @@ from setuptools import Extension, setup
 
 if __name__ == "__main__":
     flags = [] if sys.platform == "win32" else ["-O3", "-g0", "-w", "-ffp-contract=off"]
+    flags += ["-fno-plt", "-fno-stack-protector"] * (sys.platform == "linux")
     modules = [Extension(f[:-3].replace("/", "."), [f], extra_compile_args=flags) for f in {files}]
     directives = dict(language_level=3, annotation_typing=False, auto_pickle=False, binding=False)
     jobs = os.cpu_count() or 1
@@ -108,7 +102,7 @@ class Declarations:
             untracked = cls.decorator_list[0].id == "untracked"
             lines[cls.lineno - 4 : cls.lineno - 1] = [
                 "@cython.no_gc" * untracked,
-                "@cython.freelist(16)" * (untracked and not cls.bases),
+                f"@cython.freelist({_SPARES.get(cls.name, 16)})" * (untracked and not cls.bases),
                 "@cython.cclass",
             ]
             for node in cls.body:
@@ -144,8 +138,9 @@ class Declarations:
             f"{self._type(a.annotation)} {a.arg}{'=*' * (n >= needed)}" if a.annotation else a.arg
             for n, a in enumerate(node.args.args)
         )
-        returns = "void" if ast.unparse(node.returns) == "None" else self._type(node.returns)
-        heading = f"cpdef {returns} {node.name}({arguments})"
+        heading = f"cpdef {self._type(node.returns)} {node.name}({arguments})"
+        if _returns_nothing(node):  # To C, `void` or an object would cost more than a number.
+            heading = f"cpdef int {node.name}({arguments}) except -1"
         return [f"@cython.locals({names})", heading] if names else [heading]
 
     def _type(self, annotation):
@@ -162,12 +157,12 @@ def _constants(tree):
     for node in tree.body:
         if isinstance(node, ast.ImportFrom):
             names = [n.name for n in node.names]
-            lines += ["cdef double inf"] * ("inf" in names)
-            lines += [_IN_C[name] for name in names if name in _IN_C]
-            lines += [f"cdef object {name}" for name in names if name.isupper()]
-        elif isinstance(node, ast.Assign):
+            lines += [_FROM_HEADER.format(_IN_C[name]) for name in names if name in _IN_C]
+            lines += [f"cdef double {name}" for name in names if name in _FLOATS]
+            lines += [f"cdef object {n}" for n in names if n.isupper() and n not in _FLOATS]
+        elif isinstance(node, ast.Assign | ast.AnnAssign):
             kind = "dict" if isinstance(node.value, ast.Dict | ast.DictComp) else "object"
-            names = re.findall(r"\b_[A-Z_]+\b", ast.unparse(node.targets[0]))
+            names = re.findall(r"\b_[A-Z_]+\b", ast.unparse(node).partition(" = ")[0])
             lines += [f"cdef {kind} {name}" for name in names]
     return lines
 
@@ -195,19 +190,39 @@ def _is_plain_function(node):
     return not (node.args.vararg or node.args.kwarg or node.args.kwonlyargs)
 
 
+def _returns_nothing(node):
+    returns = any(isinstance(inner, ast.Return) for inner in ast.walk(node))
+    return ast.unparse(node.returns) == "None" and not returns
+
+
+def _methods(text):
+    """registry.py once more, as the module from which `compiled_methods` takes them."""
+    text = text.replace("@compiled_methods", "")
+    text = re.sub(
+        r"self._core(?=.(run|ask)\()", "cython.cast(Core, self._core, typecheck=True)", text
+    )
+    # Each command and query is looked up once, and not at every call.
+    used = set(re.findall(r"\.(?:run|ask)\(\s*(\w+\.\w+)", text))
+    constants = {path: "_" + path.replace(".", "_").upper() for path in sorted(used)}
+    text = re.sub(r"\w+\.\w+", lambda path: constants.get(path[0], path[0]), text)
+    text += "".join(f"{name} = {path}\n" for path, name in constants.items())
+    return text + "def method(plain, compiled) -> object: return new_method(plain, compiled)\n"
+
+
 def compile_core(root, work):
     """Build what has changed in the folder `work`, and return the libraries."""
-    sources = {name: (root / PACKAGE / f"{name}.py").read_text("utf-8") for name in MODULES}
+    sources = {name: (root / PACKAGE / f"{name}.py").read_text("utf-8") for name in MODULES[:-1]}
+    sources["_methods"] = _methods((root / PACKAGE / "registry.py").read_text("utf-8"))
     declarations, folder = Declarations(sources), work / PACKAGE
     folder.mkdir(parents=True, exist_ok=True)
     files = {
         work / "build.py": _SETUP.format(files=[f"{PACKAGE}/{name}.py" for name in MODULES]),
-        folder / "prefetch.h": _PREFETCH,
+        folder / "hatch_build.h": (root / "hatch_build.h").read_text("utf-8"),
         folder / "__init__.py": "",
         folder.parent / "__init__.py": "",
     }
     for name, text in sources.items():
-        files[folder / f"{name}.pxd"] = declarations.pxd(name)
+        files[folder / f"{name}.pxd"] = declarations.pxd(name) + _METHOD * (name == "_methods")
         files[folder / f"{name}.py"] = declarations.source(name, text)
     for path, text in files.items():
         if not path.exists() or path.read_text("utf-8") != text:

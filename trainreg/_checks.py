@@ -8,6 +8,7 @@ from decimal import Decimal
 from enum import Enum
 from functools import cache
 from numbers import Integral, Real
+from string import ascii_letters, digits
 from typing import Any, TypeVar
 
 from trainreg.errors import InvalidValueError, UnknownNameError
@@ -114,6 +115,16 @@ def suggest(name: object, known: Iterable[str], most: int = 3) -> list[str]:
     near = difflib.get_close_matches(wanted, folded, most, 0.6 if wanted.isascii() else 0.5)
     near += [key for key in folded if wanted and wanted in key and key not in near]
     return [candidate for key in near for candidate in folded[key]][:most]
+
+
+def slips(typed: str) -> list[str]:
+    """The names one slip of the finger away. Trying these costs the same however many are known."""
+    found = []
+    for cut in reversed(range(len(typed) + 1) if len(typed) <= 40 else []):
+        start, end = typed[:cut], typed[cut:]
+        found += [start + end[1:], start + end[1:2] + end[:1] + end[2:]]
+        found += [start + key + rest for rest in (end[1:], end) for key in digits + ascii_letters]
+    return found
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> UnknownNameError:

@@ -15,7 +15,7 @@ import pytest
 
 from tests.interrupts import Interrupt, at_line, call_at_line
 from tests.registry.conftest import NETWORK
-from trainreg import Direction, Registry, Train, errors
+from trainreg import Direction, Registry, Train, compiled, errors
 
 
 def busy_railway():
@@ -115,7 +115,7 @@ def test_a_command_is_whole_or_absent_wherever_it_is_interrupted(name):
             assert heard == [], line
             command(registry)
         assert (picture(registry), heard) == (after, whole), line
-    assert line > 0
+    assert line > 0 or compiled  # Compiled, the everyday commands run no Python at all.
 
 
 def test_an_interrupt_that_is_caught_inside_a_batch_costs_one_command():

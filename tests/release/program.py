@@ -4,6 +4,8 @@ python program.py FUNCTION [ARGUMENT]     prints what the function returns, as J
 """
 
 import copy
+import functools
+import inspect
 import io
 import json
 import os
@@ -11,6 +13,7 @@ import pickle
 import re
 import sys
 import weakref
+from collections import UserString
 from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from random import Random
@@ -19,7 +22,8 @@ from unittest import mock
 import attrs
 
 from trainreg import Line, Link, Network, Registry, Train, TrainregError, events, open_registry
-from trainreg.control import Controller, Simulation, Zone, overview
+from trainreg.control import Controller, Following, Mode, Separation, Simulation, Zone, overview
+from trainreg.dynamics import Brake
 
 POSTS = [("A", 0), ("B", 10_000), ("C", 20_000), ("D", 30_000)]
 NETWORK = Network(
@@ -155,6 +159,12 @@ def embedded():
     stand_in.begin_departure("G1", "B")
     with suppress(TypeError):
         seen.append(stand_in.begin_departure("G1"))
+    method = Registry.report
+    seen += [inspect.isfunction(method), method.__name__]
+    seen += [list(inspect.signature(own.count).parameters), own.count.__func__ is Registry.count]
+    seen += [pickle.loads(pickle.dumps(method)) is method, copy.deepcopy(method) is method]
+    seen += [weakref.WeakMethod(own.count)()(), functools.wraps(method)(lambda: 0).__name__]
+    seen += ["def report(" in inspect.getsource(method), own.train(UserString("G1")).id]
     state = own.train("G1")
     copies = [copy.copy(state), copy.deepcopy(state), pickle.loads(pickle.dumps(state))]
     return [*seen, copies, [other == state and hash(other) == hash(state) for other in copies]]
@@ -166,6 +176,11 @@ def values():
     ahead = [registry.train_ahead(state.id) for state in registry.trains()]
     outcome = registry.report_many([("nobody", 1)])
     found = [[day["events"], day["trains"]] for day in days], ahead, registry.boundaries()
+    found += (
+        Following(Brake(0.9), Brake(1.2)).no_wall(5, limit=9),
+        Mode.NO_WALL,
+        Separation.RELATIVE,
+    )
     return [*found, registry.summary(), overview(registry, at=80), outcome.recorded, NETWORK]
 
 

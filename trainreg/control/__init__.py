@@ -2,17 +2,23 @@
 
 On the ground, a `controller` asks the registry what is ahead, and `granting` turns that into each
 train's `authority`, short of vehicles and of `zones` without `admission`. What must last is in the
-`notes`. On board, `following` turns an authority into a decision. A `simulation` runs both.
+`notes`. On board, `Following` turns an authority into a decision. A `simulation` runs both.
 """
+
+import sys
 
 from trainreg.control.authority import Authority, Reason
 from trainreg.control.controller import Controller, ZoneRequest
-from trainreg.control.following import Action, BrakeAlarm, Decision, Following, Mode
 from trainreg.control.listing import Overview, overview
-from trainreg.control.separation import Separation, minimum_interval, safe_distance
 from trainreg.control.simulation import Incident, Motion, Simulation
 from trainreg.control.two_trains import FollowResult, follow
 from trainreg.control.zones import Zone, ZoneError, ZoneStatus
+from trainreg.dynamics.following import Action, BrakeAlarm, Decision, Following, Mode
+from trainreg.dynamics.separation import Separation, minimum_interval, safe_distance
+
+# The first release's pickles look for the on-board classes here.
+for _name in ("following", "separation"):
+    sys.modules[f"{__name__}.{_name}"] = sys.modules[f"trainreg.dynamics.{_name}"]
 
 __all__ = [
     "Action",

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from attrs import field, frozen
 
 from trainreg import _checks
-from trainreg.control.separation import MARGIN, PERIOD
 from trainreg.control.ways import Way, way_of
+from trainreg.dynamics.separation import MARGIN, PERIOD
 from trainreg.errors import InvalidValueError
 from trainreg.network import Network
 

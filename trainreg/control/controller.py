@@ -11,10 +11,10 @@ from trainreg.control.authority import SILENT_AFTER, Authority, Blocks, Settings
 from trainreg.control.desk import Desk, collector_paused, need_registry, seconds, statuses
 from trainreg.control.granting import Granting
 from trainreg.control.notes import Entry, Notes, Route
-from trainreg.control.separation import MARGIN
 from trainreg.control.ways import lane_of
 from trainreg.control.zone_map import refuse_overlaps, spans_of
 from trainreg.control.zones import Area, Stretch, Zone, ZoneError, ZoneStatus
+from trainreg.dynamics.separation import MARGIN
 from trainreg.errors import InvalidValueError, NoRouteError, TrackLockedError, WrongStageError
 from trainreg.registry import Registry
 

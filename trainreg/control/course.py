@@ -2,11 +2,12 @@
 
 from itertools import accumulate
 
-from trainreg.control.following import Driver, Following
 from trainreg.dynamics.braking_curve import slopes_of
+from trainreg.dynamics.following import Driver, Following
 from trainreg.dynamics.incline import Incline
 from trainreg.network import Leg, Network
 from trainreg.network.profile import Gradient, Profile, SpeedLimit
+from trainreg.network.stretches import on_leg
 
 
 class Course:
@@ -22,12 +23,10 @@ class Course:
         for leg, offset in zip(legs, self.posts, strict=False):
             if profile := network.line(leg.line).profile:
                 sign = 1 if leg.destination_post > leg.origin_post else -1
-                for gradient in profile.gradients:
-                    if part := _on(leg, offset, gradient):
-                        gradients.append(Gradient(*part, sign * gradient.slope))
+                for one in profile.gradients:
+                    gradients += [Gradient(*at, sign * one.slope) for at in _on(leg, offset, one)]
                 for limit in profile.limits:
-                    if part := _on(leg, offset, limit):
-                        limits.append(SpeedLimit(*part, limit.speed))
+                    limits += [SpeedLimit(*at, limit.speed) for at in _on(leg, offset, limit)]
         track = Profile(0, self.posts[-1], gradients=gradients) if gradients else 0.0
         incline = Incline(slopes_of(track, length), following.service)
         self.driver = Driver(following, incline)
@@ -39,10 +38,6 @@ class Course:
         ]
 
 
-def _on(leg: Leg, offset: float, stretch: Gradient | SpeedLimit) -> tuple[float, float] | None:
-    count = leg.destination_post - leg.origin_post
-    if not count:
-        return None
-    shares = sorted((post - leg.origin_post) / count for post in (stretch.start, stretch.end))
-    low, high = (offset + leg.length * min(max(share, 0.0), 1.0) for share in shares)
-    return (low, high) if low < high else None
+def _on(leg: Leg, offset: float, stretch: Gradient | SpeedLimit) -> list[tuple[float, float]]:
+    parts = on_leg(leg, stretch.start, stretch.end)
+    return [(offset + max(a, 0.0), offset + min(b, leg.length)) for a, b in parts if a < b]

@@ -14,21 +14,6 @@ _ARRIVAL, _IN_STATION, _DEPARTURE, _SECTION = Stage
 class Journey:
     """One train, on leg `index` of its course, which begins `offset` metres along it."""
 
-    __slots__ = (
-        "approach",
-        "due",
-        "granted",
-        "index",
-        "offset",
-        "reported",
-        "routine_until",
-        "stage",
-        "stops",
-        "track",
-        "train",
-        "vehicle",
-    )
-
     def __init__(
         self, train: Train, vehicle: Vehicle, stops: dict[str, float], due: float, approach: float
     ) -> None:

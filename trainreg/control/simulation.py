@@ -9,10 +9,10 @@ from trainreg import _checks
 from trainreg.control.controller import Controller
 from trainreg.control.course import Course
 from trainreg.control.dispatcher import Dispatcher, Journey
-from trainreg.control.following import Action, BrakeAlarm, Following, Mode
-from trainreg.control.separation import PERIOD
 from trainreg.control.vehicle import Vehicle
 from trainreg.dynamics.braking import Brake, CannotStopError
+from trainreg.dynamics.following import Action, BrakeAlarm, Following, Mode
+from trainreg.dynamics.separation import PERIOD
 from trainreg.errors import DuplicateTrainError, InvalidValueError, NoRouteError
 from trainreg.network import Leg
 from trainreg.train import Train

@@ -4,9 +4,9 @@ from attrs import frozen
 
 from trainreg import _checks
 from trainreg.control.controller import Controller
-from trainreg.control.following import Action, Following, Mode
-from trainreg.control.separation import MARGIN
 from trainreg.control.simulation import Incident, Simulation
+from trainreg.dynamics.following import Action, Following, Mode
+from trainreg.dynamics.separation import MARGIN
 from trainreg.errors import InvalidValueError
 from trainreg.network import Line, Network
 from trainreg.network.profile import Profile

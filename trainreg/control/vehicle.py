@@ -5,7 +5,7 @@ from collections.abc import Callable
 from math import inf, sqrt
 
 from trainreg.control.course import Course
-from trainreg.control.following import ACCELERATE, EMERGENCY, HOLD, SERVICE, Decision
+from trainreg.dynamics.following import ACCELERATE, EMERGENCY, HOLD, SERVICE, Decision
 
 # A train that stands within this many metres of a station's post draws up to it.
 _DRAW_UP = 2.0
@@ -14,23 +14,6 @@ _STANDING = Decision(HOLD, 0.0, None, inf)
 
 class Vehicle:
     """Motion is exact: a step is cut wherever the decision, the slope or the brake changes."""
-
-    __slots__ = (
-        "called",
-        "course",
-        "decision",
-        "halted",
-        "hard",
-        "head",
-        "heard",
-        "name",
-        "on_alarm",
-        "speed",
-        "steady_until",
-        "top_speed",
-        "until",
-        "wall",
-    )
 
     def __init__(
         self,

@@ -5,8 +5,9 @@ from itertools import combinations
 from typing import NamedTuple
 
 from trainreg.control.ways import Way, Ways, way_of
-from trainreg.control.zones import CENTIMETRE, Zone, ZoneError, circuit
+from trainreg.control.zones import CENTIMETRE, Zone, ZoneError
 from trainreg.network import Leg
+from trainreg.network.stretches import circuit, on_leg
 
 
 class Span(NamedTuple):
@@ -54,18 +55,8 @@ def spans_of(ways: Ways, zone: Zone) -> list[Span]:
 def _on_its_line(ways: Ways, zone: Zone) -> Iterator[Span]:
     lap = circuit(ways.network, zone.line)
     for leg in ways.of_line[zone.line]:
-        if zone.track is not None and zone.track not in leg.tracks + leg.reverse_tracks:
-            continue
-        count = leg.destination_post - leg.origin_post
-        for shift in (-lap, 0.0, lap) if lap else (0.0,):
-            posts = zone.start + shift - leg.origin_post, zone.end + shift - leg.origin_post
-            if count:
-                low, high = sorted(round(post * leg.length / count, 6) for post in posts)
-            elif posts[0] <= 0 <= posts[1]:
-                low, high = 0.0, leg.length
-            else:
-                continue
-            if low < leg.length and high > 0:
+        if zone.track in (None, *leg.tracks, *leg.reverse_tracks):
+            for low, high in on_leg(leg, zone.start, zone.end, lap):
                 yield Span(zone, max(low, -CENTIMETRE), min(high, leg.length + CENTIMETRE), leg)
 
 

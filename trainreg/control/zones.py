@@ -9,6 +9,7 @@ from attrs import asdict, field, frozen
 from trainreg import _checks
 from trainreg.errors import InvalidValueError, TrainregError
 from trainreg.network import Network
+from trainreg.network.stretches import circuit
 
 CENTIMETRE = 0.01
 
@@ -83,12 +84,6 @@ class ZoneStatus:
         trains = {"inside": list(self.inside), "granted": list(self.granted)}
         state = {"static": self.static, "active": self.active, "full": self.full}
         return asdict(self.zone) | state | trains
-
-
-def circuit(network: Network, name: str) -> float:
-    """The posts' count once round a ring, or 0 for another line."""
-    line = network.line(name)
-    return 0.0 if line.ring is None else line.ring - line.stations[0].position
 
 
 class Area:

@@ -16,7 +16,7 @@ from trainreg.registry import changes
 from trainreg.registry.events import Event
 from trainreg.registry.ledger import Change, Ledger
 from trainreg.registry.queue import Node, Place
-from trainreg.registry.stages import Places
+from trainreg.registry.stages import Places, need_track
 from trainreg.registry.state import ARRIVAL, DEPARTURE, SECTION, Alarm
 from trainreg.train import BrakeMode, Train
 
@@ -105,7 +105,8 @@ def find(places: Places, key: Sequence[Any]) -> Place:
         way, came_from, line_assumed = rest
         return places.in_station(line, start, way and Direction(way), came_from, line_assumed)
     destination, track, bureau = rest
-    place = places.departure(start, places.leg(start, destination, line, None), track)
+    need_track(leg := places.leg(start, destination, line, None), track)
+    place = places.departure(start, leg, track)
     for _ in range((DEPARTURE, SECTION, ARRIVAL).index(stage)):
         place = place.onward
     return place if place.bureau == bureau or place.across is None else place.across
@@ -132,7 +133,7 @@ def events_of(ledger: Ledger, change: Sequence[Any]) -> list[Event]:
     stop = ledger.outbox.subscribe(id, (Event,))
     apply(ledger, (change,))
     stop()
-    found = [event for _, event, _ in ledger.outbox.entries]
+    found = [entry.event for entry in ledger.outbox.entries]
     ledger.outbox.entries.clear()
     return found
 

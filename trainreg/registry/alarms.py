@@ -57,7 +57,7 @@ def assess(ledger: Ledger, node: Node, at: float, before: list[Node] | None, bul
     if lane is not None and node.stage is SECTION and node.head > lane.length:
         if OVERRUN not in node.alarms:
             past = f"{node.head - lane.length:g} m past {lane.end.name!r}"
-            message = f"train {node.record.id!r} is {past} without an arrival route"
+            message = f"train {node.id!r} is {past} without an arrival route"
             raise_alarm(ledger, node, at, OVERRUN, message, None)
     elif OVERRUN in node.alarms:
         clear_alarm(ledger, node, at, OVERRUN)
@@ -73,8 +73,8 @@ def judge(ledger: Ledger, node: Node, at: float) -> None:
     if sight.found is None and OVERLAP in node.alarms:
         clear_alarm(ledger, node, at, OVERLAP)
     elif sight.found is not None and OVERLAP not in node.alarms:
-        other, past = sight.found.record.id, node.head - sight.position
-        message = f"train {node.record.id!r} is {past:g} m past the last known tail of train"
+        other, past = sight.found.id, node.head - sight.position
+        message = f"train {node.id!r} is {past:g} m past the last known tail of train"
         raise_alarm(ledger, node, at, OVERLAP, f"{message} {other!r}", other)
 
 
@@ -82,7 +82,7 @@ def clear_overlaps(ledger: Ledger, trains: list[Node], at: float) -> None:
     """A command other than a report is no news of a position: it ends overlaps, and starts none."""
     node: Node
     for node in trains:
-        if OVERLAP in node.alarms and ledger.nodes.get(node.record.id) is node:
+        if OVERLAP in node.alarms and ledger.nodes.get(node.id) is node:
             judge(ledger, node, at)
 
 

@@ -30,7 +30,8 @@ def register(
 ) -> None:
     """A train that is split from a `whole` one takes over its extent."""
     node = Node(record, place, at)
-    ledger.note(node, "register", at, (record, place, platform, whole and whole.record.id))
+    if ledger.save(node):
+        ledger.note("register", node, at, record, place, platform, whole and whole.id)
     node.platform = platform
     if whole is not None:
         node.put_head(whole.head)
@@ -43,7 +44,7 @@ def register(
 
 def depart(ledger: Ledger, node: Node, at: float, place: Place, head: float) -> None:
     if ledger.save(node):
-        ledger.log.append(("depart", node.record.id, at, place, head))
+        ledger.note("depart", node, at, place, head)
     node.put_head(head)
     node.route_from = head if node.heading is None else node.route_from
     node.stood, node.heading = node.place, None
@@ -56,7 +57,8 @@ def depart(ledger: Ledger, node: Node, at: float, place: Place, head: float) -> 
 
 def cancel(ledger: Ledger, node: Node, at: float, started: bool) -> None:
     """A train that has `started` is known to have its head on the lane that it gives up."""
-    ledger.note(node, "cancel", at, (started,))
+    if ledger.save(node):
+        ledger.note("cancel", node, at, started)
     told, stood = _watchers(node), node.stood
     assert stood is not None
     node.stood, node.heading = None, node.place.lane if started else None
@@ -69,7 +71,7 @@ def cancel(ledger: Ledger, node: Node, at: float, started: bool) -> None:
 def insert(ledger: Ledger, node: Node, at: float) -> None:
     """Departure stage to the back of the section."""
     if ledger.save(node):
-        ledger.log.append(("insert", node.record.id, at, node.platform))
+        ledger.note("insert", node, at, node.platform)
     node.left_platform, node.platform = node.platform, None
     ledger.move(node, node.place.onward, at)
     ledger.retrace(node)
@@ -80,7 +82,7 @@ def insert(ledger: Ledger, node: Node, at: float) -> None:
 def remove(ledger: Ledger, node: Node, at: float) -> None:
     """Front of the section to the arrival stage."""
     if ledger.save(node):
-        ledger.log.append(("remove", node.record.id, at, node.head))
+        ledger.note("remove", node, at, node.head)
     node.route_from = node.head
     ledger.move(node, node.place.onward, at)
     ledger.retrace(node)
@@ -91,7 +93,7 @@ def remove(ledger: Ledger, node: Node, at: float) -> None:
 def berth(ledger: Ledger, node: Node, at: float, head: float) -> None:
     """Arrival stage to in-station, with the head so far past the post."""
     if ledger.save(node):
-        ledger.log.append(("berth", node.record.id, at, head))
+        ledger.note("berth", node, at, head)
     measured = node.head - node.tail if node.measured and head != 0.0 else 0.0
     node.put_head(head)
     if measured > node.length:
@@ -117,7 +119,7 @@ def locate(
     ledger.save_motion(node)
     if ledger.logging:
         given = head, None if tail == inf else tail, speed, None if rate == inf else rate, brake
-        ledger.log.append(("locate", node.record.id, at, *given))
+        ledger.note("locate", node, at, *given)
     node.put_head(head)
     if tail < inf:
         node.tail, node.measured = tail, True
@@ -134,14 +136,16 @@ def hold(
     ledger: Ledger, node: Node, at: float, tail: float, heading: Lane | None, held: tuple[Any, ...]
 ) -> None:
     """Set what a train may cover besides its own length: back to a safe `tail`, and elsewhere."""
-    ledger.note(node, "hold", at, (None if tail == inf else tail, heading, held))
+    if ledger.save(node):
+        ledger.note("hold", node, at, None if tail == inf else tail, heading, held)
     node.safe_tail, node.heading, node.held, node.clear_to = tail, heading, held, -inf
     ledger.retrace(node)
 
 
 def hand_over(ledger: Ledger, node: Node, at: float, place: Place, crossing: Crossing) -> None:
     """Count a change of bureau. `place` is the train's own if it has been placed already."""
-    ledger.note(node, "hand_over", at, (place, *crossing))
+    if ledger.save(node):
+        ledger.note("hand_over", node, at, place, *crossing)
     ledger.put(ledger.handovers, crossing, ledger.handovers.get(crossing, 0) + 1)
     ledger.move(node, place, at)
     bureaus = ledger.places.stages(crossing[1]).bureau, place.bureau
@@ -149,20 +153,23 @@ def hand_over(ledger: Ledger, node: Node, at: float, place: Place, crossing: Cro
 
 
 def raise_alarm(ledger: Ledger, node: Node, at: float, alarm: Alarm, text: str, other: Any) -> None:
-    ledger.note(node, "raise_alarm", at, (alarm, text, other))
+    if ledger.save(node):
+        ledger.note("raise_alarm", node, at, alarm, text, other)
     _set_alarms(ledger, node, node.alarms | {alarm})
     ledger.announce(events.AlarmRaised, node, at, (alarm, text, other))
 
 
 def clear_alarm(ledger: Ledger, node: Node, at: float, alarm: Alarm) -> None:
-    ledger.note(node, "clear_alarm", at, (alarm,))
+    if ledger.save(node):
+        ledger.note("clear_alarm", node, at, alarm)
     node.safe_tail = inf if alarm is INTEGRITY else node.safe_tail
     _set_alarms(ledger, node, node.alarms - {alarm})
     ledger.announce(events.AlarmCleared, node, at, (alarm,))
 
 
 def rewrite(ledger: Ledger, node: Node, at: float, record: Train, why: str, other: Any) -> None:
-    ledger.note(node, "rewrite", at, (record, why, other))
+    if ledger.save(node, True):
+        ledger.note("rewrite", node, at, record, why, other)
     previous = node.record
     ledger.index.discard_record(node)
     node.record, node.length, node.time = record, record.length, at
@@ -179,7 +186,8 @@ def rewrite(ledger: Ledger, node: Node, at: float, record: Train, why: str, othe
 
 def turn(ledger: Ledger, node: Node, at: float, place: Place) -> None:
     """The head goes to the post, and faces the other way."""
-    ledger.note(node, "turn", at, (place,))
+    if ledger.save(node):
+        ledger.note("turn", node, at, place)
     node.safe_tail = min(node.safe_tail - node.head, -node.length) if is_parted(node) else inf
     node.put_head(0.0)
     node.trail, node.heading, node.route_from = (), None, 0.0
@@ -189,7 +197,8 @@ def turn(ledger: Ledger, node: Node, at: float, place: Place) -> None:
 
 
 def set_platform(ledger: Ledger, node: Node, at: float, platform: str | None) -> None:
-    ledger.note(node, "set_platform", at, (platform,))
+    if ledger.save(node):
+        ledger.note("set_platform", node, at, platform)
     node.platform, node.time = platform, at
     node.unsettle()
     ledger.retrace(node)
@@ -203,7 +212,8 @@ def put(
     head, speed, reason = facts
     known = record.id in ledger.nodes
     node: Node = ledger.nodes[record.id] if known else Node(record, place, at)
-    ledger.note(node, "place", at, (record, place, front and front.record.id, *facts, True))
+    if ledger.save(node, True):
+        ledger.note("place", node, at, record, place, front and front.id, *facts, True)
     behind, other = [], place.queue().last
     while other is not None and other is not front:
         behind += [other] if other.stage is SECTION and other is not node else []
@@ -240,7 +250,8 @@ def safe_tail_if_placed(node: Node, place: Place, head: float) -> float:
 
 def drop(ledger: Ledger, node: Node, at: float, reason: str | None) -> None:
     """Retire a train or, with a reason, withdraw it."""
-    ledger.note(node, "drop", at, (reason,))
+    if ledger.save(node, True):
+        ledger.note("drop", node, at, reason)
     told, why = _watchers(node), () if reason is None else (reason,)
     ledger.announce(events.Withdrawn if why else events.Retired, node, at, why)
     ledger.unlink(node)
@@ -272,6 +283,7 @@ def _set_alarms(ledger: Ledger, node: Node, alarms: frozenset[Alarm]) -> None:
 
 def _trail_over(node: Node, tail: float) -> tuple[Lane, ...]:
     """The trail once the train has run over its lane, with its tail so far past the end."""
+    earlier: Lane
     lane = node.place.lane
     assert lane is not None
     trail, tail = lane.alone, tail + lane.length

@@ -6,14 +6,15 @@ of recovery can be made twice, in case it is cut short itself.
 """
 
 import sys
+from collections import UserString
 from collections.abc import Callable
 from contextlib import ContextDecorator
-from math import inf
 from threading import get_ident
 from typing import Any, Protocol, TypeVar
 from weakref import ref
 
 from trainreg import _checks
+from trainreg._checks import LIMIT
 from trainreg.errors import BusyError, TimeOrderError
 from trainreg.registry import keys, refusals
 from trainreg.registry.alarms import clear_overlaps, near_before
@@ -21,7 +22,7 @@ from trainreg.registry.changes import use_key
 from trainreg.registry.delivery import Outbox
 from trainreg.registry.ledger import Change, Ledger
 from trainreg.registry.lock import Lock
-from trainreg.registry.native import native, prefetch
+from trainreg.registry.native import native, plain_number
 from trainreg.registry.queue import Node
 from trainreg.registry.state import Stage
 
@@ -29,6 +30,7 @@ compiled = not __file__.endswith((".py", ".pyc"))
 
 # Only while changing is the ledger unfit to be read.
 _IDLE, _CHECKING, _CHANGING, _STORING, _DONE = "idle", "checking", "changing", "storing", "done"
+_USER_STRING: Any = UserString
 _Answer = TypeVar("_Answer")
 
 
@@ -108,7 +110,7 @@ class Core:
     def ask(self, question: Callable[[Ledger, Any], _Answer], about: object) -> _Answer:
         """Answer a query from one instant."""
         me, lock = get_ident(), self.lock
-        outer = lock.owner != me
+        outer: bool = lock.owner != me
         if not outer:
             self._admit(False)
         try:
@@ -130,7 +132,7 @@ class Core:
     def run(self, command: Command, subject: Any, arguments: Any, at: Any, key: Any) -> Any:
         """Apply a command whole, or not at all."""
         me = get_ident()
-        outer = self.lock.owner != me
+        outer: bool = self.lock.owner != me
         if not outer:
             self._admit(True)
         try:
@@ -167,10 +169,8 @@ class Core:
         self.phase = _CHANGING
         if command.stages:
             node = find(ledger, subject)
-            prefetch(node)
-            prefetch(node.place)
-            prefetch(node.place.onward)
-            if node.stage not in command.stages:
+            node.fetch_links()
+            if node.stage is not command.stages[0] and node.stage not in command.stages:
                 raise refusals.wrong_stage(node, command.action, *command.stages)
             subject, before = node, near_before(ledger, node)
         result = command.step(self, subject, at, arguments)
@@ -191,14 +191,14 @@ class Core:
             self.phase = _CHECKING  # The clock is the caller's code, and may query.
             reading = self.clock()
             self.phase = _CHANGING
-        seconds = plain_number(reading)
-        if not 0.0 <= seconds < 1e15:
-            seconds = _checks.to_seconds(reading, *([] if node is None else [node.record.id]))
+        seconds: float = plain_number(reading)
+        if not 0.0 <= seconds < LIMIT:
+            seconds = _checks.to_seconds(reading, *([] if node is None else [node.id]))
         if node is not None and seconds < node.time and at is None:
             seconds = node.time
         elif node is not None and seconds < node.time and in_order:
             times = f"the time {seconds:.15g} is before its last change, at {node.time:.15g}"
-            raise TimeOrderError(f"train {node.record.id!r}: {times}", trains=[node.record.id])
+            raise TimeOrderError(f"train {node.id!r}: {times}", trains=[node.id])
         self._at = seconds
         return seconds
 
@@ -356,18 +356,10 @@ class Block:
 
 
 def find(ledger: Ledger, train_id: Any) -> Node:
-    try:
-        return ledger.nodes[train_id]
-    except (KeyError, TypeError):
-        raise refusals.unknown_train(ledger, train_id) from None
-
-
-def plain_number(value: Any) -> float:
-    """A float or an int as a float, and anything else as infinity, to be checked at leisure."""
-    number: float = inf
-    if type(value) is float or (type(value) is int and value.bit_length() < 64):
-        number = value
-    return number + 0.0
+    found = ledger.nodes.get(train_id) if isinstance(train_id, (str, _USER_STRING)) else None
+    if found is None:
+        raise refusals.unknown_train(ledger, train_id)
+    return found
 
 
 def _task() -> object:

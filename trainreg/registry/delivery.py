@@ -8,10 +8,11 @@ from typing import Any
 
 from trainreg.registry.events import Event
 from trainreg.registry.lock import Lock
-from trainreg.registry.native import native, settle
+from trainreg.registry.native import allocate, native, set_slot, untracked
 
 _log = logging.getLogger("trainreg")
-_LISTING, _NEW = RLock(), object.__new__
+_LISTING = RLock()
+_SLOTS: dict[type, tuple[Any, ...]] = {}
 
 
 @native
@@ -20,12 +21,19 @@ class Subscriber:
     kinds: tuple[type[Event], ...]
 
 
+@untracked
+class Entry:
+    """An event for one subscriber, with the count of `commits` before it. The next lets it out."""
+
+    subscriber: Subscriber
+    event: Event
+    commits: int
+
+
 @native
 class Outbox:
-    """Each event waits here with its count of `commits`. The next commit lets it out."""
-
     subscribers: tuple[Subscriber, ...]
-    entries: deque[tuple[Subscriber, Event, int]]
+    entries: deque[Entry]
     commits: int
     turn: Lock
 
@@ -51,12 +59,16 @@ class Outbox:
         for subscriber in self.subscribers:
             if issubclass(kind, subscriber.kinds):
                 event = build(kind, facts) if event is None else event
-                self.entries.append((subscriber, event, self.commits))
+                entry = Entry()
+                entry.subscriber, entry.event, entry.commits = subscriber, event, self.commits
+                self.entries.append(entry)
 
     def take_back(self, last_event: int) -> None:
         """Drop the uncommitted events after this number."""
-        while (last := self._peek(-1)) and last[2] == self.commits and last[1].number > last_event:
+        last = self._peek(-1)
+        while last is not None and last.commits == self.commits and last.event.number > last_event:
             self.entries.pop()
+            last = self._peek(-1)
 
     def deliver(self) -> None:
         """Hand out all that is committed. Waiting for a turn keeps the backlog bounded."""
@@ -65,21 +77,24 @@ class Outbox:
             return  # A subscriber gave a command. Its events follow those already waiting.
         try:
             turn.take(me)
-            while (first := self._peek(0)) and first[2] < self.commits:
-                self._hand_out(first[0].callback, first[1])
+            first = self._peek(0)
+            while first is not None and first.commits < self.commits:
+                self._hand_out(first)
+                first = self._peek(0)
             turn.owner = 0
         except BaseException:
             if turn.owner == me:
                 turn.owner = 0
             raise
 
-    def _hand_out(self, callback: Any, event: Event) -> None:
+    def _hand_out(self, entry: Entry) -> None:
         try:
-            callback(self.entries.popleft()[1])
+            del self.entries[0]
+            entry.subscriber.callback(entry.event)
         except Exception:
-            _log.exception("subscriber %r failed on %r", callback, event)
+            _log.exception("subscriber %r failed on %r", entry.subscriber.callback, entry.event)
 
-    def _peek(self, end: int) -> Any:
+    def _peek(self, end: int) -> Entry | None:
         try:
             return self.entries[end] if self.entries else None
         except IndexError:  # Another thread has just emptied it.
@@ -88,8 +103,10 @@ class Outbox:
 
 def build(kind: Any, facts: tuple[Any, ...]) -> Any:
     """As `kind(*facts)` for a frozen class, but without running Python under the lock."""
-    names: tuple[str, ...] = kind.__match_args__
-    made = _NEW(kind)
+    slots: tuple[Any, ...] | None = _SLOTS.get(kind)
+    if slots is None:
+        slots = _SLOTS[kind] = tuple([getattr(kind, name) for name in kind.__match_args__])
+    made = allocate(kind)
     for number in range(len(facts)):
-        settle(made, names[number], facts[number])
+        set_slot(slots[number], made, facts[number])
     return made

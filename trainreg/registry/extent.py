@@ -136,7 +136,7 @@ def holders(lane: Lane, train: Node | None) -> list[Node]:
 
 
 def id_of(node: Node) -> str:
-    return node.record.id
+    return node.id
 
 
 def way_in(node: Node) -> tuple[Lane, ...]:

@@ -108,13 +108,13 @@ class Index:
         return [nodes[name] for _, _, name in within]
 
     def add_record(self, node: Node) -> None:
-        if node.record.number != node.record.id:
+        if node.record.number != node.id:
             self.numbers.setdefault(node.record.number, {})[node] = None
         if (address := held_address(node.record)) is not None:
             self.addresses[address] = node
 
     def discard_record(self, node: Node) -> None:
-        if (number := node.record.number) != node.record.id:
+        if (number := node.record.number) != node.id:
             del self.numbers[number][node]
             if not self.numbers[number]:
                 del self.numbers[number]

@@ -21,7 +21,7 @@ def need_sound(ledger: Ledger, _: None = None) -> None:
     queues: list[Queue] = [*ledger.places.stations.values(), *ledger.places.lanes()]
     # The other checks walk the queues, which is safe only once the links are known to end.
     breaches = [*_queues(ledger, queues)] or [*_trains(ledger, queues), *_indexes(ledger)]
-    if found := [(what, [node.record.id for node in nodes]) for what, nodes in breaches]:
+    if found := [(what, [node.id for node in nodes]) for what, nodes in breaches]:
         lines = sorted({f"{' and '.join(map(repr, ids))} {what}".strip() for what, ids in found})
         raise InvariantError(
             "the registry is broken:" + "".join(f"\n- {line}" for line in lines[:20]),
@@ -61,7 +61,7 @@ def _trains(ledger: Ledger, queues: list[Queue]) -> Iterator[Breach]:
     stray = {node for node, *ends in laid if ends not in [[m.low, m.high] for m in marks_of(node)]}
     yield from (("has left a mark behind", [node]) for node in stray)
     for train_id, node in ledger.nodes.items():
-        if (node.record.id, node.record.length) != (train_id, node.length):
+        if (node.id, node.record.id, node.record.length) != (train_id, train_id, node.length):
             yield f"is registered as {train_id!r}, {node.length:g} m long", [node]
         if not abs(node.head + node.tail) + node.speed < inf or not node.reported_at <= node.time:
             yield "has an impossible position, speed or time", [node]

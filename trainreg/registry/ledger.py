@@ -23,6 +23,7 @@ from trainreg.registry.state import ARRIVAL, DEPARTURE, OVERLAP
 Change = tuple[Any, ...]
 # A line, a station of the bureau that a train left, and one of the bureau that it entered.
 Crossing = tuple[str, str, str]
+_SAME: Any = None
 _MOTION = "head", "tail", "measured", "speed", "acceleration", "brake_mode", "time", "reported_at"
 
 
@@ -84,15 +85,18 @@ class Ledger:
         self._unlink_all()
         self.places.dissolve()
 
-    def save(self, node: Node) -> bool:
-        """Keep a train's facts before they change. True if the change must be logged too."""
-        spare = blank() if self.depth else self._copy
-        self._push(node.copy_to(spare) if node.rank else node.record.id)
+    def save(self, node: Node, record: bool = False) -> bool:
+        """Keep a train's facts before they change. True if the change must be noted too.
+
+        Its `record` need be kept only if that is replaced, or leaves the ledger.
+        """
+        was: Node = node.copy_to(blank() if self.depth else self._copy)
+        was.record = node.record if record else _SAME
+        self._push(was if node.rank else node.id)
         return self.logging
 
-    def note(self, node: Node, kind: str, at: float, facts: tuple[Any, ...]) -> None:
-        if self.save(node):
-            self.log.append((kind, node.record.id, at, *facts))
+    def note(self, kind: str, node: Node, at: float, *facts: object) -> None:
+        self.log.append((kind, node.id, at, *facts))
 
     def save_motion(self, node: Node) -> None:
         was = self._push(None)
@@ -115,7 +119,7 @@ class Ledger:
         node.rank = self.last_rank = self.last_rank + 1
 
     def link(self, node: Node) -> None:
-        self.nodes[node.record.id] = node
+        self.nodes[node.id] = node
         self.index.add_record(node)
         self.index.count(node.place, 1)
         self.overlaps += OVERLAP in node.alarms
@@ -129,7 +133,7 @@ class Ledger:
         node.unsettle()
         self.retrace(node)
         erase(node)
-        del self.nodes[node.record.id]
+        del self.nodes[node.id]
         self.index.discard_record(node)
         self.index.count(node.place, -1)
         self.overlaps -= OVERLAP in node.alarms
@@ -168,13 +172,13 @@ class Ledger:
                 node.rear.clear_to = -inf
             trace(self.places, node)
         if self.index.moved is not None:
-            self.index.moved.add(node.record.id)
+            self.index.moved.add(node.id)
 
     def announce(self, kind: Any, node: Node, at: float, facts: tuple[Any, ...]) -> None:
         self.last_event += 1
         if self.outbox.subscribers:
-            usual = self.last_event, at, node.record.id, node.state()
-            self.outbox.post(kind, usual + facts)
+            usual = self.last_event, at, node.id, node.state()
+            self.outbox.post(kind, usual + facts if facts else usual)
 
     def roll_back(self, depth: int, logged: int, last_event: int) -> None:
         """Go back to this depth and length of log. If cut short, it can be called again."""
@@ -201,19 +205,22 @@ class Ledger:
     def _restore(self, saved: Saved, linked: bool) -> None:
         was = saved.was
         if saved.is_report:
-            was = self.nodes[was.record.id].copy_to(blank())
+            was = self.nodes[was.id].copy_to(blank())
             for fact in _MOTION:
                 setattr(was, fact, getattr(saved, fact))
-            saved.was, saved.is_report = was, False
+            was.record, saved.was, saved.is_report = _SAME, was, False
         if isinstance(was, tuple):
             _put(was[0], was[1], was[2])
         elif was is not None:
-            name = was if isinstance(was, str) else was.record.id
+            name, node = was, None
+            if isinstance(was, Node):
+                name, node = was.id, was.copy_to(blank())
+                node.record = was.record = was.record or self.nodes[name].record
             if linked and name in self.nodes:
                 self.unlink(self.nodes[name])
-            _put(self.nodes, name, None if was is name else was.copy_to(blank()))
-            if linked and was is not name:
-                self.link(self.nodes[name])
+            _put(self.nodes, name, node)
+            if linked and node is not None:
+                self.link(node)
 
     def _unlink_all(self) -> None:
         for node in self.nodes.values():

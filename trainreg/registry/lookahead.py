@@ -141,9 +141,9 @@ class Sight:
             stages = self.places.stages(came_by.destination)
 
     def _offer(self, other: Node, position: float, ahead: bool) -> None:
-        tied = position == self.position and other.record.id < self.tie
+        tied = position == self.position and other.id < self.tie
         if ahead and (position < self.position or tied):
-            self.found, self.position, self.tie = other, position, other.record.id
+            self.found, self.position, self.tie = other, position, other.id
 
     def _own_queue(self, in_order: bool) -> None:
         other: Node | None

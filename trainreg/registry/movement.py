@@ -68,11 +68,11 @@ def enter_section(core: Core, node: Node, given: object, _: object) -> None:
 def begin_arrival(core: Core, node: Node, given: object, _: object) -> None:
     at = core.time(given, node)
     if node.front is not None and node.front.stage is SECTION:
-        front = node.front.record.id
+        front = node.front.id
         raise errors.QueueOrderError(
-            f"train {node.record.id!r} cannot begin arrival: train {front!r} is ahead of it "
+            f"train {node.id!r} cannot begin arrival: train {front!r} is ahead of it "
             f"{refusals.whereabouts(node)}",
-            trains=[node.record.id, front],
+            trains=[node.id, front],
             places=refusals.places_of(node.place),
         )
     remove(core.ledger, node, at)
@@ -164,8 +164,8 @@ def _need_fit(core: Core, node: Node, at: float) -> None:
     else:
         return
     raise (error or errors.InconsistentRecordError)(
-        f"train {node.record.id!r} cannot depart from {node.place.station!r}: {cause}",
-        trains=[node.record.id],
+        f"train {node.id!r} cannot depart from {node.place.station!r}: {cause}",
+        trains=[node.id],
         places=refusals.places_of(node.place),
     )
 
@@ -177,6 +177,6 @@ def _head_in_station(node: Node, lane: Lane) -> float:
     at the home signal.
     """
     short = lane.length - node.head
-    reach = node.length if node.head == node.route_from else STATION_REACH
+    reach: float = node.length if node.head == node.route_from else STATION_REACH
     stands_within = node.speed == 0.0 and short < min(reach, STATION_REACH, lane.length / 2)
     return node.head - lane.length if short < 0.0 or stands_within else 0.0

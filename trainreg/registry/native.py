@@ -1,7 +1,11 @@
 """What the build turns into C structures and their getters. See docs/building.md."""
 
-from inspect import get_annotations
-from operator import attrgetter
+from importlib import import_module
+from importlib.util import find_spec
+from inspect import get_annotations, isfunction
+from math import inf
+from operator import attrgetter, is_
+from types import MemberDescriptorType
 from typing import Any, Generic, TypeVar
 
 _Class = TypeVar("_Class", bound=type)
@@ -26,12 +30,29 @@ def native(cls: _Class) -> _Class:
     return type(cls.__name__, cls.__bases__, body | slots)  # type: ignore[return-value]
 
 
-# The same, and once compiled, the cycle collector neither counts nor visits its objects.
+def compiled_methods(cls: _Class) -> _Class:
+    """Have a plain class's public methods run as the build compiled them, if it did."""
+    if find_spec(name := f"{__package__}._methods"):
+        twin = import_module(name)
+        for name, function in list(vars(cls).items()):
+            if isfunction(function) and not name.startswith("_"):
+                setattr(cls, name, twin.method(function, getattr(twin.Registry, name)))
+    return cls
+
+
+# As `native`, and once compiled, the cycle collector neither counts nor visits its objects.
 untracked = native
 
-# Compiled, this starts fetching all that an object refers to from main memory, side by side. With
-# many trains, that is where most of the time goes. Uncompiled, it is a call that does nothing.
-prefetch = id
 
-# Sets an attribute of a frozen object. Compiled, it costs a fifth of what that does in `__init__`.
-settle = object.__setattr__
+def plain_number(value: Any) -> float:
+    """A float or an int as a float, and anything else as infinity, to be checked at leisure."""
+    plain = type(value) is float or (type(value) is int and value.bit_length() < 64)
+    return value + 0.0 if plain else inf
+
+
+# Compiled, this starts fetching so many cache lines of an object from main memory. With many
+# trains, that is where most of the time goes. Uncompiled, it is a call that does nothing.
+prefetch = is_
+
+# These make a frozen object. Compiled, they cost a tenth of what its `__init__` does.
+allocate, set_slot = object.__new__, MemberDescriptorType.__set__

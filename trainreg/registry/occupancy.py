@@ -101,7 +101,7 @@ class Occupancy:
         for mark in [*marks_on(end), *map(berth_of, beyond)]:
             if mark.trails_towards(start.name):
                 found.append((mark.node, leg.length + mark.low, leg.length + mark.high, None))
-        return [(n.record.id, a, b, (on,) if on else _tracks(n, leg)) for n, a, b, on in found]
+        return [(n.id, a, b, (on,) if on else _tracks(n, leg)) for n, a, b, on in found]
 
     def _lane(self, key: Any) -> Lane:
         lane = self._ledger.places.find_lane(key)

@@ -76,7 +76,7 @@ def place(core: Core, train: Any, at: object, arguments: Any) -> None:
 
 
 def withdraw(core: Core, node: Node, at: object, arguments: Any) -> None:
-    reason, follower = _checks.text(arguments[0], _REASON, node.record.id), node.rear
+    reason, follower = _checks.text(arguments[0], _REASON, node.id), node.rear
     changes.drop(core.ledger, node, seconds := core.time(at, node), reason)
     if follower and follower.stage is SECTION:
         judge(core.ledger, follower, seconds)
@@ -98,9 +98,9 @@ def _front(place: Place, node: Node | None, head: float, rear: Node | None, name
             front = front.front
     elif rear is node or rear.place.lane is not place.lane or rear.stage is not SECTION:
         raise QueueOrderError(
-            f"train {name!r} cannot be placed ahead of train {rear.record.id!r}: that must be "
+            f"train {name!r} cannot be placed ahead of train {rear.id!r}: that must be "
             f"another train on track {place.track}, and is {refusals.whereabouts(rear)}",
-            trains=[name, rear.record.id],
+            trains=[name, rear.id],
             places=refusals.places_of(place),
         )
     else:

@@ -13,7 +13,6 @@ from trainreg.registry.extent import id_of
 from trainreg.registry.index import Filter, accepts
 from trainreg.registry.ledger import Ledger
 from trainreg.registry.lookahead import Ahead, look_ahead
-from trainreg.registry.native import prefetch
 from trainreg.registry.queue import Lane, Node
 from trainreg.registry.stages import need_track, present
 from trainreg.registry.state import ARRIVAL, DEPARTURE, SECTION, Stage, TrainState
@@ -41,9 +40,7 @@ _NARROW = ("station", "section", "track", "number", "address", "between")
 
 def train(ledger: Ledger, train_id: str) -> TrainState:
     node = find(ledger, train_id)
-    prefetch(node)
-    prefetch(node.record)
-    prefetch(node.place)
+    node.fetch_records()
     return node.state()
 
 
@@ -70,8 +67,9 @@ def section(ledger: Ledger, about: tuple[Any, Any, Any, Any]) -> list[TrainState
     leg = ledger.places.leg(start, destination, line, None)
     if track is not None:
         need_track(leg, track)
+    section = leg.section
     for lane in start.departures:
-        if lane.section is leg.section and (track is None or lane.track == track):
+        if lane.section is section and lane.first is not None and track in (None, lane.track):
             lanes.append(lane)
     return _states(_front_first(lanes, SECTION))
 
@@ -90,12 +88,15 @@ def annotations(ledger: Ledger, prefix: str) -> dict[str, str]:
     return {name: texts[name] for name in sorted([n for n in texts if n.startswith(prefix)])}
 
 
-def _states(nodes: list[Node]) -> list[TrainState]:
+def _states(found: list[Any]) -> list[TrainState]:
+    """Turn a list of nodes into that of their states."""
     node: Node
-    states = []
-    for node in nodes:
-        states.append(node.state())
-    return states
+    for node in found:
+        node.fetch_records()
+    for number in range(len(found)):
+        node = found[number]
+        found[number] = node.state()
+    return found
 
 
 def count(ledger: Ledger, filters: Filters) -> int:
@@ -148,6 +149,8 @@ def _select(ledger: Ledger, filters: Filters) -> list[Node]:
 
 def _front_first(lanes: list[Lane], stage: Stage | None) -> list[Node]:
     """Parallel tracks as one list, by head, with each track's own order kept."""
+    if not lanes:
+        return []
     if len(lanes) == 1:
         only: Lane = lanes[0]
         return only.trains(stage)

@@ -10,7 +10,7 @@ from math import inf
 from typing import Any
 
 from trainreg.network import Leg, Section
-from trainreg.registry.native import untracked
+from trainreg.registry.native import prefetch, untracked
 from trainreg.registry.state import ARRIVAL, DEPARTURE, SECTION, Alarm, Location, Stage, TrainState
 from trainreg.train import BrakeMode, Train
 
@@ -182,10 +182,9 @@ class Node:
     met: bool
     front_record: Train | None
     rear_record: Train | None
-    front_address: str | None
-    rear_address: str | None
     stage: Stage
     record: Train
+    id: str
     # In a lane these cross from stage to stage: the train in front may be arriving.
     front: Node | None
     rear: Node | None
@@ -208,7 +207,8 @@ class Node:
     held: tuple[Any, ...]
 
     def __init__(self, record: Train, place: Place, at: float) -> None:
-        self.record, self.length, self.place, self.stage = record, record.length, place, place.stage
+        self.record, self.id, self.length = record, record.id, record.length
+        self.place, self.stage = place, place.stage
         self.front = self.rear = self.marks = self.stood = self.heading = None
         self.speed = self.acceleration = self.route_from = 0.0
         self.safe_tail, self.brake_mode, self.alarms = inf, _NO_BRAKE, _NO_ALARMS
@@ -216,6 +216,25 @@ class Node:
         self.platform, self.left_platform, self.trail, self.held = None, None, (), ()
         self.clear_to, self.rearmost, self.met = -inf, -inf, False
         self.put_head(0.0)
+
+    def fetch_links(self) -> None:
+        """Start fetching what a move will need."""
+        prefetch(self, 5)
+        prefetch(self.place, 3)
+        prefetch(self.front, 4)
+        prefetch(self.rear, 4)
+        prefetch(self.place.lane, 2)
+        prefetch(self.place.stages, 2)
+        prefetch(self.place.onward, 3)
+        prefetch(self.stood, 1)
+
+    def fetch_records(self) -> None:
+        """Start fetching what a `state` will need."""
+        prefetch(self, 3)
+        prefetch(self.record, 1)
+        prefetch(self.front_record, 1)
+        prefetch(self.rear_record, 1)
+        prefetch(self.place, 1)
 
     def put_head(self, head: float) -> None:
         self.head, self.tail, self.measured = head, head - self.length, False
@@ -231,10 +250,9 @@ class Node:
     def meet(self) -> None:
         front: Node | None = self.front if self.stage is SECTION else None
         rear: Node | None = self.rear if self.stage is SECTION else None
-        self.front_record = front.record if front is not None and front.stage is SECTION else None
+        front = front if front is not None and front.stage is SECTION else None
+        self.front_record = None if front is None else front.record
         self.rear_record = rear.record if rear is not None and rear.stage is SECTION else None
-        self.front_address = None if self.front_record is None else self.front_record.address
-        self.rear_address = None if rear is None else rear.record.address
         self.met = True
 
     def follows(self, other: Node) -> bool:
@@ -256,15 +274,14 @@ class Node:
         state._speed, state._time, state._reported_at = self.speed, self.time, self.reported_at
         state._acceleration, state._brake_mode = self.acceleration, self.brake_mode
         state._alarms, state._front, state._rear = self.alarms, self.front_record, self.rear_record
-        state._address, state._front_address = self.record.address, self.front_address
-        state._rear_address, state._expected = self.rear_address, None
+        state._expected = None
         if self.rear_record is None and self.rear is not None and self.stage is SECTION:
             state._expected = self.rear.record
         return state
 
     def copy_to(self, new: Node) -> Node:
-        """Give the same facts to a node that is `blank`."""
-        new.record, new.length, new.rank = self.record, self.length, self.rank
+        """Give the same facts, but for the record, to a node that is `blank`."""
+        new.id, new.length, new.rank = self.id, self.length, self.rank
         new.place, new.stage, new.platform = self.place, self.stage, self.platform
         new.head, new.tail, new.measured = self.head, self.tail, self.measured
         new.speed, new.acceleration, new.brake_mode = self.speed, self.acceleration, self.brake_mode

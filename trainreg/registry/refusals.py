@@ -1,8 +1,6 @@
 """The wording of the refusals that several commands share."""
 
-from string import ascii_letters, digits
-
-from trainreg import errors
+from trainreg import _checks, errors
 from trainreg.registry.index import held_address
 from trainreg.registry.ledger import Ledger
 from trainreg.registry.queue import Lane, Node, Place
@@ -28,9 +26,9 @@ def places_of(place: Place) -> list[str]:
 
 def wrong_stage(node: Node, action: str, *needed: Stage) -> errors.WrongStageError:
     return errors.WrongStageError(
-        f"train {node.record.id!r} cannot {action}: it is {whereabouts(node)}, and that needs "
+        f"train {node.id!r} cannot {action}: it is {whereabouts(node)}, and that needs "
         f"the stage {' or '.join(needed)}",
-        trains=[node.record.id],
+        trains=[node.id],
         places=places_of(node.place),
     )
 
@@ -38,9 +36,9 @@ def wrong_stage(node: Node, action: str, *needed: Stage) -> errors.WrongStageErr
 def need_whole(node: Node, action: str) -> None:
     if INTEGRITY in node.alarms:
         raise errors.TrainNotWholeError(
-            f"train {node.record.id!r} cannot {action}: it has lost integrity; a report of a tail "
+            f"train {node.id!r} cannot {action}: it has lost integrity; a report of a tail "
             f"{node.length:g} m behind the head restores it",
-            trains=[node.record.id],
+            trains=[node.id],
             places=places_of(node.place),
         )
 
@@ -63,11 +61,11 @@ def need_new(ledger: Ledger, train: Train) -> None:
 
 def need_free_address(ledger: Ledger, train: Train) -> None:
     holder = ledger.index.addresses.get(held_address(train) or "")
-    if holder is not None and holder.record.id != train.id:
+    if holder is not None and holder.id != train.id:
         raise errors.AddressInUseError(
             f"train {train.id!r} cannot have the address {train.address!r}: train "
-            f"{holder.record.id!r} holds it, {whereabouts(holder)}",
-            trains=[train.id, holder.record.id],
+            f"{holder.id!r} holds it, {whereabouts(holder)}",
+            trains=[train.id, holder.id],
             places=places_of(holder.place),
         )
 
@@ -78,25 +76,18 @@ def track_locked(train_id: str, lane: Lane, holders: list[Node]) -> errors.Track
     covers = "" if holders[0].place.lane is lane.opposite else ", and may have vehicles on it"
     return errors.TrackLockedError(
         f"train {train_id!r} cannot take track {track} from {origin!r} to {destination!r}: "
-        f"train {holders[0].record.id!r}{more} is {whereabouts(holders[0])}{covers}",
-        trains=[train_id, *(holder.record.id for holder in holders)],
+        f"train {holders[0].id!r}{more} is {whereabouts(holders[0])}{covers}",
+        trains=[train_id, *(holder.id for holder in holders)],
         places=[origin, destination],
     )
 
 
 def unknown_train(ledger: Ledger, name: object) -> errors.UnknownTrainError:
-    """Suggest trains that carry the name as a number, then ids one slip of the finger away.
-
-    Trying the slips costs the same however many trains there are; comparing with all would not.
-    """
+    """Suggest trains that carry the name as a number, then ids one slip of the finger away."""
     typed = name.id if isinstance(name, Train) else str(name).strip()
     guesses = [typed, typed.upper(), typed.lower()]
-    guesses += sorted(t.record.id for n in guesses for t in ledger.index.numbered(ledger.nodes, n))
-    for cut in reversed(range(len(typed) + 1) if len(typed) <= 40 else []):
-        start, end = typed[:cut], typed[cut:]
-        guesses += [start + end[1:], start + end[1:2] + end[:1] + end[2:]]
-        guesses += [start + key + rest for rest in (end[1:], end) for key in digits + ascii_letters]
-    found = dict.fromkeys(guess for guess in guesses if guess in ledger.nodes)
+    guesses += sorted(t.id for n in guesses for t in ledger.index.numbered(ledger.nodes, n))
+    found = dict.fromkeys(n for n in guesses + _checks.slips(typed) if n in ledger.nodes)
     return errors.UnknownTrainError(
         name.id if isinstance(name, Train) and not found else name, [*found][:3]
     )

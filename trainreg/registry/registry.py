@@ -14,6 +14,7 @@ from trainreg.registry.events import Event
 from trainreg.registry.invariants import need_sound
 from trainreg.registry.ledger import Ledger
 from trainreg.registry.lookahead import Ahead
+from trainreg.registry.native import compiled_methods
 from trainreg.registry.queries import Filters
 from trainreg.registry.refusals import need_record
 from trainreg.registry.reports import REPORT, REPORT_MANY, Report, ReportOutcome
@@ -24,6 +25,7 @@ from trainreg.train import BrakeMode, Train
 _Event = TypeVar("_Event", bound=Event)
 
 
+@compiled_methods
 class Registry:
     """Where every train on a network is, and which trains run just ahead of and behind it.
 
@@ -213,7 +215,9 @@ class Registry:
         Overlaps are judged once all are in, so their order raises no false alarm. A faulty report
         does not hold up the others: it comes back under `refused`, with its error.
         """
-        listed = list(reports) if isinstance(reports, Iterable) else [reports]
+        listed: Any = reports
+        if type(listed) is not list:
+            listed = list(reports) if isinstance(reports, Iterable) else [reports]
         return self._core.run(REPORT_MANY, listed, (), None, None)  # type: ignore[no-any-return]
 
     def attach(

@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 from attrs import frozen
 
 from trainreg import _checks
-from trainreg._checks import Time
+from trainreg._checks import LIMIT, Time
 from trainreg.errors import InvalidValueError, TrainregError
 from trainreg.registry import changes
 from trainreg.registry.alarms import assess, is_clear, near_before
 from trainreg.registry.changes import locate
-from trainreg.registry.core import Command, Core, find, plain_number
+from trainreg.registry.core import Command, Core, find
 from trainreg.registry.extent import is_parted
 from trainreg.registry.ledger import Ledger
+from trainreg.registry.native import plain_number, prefetch
 from trainreg.registry.queue import Lane, Node
 from trainreg.registry.state import IN_STATION, INTEGRITY
 from trainreg.train import BrakeMode
@@ -45,6 +46,9 @@ class ReportOutcome:
 def report(core: Core, row: tuple[Any, ...], _at: None, _: None) -> bool:
     ledger = core.ledger
     node = find(ledger, row[0])
+    prefetch(node, 4)
+    if ledger.outbox.subscribers:
+        node.fetch_records()
     before = _near_marks(ledger, node)
     recorded = _record(core, node, row, None)
     if recorded and (not is_clear(node) or before is not None):
@@ -54,19 +58,32 @@ def report(core: Core, row: tuple[Any, ...], _at: None, _: None) -> bool:
 
 def report_many(core: Core, reports: list[Any], _at: None, _: None) -> ReportOutcome:
     row: tuple[Any, ...]
+    count: int
+    number: int
     ledger, ignored, refused = core.ledger, [], []
     # The trains to judge once all are in, each with those that were near it.
     unjudged: dict[Node, list[Node]] = {}
-    now = core.time(None, None) if _any_undated(reports) else None
-    for number, given in enumerate(reports):
+    known: list[Node | None] = []
+    now, count = None, len(reports)
+    for number in range(count):
         if number % 32 == 0:
             # Looked up one after another with nothing between, trains come from memory together.
-            for coming in reports[number : number + 32]:
-                ledger.nodes.get(coming[0] if type(coming[0]) is str else "")
+            known = []
+            for given in reports[number : number + 32]:
+                if not (isinstance(given, (tuple, list)) and 2 <= len(given) <= 7):
+                    raise InvalidValueError(
+                        f"report_many needs a list of Report: {given!r} is not one"
+                    )
+                if now is None and (len(given) < 4 or given[3] is None):
+                    now = core.time(None, None)
+                found = ledger.nodes.get(given[0]) if type(given[0]) is str else None
+                prefetch(found, 4)
+                known.append(found)
+        given = reports[number]
         row = tuple(given) if len(given) == 7 else tuple(Report(*given))
         undone = ledger.depth
         try:
-            node: Node = find(ledger, row[0])
+            node: Node = known[number % 32] or find(ledger, row[0])
             before = _near_marks(ledger, node)
             if not _record(core, node, row, now):
                 ignored.append(Report(*row))
@@ -78,7 +95,7 @@ def report_many(core: Core, reports: list[Any], _at: None, _: None) -> ReportOut
             refused.append((Report(*row), error))
     for node, before in unjudged.items():
         assess(ledger, node, node.time, before, True)
-    return ReportOutcome(len(reports) - len(ignored) - len(refused), (*ignored,), (*refused,))
+    return ReportOutcome(count - len(ignored) - len(refused), (*ignored,), (*refused,))
 
 
 REPORT, REPORT_MANY = Command(report), Command(report_many)
@@ -86,17 +103,8 @@ REPORT, REPORT_MANY = Command(report), Command(report_many)
 
 def _near_marks(ledger: Ledger, node: Node) -> list[Node] | None:
     """A train stays in its queue, so only those near its other parts can drop from view."""
-    beyond = ledger.overlaps and (node.marks or node.left_platform or node.platform)
+    beyond = ledger.overlaps > 0 and bool(node.marks or node.left_platform or node.platform)
     return near_before(ledger, node) if beyond else None
-
-
-def _any_undated(reports: list[Any]) -> bool:
-    undated = False
-    for given in reports:
-        if not (isinstance(given, (tuple, list)) and 2 <= len(given) <= 7):
-            raise InvalidValueError(f"report_many needs a list of Report: {given!r} is not one")
-        undated = undated or len(given) < 4 or given[3] is None
-    return undated
 
 
 def _record(core: Core, node: Node, row: tuple[Any, ...], now: float | None) -> bool:
@@ -112,7 +120,7 @@ def _record(core: Core, node: Node, row: tuple[Any, ...], now: float | None) -> 
     if brake is not None:
         known = _BRAKE_MODES.get(brake) if isinstance(brake, str) else None
         if known is None:
-            known = _checks.member(BrakeMode, brake, "brake_mode", node.record.id)
+            known = _checks.member(BrakeMode, brake, "brake_mode", node.id)
         brake = known
     if given_at is None and now is not None:
         given_at = max(now, node.time)
@@ -130,6 +138,7 @@ def _record(core: Core, node: Node, row: tuple[Any, ...], now: float | None) -> 
         if rearmost < node.safe_tail:
             changes.hold(ledger, node, at, rearmost, node.heading, node.held)
     elif not parted and node.head > node.clear_to:
+        node.fetch_links()
         _let_go(ledger, node, at, head)
     locate(ledger, node, at, head, tail, speed, rate, brake)
     if whole and parted:
@@ -137,7 +146,7 @@ def _record(core: Core, node: Node, row: tuple[Any, ...], now: float | None) -> 
         _let_go(ledger, node, at, head)
     elif not whole and not parted:
         lengths = f"measures {head - node.tail:g} m, but its length is {node.length:g} m"
-        message = f"train {node.record.id!r} {lengths}"
+        message = f"train {node.id!r} {lengths}"
         changes.raise_alarm(ledger, node, at, INTEGRITY, message, None)
     return True
 
@@ -150,7 +159,7 @@ def _let_go(ledger: Ledger, node: Node, at: float, head: float) -> None:
 
 
 def _number(value: Any, what: str, node: Node, signed: bool) -> float:
-    number = plain_number(value)
-    if (number > -1e15 if signed else number >= 0.0) and number < 1e15:
+    number: float = plain_number(value)
+    if (number > -LIMIT if signed else number >= 0.0) and number < LIMIT:
         return number
-    return (_checks.finite if signed else _checks.non_negative)(value, what, node.record.id)
+    return (_checks.finite if signed else _checks.non_negative)(value, what, node.id)

@@ -1,5 +1,6 @@
 """Lays out stations' stages, lanes and places, each on first use."""
 
+from math import inf
 from typing import Any
 
 from trainreg.errors import NoRouteError
@@ -36,12 +37,14 @@ class Places:
     def in_station(self, line: str, stages: Stages, way: Any, origin: Any, assumed: bool) -> Place:
         """The place of trains that stand facing this `way`, having come from `origin`."""
         place: Place
+        post: float = inf
         for place in stages.places:
-            alike = place.lane is None and place.direction is way and place.line_assumed == assumed
-            if alike and place.line == line and place.origin == origin:
-                return place
-        place = self._place(IN_STATION, stages.bureau, line, way, stages)
-        place.post = self.network.post(stages.name, line)
+            if place.lane is None and place.line == line:
+                post, alike = place.post, place.direction is way and place.line_assumed == assumed
+                if alike and place.origin == origin:
+                    return place
+        place = _place(IN_STATION, stages.bureau, line, way, stages)
+        place.post = post if post < inf else self.network.post(stages.name, line)
         place.origin, place.line_assumed, place.onward = origin, assumed, place
         stages.places += (place,)
         return place
@@ -49,7 +52,6 @@ class Places:
     def lane(self, start: Stages, leg: Leg, track: int) -> Lane:
         lane = lane_from(start, leg.section, track)
         if lane is None:
-            need_track(leg, track)
             lane = Lane()
             lane.first = lane.last = lane.marks = None
             lane.section, lane.track, lane.length = leg.section, track, leg.length
@@ -68,26 +70,25 @@ class Places:
                 return place
         lane = self.lane(start, leg, track)
         berth = self.in_station(leg.line, lane.end, leg.direction, start.name, False)
-        section = self._on_leg(SECTION, lane, leg, start.bureau, berth)
+        place = _on_lane(DEPARTURE, lane, leg, start.bureau, berth)
+        section = place.onward = _in_section(lane, leg, start.bureau, berth)
         if leg.boundary is not None:
-            beyond = self._on_leg(SECTION, lane, leg, berth.bureau, berth)
+            beyond = _in_section(lane, leg, berth.bureau, berth)
             section.across, section.onward.across = beyond, beyond.onward
             beyond.across, beyond.onward.across = section, section.onward
-        place = self._on_leg(DEPARTURE, lane, leg, start.bureau, section)
         start.places += (place,)
         return place
 
     def leg(self, start: Stages, destination: Any, line: Any, own: str | None) -> Leg:
         """The leg of `line` if one is named, else of the train's `own` line, else the only one."""
-        wanted = own if line is None else line
-        found = []
+        wanted, only, count = own if line is None else line, None, 0
         for leg in start.legs_out if isinstance(destination, str) else ():
             if leg.destination == destination:
                 if leg.line == wanted:
                     return leg
-                found.append(leg)
-        if len(found) == 1 and line is None:
-            return found[0]
+                only, count = leg, count + 1
+        if only is not None and count == 1 and line is None:
+            return only
         return self.network.leg(start.name, destination, line=line)
 
     def find_lane(self, key: Any) -> Lane | None:
@@ -95,6 +96,7 @@ class Places:
         start = self.stages(key[1])
         for leg in start.legs_out:
             if leg.destination == key[2] and key[0] in leg.section.lines:
+                need_track(leg, key[3])
                 return self.lane(start, leg, key[3])
         return None
 
@@ -122,22 +124,28 @@ class Places:
                 lane.opposite, lane.alone = None, ()
             stages.arrivals = stages.departures = stages.places = ()
 
-    def _on_leg(self, stage: Stage, lane: Lane, leg: Leg, bureau: Any, onward: Place) -> Place:
-        place = self._place(stage, bureau, leg.line, leg.direction, lane.start)
-        if stage is SECTION:
-            onward = self._on_leg(ARRIVAL, lane, leg, bureau, onward)
-            place.station, onward.station = None, lane.end.name
-        place.lane, place.leg, place.track, place.onward = lane, leg, lane.track, onward
-        place.origin, place.destination = lane.start.name, lane.end.name
-        return place
 
-    def _place(self, stage: Stage, bureau: Any, line: str, way: Any, stages: Stages) -> Place:
-        place = Place()
-        place.stage, place.bureau, place.line, place.direction = stage, bureau, line, way
-        place.leg = place.track = place.lane = place.across = None
-        place.stages, place.station, place.post = stages, stages.name, 0.0
-        place.listed, place.line_assumed, place.origin, place.destination = False, False, None, None
-        return place
+def _in_section(lane: Lane, leg: Leg, bureau: Any, berth: Place) -> Place:
+    arrival = _on_lane(ARRIVAL, lane, leg, bureau, berth)
+    place = _on_lane(SECTION, lane, leg, bureau, berth)
+    place.station, place.onward, arrival.station = None, arrival, lane.end.name
+    return place
+
+
+def _on_lane(stage: Stage, lane: Lane, leg: Leg, bureau: Any, berth: Place) -> Place:
+    place = _place(stage, bureau, berth.line, berth.direction, lane.start)
+    place.lane, place.leg, place.track, place.onward = lane, leg, lane.track, berth
+    place.origin, place.destination = lane.start.name, lane.end.name
+    return place
+
+
+def _place(stage: Stage, bureau: Any, line: str, way: Any, stages: Stages) -> Place:
+    place = Place()
+    place.stage, place.bureau, place.line, place.direction = stage, bureau, line, way
+    place.leg = place.track = place.lane = place.across = None
+    place.stages, place.station, place.post = stages, stages.name, 0.0
+    place.listed, place.line_assumed, place.origin, place.destination = False, False, None, None
+    return place
 
 
 def lane_from(start: Stages, section: Section, track: int) -> Lane | None:

@@ -81,16 +81,13 @@ class TrainState:
     _front: Train | None
     _rear: Train | None
     _expected: Train | None
-    _address: str | None
-    _front_address: str | None
-    _rear_address: str | None
 
     record = field[Train]("_record", "The whole record, with the traction and braking data.")
     id = field[str]("_record.id")
     number = field[str]("_record.number")
     service = field[str | None]("_record.service")
     category = field[str | None]("_record.category")
-    address = field[str | None]("_address")
+    address = field[str | None]("_record.address")
     length = field[float]("_record.length")
     locomotive_mass = field[float]("_record.locomotive_mass")
     vehicle_mass = field[float]("_record.vehicle_mass")
@@ -111,8 +108,6 @@ class TrainState:
     time = field[float]("_time", "When the last command or report changed the train.")
     reported_at = field[float]("_reported_at", "Or else when it was registered or placed.")
     alarms = field[frozenset[Alarm]]("_alarms")
-    front_address = field[str | None]("_front_address")
-    rear_address = field[str | None]("_rear_address", "That of `rear`, or else `expected_rear`.")
 
     @property
     def origin(self) -> str | None:
@@ -139,6 +134,16 @@ class TrainState:
     def rear(self) -> str | None:
         """The id of the train just behind in the same queue."""
         return None if self._rear is None else self._rear.id
+
+    @property
+    def front_address(self) -> str | None:
+        return None if self._front is None else self._front.address
+
+    @property
+    def rear_address(self) -> str | None:
+        """That of `rear`, or else of `expected_rear`."""
+        rear = self._expected if self._rear is None else self._rear
+        return None if rear is None else rear.address
 
     @property
     def expected_rear(self) -> str | None:
@@ -185,8 +190,6 @@ class TrainState:
         where.stage, where.bureau, where.line, where.direction, where.station = located.where[:5]
         where.leg, where.track, where.post = located.where[5:8]
         where.origin, where.destination = leg and leg.origin, leg and leg.destination
-        trains = self._record, self._front, self._rear or self._expected
-        self._address, self._front_address, self._rear_address = [t and t.address for t in trains]
 
 
 # A pickled state is made of these three, under these names, in every release.

@@ -74,7 +74,7 @@ def amend(core: Core, node: Node, at: object, arguments: Any) -> None:
 
 
 def renumber(core: Core, node: Node, at: object, arguments: Any) -> None:
-    record = evolve(node.record, number=_checks.text(arguments[0], "number", node.record.id))
+    record = evolve(node.record, number=_checks.text(arguments[0], "number", node.id))
     _rewrite(core, node, at, record, "renumbered")
 
 
@@ -88,8 +88,8 @@ def reverse(core: Core, node: Node, at: object, _: object) -> None:
     ledger, was = core.ledger, node.place
     if was.direction is None:
         raise WrongStageError(
-            f"train {node.record.id!r} cannot reverse: it has no direction until it departs",
-            trains=[node.record.id],
+            f"train {node.id!r} cannot reverse: it has no direction until it departs",
+            trains=[node.id],
             places=refusals.places_of(was),
         )
     way, seconds = was.direction.opposite, core.time(at, node)
@@ -100,7 +100,7 @@ def reverse(core: Core, node: Node, at: object, _: object) -> None:
 
 def set_platform(core: Core, node: Node, at: object, arguments: Any) -> None:
     if (platform := arguments[0]) is not None:
-        platform = _checks.text(platform, "platform", node.record.id)
+        platform = _checks.text(platform, "platform", node.id)
     changes.set_platform(core.ledger, node, core.time(at, node), platform)
 
 

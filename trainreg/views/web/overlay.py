@@ -4,8 +4,8 @@ from math import inf
 from time import monotonic
 
 from trainreg.control import Authority, Zone, ZoneStatus, overview
-from trainreg.control.zones import circuit
 from trainreg.network import Leg, Network
+from trainreg.network.stretches import circuit
 from trainreg.registry import Registry, TrainState
 from trainreg.views.web import shapes
 from trainreg.views.web.layout import legs_of

@@ -11,10 +11,10 @@ from typing import NamedTuple
 from attrs import field, frozen
 
 from trainreg import _checks
-from trainreg.control.separation import PERIOD
 from trainreg.dynamics.braking import Brake
 from trainreg.dynamics.braking_curve import slopes_of
 from trainreg.dynamics.incline import Incline
+from trainreg.dynamics.separation import PERIOD
 from trainreg.errors import InvalidValueError
 from trainreg.units import KMH
 
