@@ -26,8 +26,11 @@ def trace(places: Places, node: Node) -> None:
     """Bring a train's marks into line with its facts."""
     if node.marks is not None:
         erase(node)
-    low, high = node.rearmost, node.head if node.head > node.tail else node.tail
+    low: float = node.rearmost
+    high: float = node.head if node.head > node.tail else node.tail
     lane, stages = node.place.lane, node.place.stages
+    if low < 0.0 or lane is None:
+        stages.reach = max(stages.reach, -low, high if lane is None else 0.0)
     if low < 0.0 and (low < -stages.shortest or is_parted(node)):
         _trace_back(places, node, stages, berth_of(node))
     if lane is None and high > 0.0:
@@ -275,6 +278,8 @@ def _add(node: Node, queue: Queue, low: float, high: float) -> Mark:
     if isinstance(queue, Lane):
         unsettle(queue)
         unsettle(queue.opposite)
+    elif isinstance(queue, Stages):
+        queue.reach = max(queue.reach, -low, high)
     return mark
 
 

@@ -97,7 +97,8 @@ class Sight:
     def leg(self, stages: Stages, leg: Leg, offset: float, track: int) -> bool:
         """A leg beyond a station, on one `track` or with 0 on any. True if it is clear."""
         lane: Lane
-        section, end = leg.section, offset + leg.length
+        section = leg.section
+        end: float = offset + leg.length
         for lane in stages.departures:
             if lane.section is section and (track == 0 or lane.track == track):
                 self.lane(lane, offset)
@@ -178,7 +179,8 @@ class Sight:
         node = self.node
         platform = node.platform if own and node.stage is ARRIVAL else None
         passed = (node.head if self.sure else node.tail) - offset
-        for mark in marks_at(stages) if platform is not None or not self.sure else []:
+        within_sight = not self.sure and self.position >= offset - stages.reach
+        for mark in marks_at(stages) if platform is not None or within_sight else ():
             named = platform is not None and mark.platform is not None
             if (mark.platform != platform if named else self.sure) or self._ignores(mark):
                 continue

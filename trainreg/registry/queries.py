@@ -64,13 +64,14 @@ def section(ledger: Ledger, about: tuple[Any, Any, Any, Any]) -> list[TrainState
     lane: Lane
     origin, destination, line, track = about
     start, lanes = ledger.places.stages(origin), []
-    leg = ledger.places.leg(start, destination, line, None)
-    if track is not None:
-        need_track(leg, track)
-    section = leg.section
-    for lane in start.departures:
-        if lane.section is section and lane.first is not None and track in (None, lane.track):
+    for lane in start.departures if isinstance(destination, str) else ():
+        if lane.first is not None and lane.end.name == destination:
             lanes.append(lane)
+    if not lanes or start.parallel or line is not None or track is not None:
+        leg = ledger.places.leg(start, destination, line, None)
+        if track is not None:
+            need_track(leg, track)
+        lanes = [n for n in lanes if n.section is leg.section and track in (None, n.track)]
     return _states(_front_first(lanes, SECTION))
 
 

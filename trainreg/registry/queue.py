@@ -42,6 +42,7 @@ class Queue:
     def trains(self, stage: Stage | None) -> list[Node]:
         """The trains in one stage, or in all, the front one first."""
         found = []
+        prefetch(self.last, 3)
         node = self.last if stage is DEPARTURE else self.first
         while node is not None and (stage is None or stage is SECTION or node.stage is stage):
             if stage is None or node.stage is stage:
@@ -70,6 +71,10 @@ class Stages(Queue):
     legs_in: tuple[Leg, ...]
     # The length of the shortest leg in.
     shortest: float
+    # Whether two of its sections lead to one neighbour.
+    parallel: bool
+    # No vehicle that counts here has yet been further short of the post, or past it with no route.
+    reach: float
     # Those that have been laid out so far.
     arrivals: tuple[Lane, ...]
     departures: tuple[Lane, ...]

@@ -30,6 +30,8 @@ class Places:
             stages.legs_out = self.network.legs(station)
             stages.legs_in = self.network.legs(None, station)
             stages.shortest = min([leg.length for leg in stages.legs_in], default=0.0)
+            ways = {(leg.destination, id(leg.section)) for leg in stages.legs_out}
+            stages.parallel, stages.reach = len(ways) > len(dict(ways)), 0.0
             stages.arrivals = stages.departures = stages.places = ()
             self.stations[known.name] = stages
         return stages
