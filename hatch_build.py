@@ -206,6 +206,8 @@ def _methods(text):
     constants = {path: "_" + path.replace(".", "_").upper() for path in sorted(used)}
     text = re.sub(r"\w+\.\w+", lambda path: constants.get(path[0], path[0]), text)
     text += "".join(f"{name} = {path}\n" for path, name in constants.items())
+    # Where a method names its class, it means the one that callers have.
+    text = text.replace("= Registry(", '= __import__("trainreg").Registry(')
     return text + "def method(plain, compiled) -> object: return new_method(plain, compiled)\n"
 
 

@@ -2,7 +2,7 @@
 
 import difflib
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from decimal import Decimal
 from enum import Enum
@@ -20,6 +20,7 @@ LIMIT = 1e15
 Time = float | datetime
 
 _Member = TypeVar("_Member", bound=Enum)
+_Class = TypeVar("_Class", bound=type)
 
 
 def finite(value: object, what: str, *trains: str) -> float:
@@ -130,6 +131,17 @@ def slips(typed: str) -> list[str]:
 def unknown(kind: str, name: object, known: Iterable[str]) -> UnknownNameError:
     """Build the refusal of an unknown name, with suggestions."""
     return UnknownNameError(kind, name, suggest(name, known))
+
+
+def filled_in(**defaults: object) -> Callable[[_Class], _Class]:
+    """Have an attrs class load the first release's pickles, which lack these fields."""
+
+    def decorate(cls: Any) -> Any:
+        load = cls.__setstate__
+        cls.__setstate__ = lambda self, state: load(self, defaults | state)
+        return cls
+
+    return decorate
 
 
 def _fold(name: str) -> str:

@@ -8,6 +8,7 @@ __all__ = [
     "AmbiguousRouteError",
     "BusyError",
     "DuplicateTrainError",
+    "FellBehindError",
     "FormatError",
     "InconsistentRecordError",
     "InvalidValueError",
@@ -15,10 +16,13 @@ __all__ = [
     "KeyReusedError",
     "MissingExtraError",
     "NetworkError",
+    "NetworkInUseError",
     "NoRouteError",
+    "PlatformError",
     "QueueOrderError",
     "StaleRecordError",
     "TimeOrderError",
+    "TrackClosedError",
     "TrackLockedError",
     "TrainNotWholeError",
     "TrainregError",
@@ -105,6 +109,30 @@ class QueueOrderError(TrainregError):
 
 class TrackLockedError(TrainregError):
     """An opposing train is on the track or holds a route onto it."""
+
+
+class TrackClosedError(TrackLockedError):
+    """The track is closed. `places` ends with the closure's name."""
+
+
+class PlatformError(TrainregError):
+    """A declared platform track is too short for the train, or another train has it."""
+
+
+class NetworkInUseError(TrainregError):
+    """Trains, zones, routes or the like rest on what a new network would change."""
+
+
+class FellBehindError(TrainregError):
+    """A stream's buffer was full. The first event missed is number `resume_from`, of time `at`."""
+
+    def __init__(self, size: int, resume_from: int, at: float) -> None:
+        self.resume_from, self.at = resume_from, at
+        super().__init__(
+            f"the stream's reader fell more than {size:,} events behind; resume from event "
+            f"{resume_from}, of the time {at:.15g}, in a store's history, or open a new stream and "
+            "ask the registry afresh"
+        )
 
 
 class TrainNotWholeError(TrainregError):

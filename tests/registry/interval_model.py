@@ -25,6 +25,17 @@ class Interval:
     held: bool = False
 
 
+def ends(leg):
+    return leg.section.lines[0], *sorted((leg.origin, leg.destination))
+
+
+def platform_behind(train):
+    """Its platform track at the station that it measures from."""
+    if train.backing:
+        return train.platform or train.left
+    return train.platform if train.stage in ("in_station", "departure") else train.left
+
+
 def distinct(legs):
     """Lines that share a section share its tracks."""
     return list({(leg.section, leg.origin): leg for leg in reversed(legs)}.values())
@@ -64,8 +75,10 @@ def behind(network, train):
 
 
 def still_on_platform(train):
-    platform = {"departure": train.platform, "section": train.left}.get(train.stage)
-    return bool(platform) and train.safe_tail < train.route_from
+    if train.backing and train.platform and train.safe_tail < 1000:
+        return True
+    on_it = train.stage != "arrival" and train.safe_tail < train.route_from
+    return bool(train.leg and platform_behind(train)) and on_it
 
 
 def intervals(network, train):
@@ -73,7 +86,7 @@ def intervals(network, train):
     low, high = train.safe_tail, max(train.head, train.tail)
     parted = "integrity" in train.alarms
     found = list(train.held)
-    platform = train.platform if train.stage in ("in_station", "departure") else train.left
+    platform = platform_behind(train)
     if not train.leg or low < 0 or still_on_platform(train):
         sides, start = behind(network, train), (base(train), low, high, trail_of(train))
         found += _back(network, *start, sides, train.track, parted, None if parted else platform)
@@ -85,15 +98,18 @@ def intervals(network, train):
         found += _on(network, train.station, back, low, high, came[1], out, out, train.heading)
     elif train.leg:
         leg, length = train.leg, train.leg.length
-        reached = train.stage == "arrival" and train.platform and train.head > length - 1000
+        reached = train.bound_in and train.platform and train.head > length - 1000
         if high > length or reached:
-            platform = train.platform if train.stage == "arrival" and not parted else None
+            platform = train.platform if train.bound_in and not parted else None
             found += [
                 Interval(g, None, low - length + g.length, high - length + g.length, platform)
                 for g in distinct(network.legs(leg.origin, leg.destination))
             ]
         if high > length:
-            ends, out = (low - length, high - length), train.stage == "section"
+            ends, out = (
+                (low - length, high - length),
+                not train.bound_in and train.stage == "section",
+            )
             out = out or (low > length and not (platform and high - length < 1000))
             found += _on(network, leg.destination, leg.origin, *ends, train.track, True, out, None)
     return found
@@ -155,11 +171,14 @@ def same_way(one, other):
 
 
 def is_out(train):
-    return train.stage != "departure" or train.head > max(train.route_from, 0)
+    return train.stage != "departure" or train.backing or train.head > max(train.route_from, 0)
 
 
 def side_by_side(train, other):
-    named = train.stage == other.stage == "arrival" and train.platform and other.platform
+    if train.backing:
+        named = train.platform and other.platform and train.platform != other.platform
+        return named and other.safe_tail < 1000
+    named = train.bound_in and other.stage == "arrival" and train.platform and other.platform
     return named and train.platform != other.platform and train.head > train.leg.length - 1000
 
 
@@ -200,6 +219,8 @@ def is_before(trains, one, other):
 
 def gaps(network, trains, train):
     """The least and the most that the gap ahead may be. They agree where the way is known."""
+    if train.backing:
+        return gaps_behind(network, trains, train)
     must, may = [inf], [inf]
     for other in trains:
         if other is train:
@@ -211,11 +232,13 @@ def gaps(network, trains, train):
                 may.append(offset + other.safe_tail)
             elif own and other.lane == train.lane:
                 past = other.head > max(train.head, 0) and is_out(other)
-                shut_in = other.stage == "departure" and other.head < train.head
+                shut_in = other.shown_stage == "departure" and other.head < train.head
                 shut_in = shut_in and other.platform and other.platform == train.platform
                 before = is_before(trains, other, train) and not shut_in
                 if before or (past and not side_by_side(other, train)):
                     must.append(other.safe_tail)
+            elif own and other.lane == (leg.section, leg.destination, train.track):
+                must.append(leg.length - max(other.head, other.tail))
             for interval in covered:
                 _meet(train, interval, leg, offset, own, must, may)
         own_platform = train.platform if train.stage in ("in_station", "departure") else train.left
@@ -238,10 +261,35 @@ def gaps(network, trains, train):
     return min(must + may) - train.head, min(must) - train.head
 
 
+def gaps_behind(network, trains, train):
+    """The same from the tail of a train that sets back, as far as its station."""
+    must, may, leg = [-inf], [-inf], train.leg
+    for other in trains:
+        if other is train:
+            continue
+        platform = platform_behind(other)
+        apart = train.platform and platform and platform != train.platform
+        if other.lane == train.lane:
+            beside = apart and other.stage == "departure" and other.head < 1000
+            must += [max(other.head, other.tail)] * (is_before(trains, train, other) and not beside)
+        elif not other.leg and other.station == leg.origin and not apart:
+            head = min(other.head, 0) if other.heading else other.head
+            must += [head] * (leg.destination not in behind(network, other))
+        covered = intervals(network, other)
+        for i in covered:
+            if i.track == train.track and i.leg.section == leg.section:
+                far = leg.length - i.high, leg.length - i.low
+                low, high = (i.low, i.high) if same_way(i.leg, leg) else far
+                must += [high] * (low <= train.head)
+        there = {base(other), *other.held_at, *(i.leg.destination for i in covered)}
+        may += [inf] * (leg.origin in there and other.lane != train.lane)
+    return train.safe_tail - max(must + may), train.safe_tail - max(must)
+
+
 def _may_meet(train, other, leg, offset, may):
     end, front = offset + leg.length, max(other.head, other.tail)
-    platform = other.platform if other.stage in ("in_station", "departure") else other.left
-    if train.stage == "arrival" and platform and platform == train.platform:
+    platform = platform_behind(other)
+    if train.bound_in and platform and platform == train.platform:
         may += [end + other.safe_tail, end - front]
     elif front > 0 and not way_out(other):
         may.append(end - front)
@@ -262,7 +310,7 @@ def _meet(train, interval, leg, offset, own, must, may):
             must.append(offset + low)
     elif not interval.track and interval.leg.destination == leg.destination:
         end, low, high = offset + leg.length, interval.low - length, interval.high - length
-        named = own and train.stage == "arrival" and train.platform and interval.platform
+        named = own and train.bound_in and train.platform and interval.platform
         if named and interval.platform != train.platform:
             return
         if interval.leg.origin == leg.origin:
@@ -277,6 +325,8 @@ def _meet(train, interval, leg, offset, own, must, may):
 
 def holds_track(network, train, leg, track):
     """Whether a train locks a track against one that would run over `leg`."""
+    if train.backing and train.lane == (leg.section, leg.origin, track):
+        return True
     if train.leg and (train.leg.section, train.leg.origin, train.track) == (
         leg.section,
         leg.destination,
@@ -303,8 +353,10 @@ def runs_into(network, trains, train, other):
     queued = other.lane == train.lane and other.stage != "departure"
     if queued and is_before(trains, other, train) and train.head > other.safe_tail:
         return not side_by_side(train, other)
+    if other.lane == (train.leg.section, train.leg.destination, train.track) and is_out(other):
+        return train.head + other.head > train.leg.length
     exact = not any(t.held_at or t.left_at is not None for t in (train, other))
-    platform = train.platform if exact and train.stage == "arrival" else None
+    platform = train.platform if exact and train.bound_in else None
     return any(
         (i.sure and i.track == train.track) or (platform and i.platform == platform)
         for i in intervals(network, other)

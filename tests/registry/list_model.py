@@ -1,4 +1,4 @@
-"""The registry's rules once more, on plain lists and scans: no links, no index, no shortcut.
+"""The registry's everyday rules once more, on plain lists and scans: no links, index or shortcut.
 
 Where vehicles are is in `interval_model`. That bounds the overlap alarm, which is not kept here.
 """
@@ -6,7 +6,7 @@ Where vehicles are is in `interval_model`. That bounds the overlap alarm, which 
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from math import isfinite
+from math import inf, isfinite
 
 from attrs import evolve
 
@@ -50,6 +50,22 @@ class Entry:
     heading: tuple = ()
     held: list = field(default_factory=list)
     held_at: set = field(default_factory=set)
+    # Its orders. A train that arrives by setting back has the `stage` of a departing one.
+    backing: bool = False
+    routed: bool = False
+    rescuing: str | None = None
+    closure: str | None = None
+
+    @property
+    def shown_stage(self):
+        return "arrival" if self.backing and self.stage == "departure" else self.stage
+
+    @property
+    def bound_in(self):
+        return self.stage == "arrival" or (self.routed and not self.backing)
+
+    def drop_orders(self):
+        self.backing, self.routed, self.rescuing, self.closure = False, False, None, None
 
     @property
     def tail(self):
@@ -83,6 +99,8 @@ class ListModel:
         # One list for the whole railway. A queue is the trains of one lane and stage, in its order.
         self.entries = []
         self.handovers = Counter()
+        # By name: (the two stations, track, since, until), and (since, until).
+        self.closures, self.limits = {}, {}
 
     def queue(self, lane, stage):
         return [entry for entry in self.entries if (entry.lane, entry.stage) == (lane, stage)]
@@ -94,7 +112,7 @@ class ListModel:
         queue = [None, *self.queue(entry.lane, "section"), None]
         index = next(i for i, other in enumerate(queue) if other is entry)
         front, rear = queue[index - 1], queue[index + 1]
-        waiting = self.queue(entry.lane, "departure")
+        waiting = [other for other in self.queue(entry.lane, "departure") if not other.backing]
         return front, rear, waiting[0] if waiting and rear is None else None
 
     def find(self, name):
@@ -105,7 +123,7 @@ class ListModel:
 
     def _ready(self, name, at, *stages):
         entry = self.find(name)
-        refuse((stages and entry.stage not in stages, errors.WrongStageError))
+        refuse((stages and entry.shown_stage not in stages, errors.WrongStageError))
         refuse(bad_number(at), (at < entry.time, errors.TimeOrderError))
         return entry
 
@@ -127,19 +145,63 @@ class ListModel:
         self.entries.append(entry)
         entry.stage, entry.time = stage, at
 
-    def _route(self, entry, origin, to, track, own_line):
+    def _route(self, entry, origin, to, track, own_line, at=-inf, closure=None):
         legs = self.network.legs(origin, to)
         refuse((not legs, errors.NoRouteError))
         legs = [leg for leg in legs if leg.line == own_line] or legs
         refuse((len({leg.section for leg in legs}) > 1, errors.AmbiguousRouteError))
         leg = legs[0]
         tracks = leg.tracks if track is None else {track} & {*leg.tracks, *leg.reverse_tracks}
+        if closure is not None:
+            refuse((closure not in self.closures, errors.UnknownNameError))
+            section, closed = self.closures[closure][:2]
+            refuse((section != geometry.ends(leg), errors.NoRouteError))
+            tracks = [closed] if closed else tracks
         refuse((not tracks, errors.NoRouteError))
+        tracks = [number for number in tracks if not self.is_closed(leg, number, at, closure)]
+        refuse((not tracks, errors.TrackClosedError))
         others = [other for other in self.entries if other is not entry]
         held = {n for n in tracks for e in others if geometry.holds_track(self.network, e, leg, n)}
         free = [number for number in tracks if number not in held]
         refuse((not free, errors.TrackLockedError))
         return leg, free[0]
+
+    def is_closed(self, leg, track, at, but=None):
+        return any(
+            (section, closed or track) == (geometry.ends(leg), track) and since <= at < until
+            for name, (section, closed, since, until) in self.closures.items()
+            if name != but
+        )
+
+    def on_lane(self, entry):
+        """The trains of its lane, front first."""
+        return [e for s in ("arrival", "section", "departure") for e in self.queue(entry.lane, s)]
+
+    def facing(self, entry):
+        way = entry.leg.section, entry.leg.destination, entry.track
+        return self.on_lane(next((e for e in self.entries if e.lane == way), Entry(*[None] * 6)))
+
+    def platform_users(self, station, name):
+        """Each train that has the platform track, by the manual's words."""
+        for entry in self.entries:
+            bound_for = entry.leg and (entry.leg.origin if entry.backing else entry.leg.destination)
+            leaving = entry.stage == "section" and entry.leg.origin == station
+            leaving = leaving and not (entry.backing and entry.platform)
+            moved = entry.head != entry.route_from and entry.safe_tail < max(entry.route_from, 0)
+            if ((entry.station or bound_for), entry.platform) == (station, name) or (
+                leaving and moved and entry.left == name
+            ):
+                yield entry
+
+    def _need_platform(self, record, station, name, share=False, but=None, known=False):
+        declared = self.network.stations[station].platforms
+        if name is not None and declared:
+            refuse((name not in declared, errors.UnknownNameError))
+            users = self.platform_users(station, name)
+            others = [e for e in users if e.record.id not in (record.id, but)]
+            length = record.length + sum(other.record.length for other in others)
+            taken = others and not share and not known
+            refuse((taken or length > (declared[name] or inf), errors.PlatformError))
 
     def _hold(self, entry, other=None):
         """Keep what a train covers now, or what another does that becomes part of it."""
@@ -167,10 +229,16 @@ class ListModel:
         bureau = self._bureau(station)
         self.entries.append(Entry(train, station, lines[0], bureau, at, at, len(lines) == 1))
 
-    def begin_departure(self, name, to, at, track=None):
+    def begin_departure(self, name, to, at, track=None, closure=None):
         entry = self._ready(name, at, "in_station")
         own_line = entry.line if entry.line_known else None
-        leg, track = self._route(entry, entry.station, to, track, own_line)
+        when = -inf if entry.speed and entry.head > 0 else at
+        leg, track = self._route(entry, entry.station, to, track, own_line, when, closure)
+        self._depart(entry, leg, track, at)
+        entry.closure = closure
+
+    def _depart(self, entry, leg, track, at):
+        to = leg.destination
         refuse(
             ("integrity" in entry.alarms, errors.TrainNotWholeError),
             (entry.brake_mode == "emergency", errors.InconsistentRecordError),
@@ -195,24 +263,54 @@ class ListModel:
         entry.heading = (entry.leg, entry.track) if geometry.is_out(entry) else ()
         entry.line, entry.line_known, entry.direction = entry.before_route
         entry.leg = entry.track = None
+        entry.drop_orders()
         self._to_the_back(entry, "in_station", at)
 
     def enter_section(self, name, at):
         entry = self._ready(name, at, "departure")
         refuse(("integrity" in entry.alarms, errors.TrainNotWholeError))
+        free = geometry.is_out(entry) or (entry.speed and entry.head > 0) or entry.rescuing
+        closed = self.is_closed(entry.leg, entry.track, at, entry.closure)
+        refuse((closed and not free, errors.TrackClosedError))
+        self._insert(entry, at)
+
+    def _insert(self, entry, at):
         entry.left, entry.station, entry.platform = entry.platform, None, None
         self._to_the_back(entry, "section", at)
 
     def begin_arrival(self, name, at):
         entry = self._ready(name, at, "section")
-        refuse((self.neighbours(entry)[0], errors.QueueOrderError))
+        self._need_first(entry)
+        if entry.backing:
+            entry.station, entry.stage, entry.time = entry.leg.origin, "departure", at
+            return
         entry.station, entry.route_from = entry.leg.destination, entry.head
         self._to_the_back(entry, "arrival", at)
+
+    def _need_first(self, entry):
+        front, rear, _ = self.neighbours(entry)
+        refuse((rear if entry.backing else front or self.facing(entry), errors.QueueOrderError))
+
+    def _come_back(self, entry, at):
+        stands = not entry.speed and entry.head < min(1000, entry.leg.length / 2)
+        if entry.tail > 0 and not stands:
+            entry.head, entry.measured_tail = 0.0, None
+        entry.let_go()
+        entry.drop_orders()
+        entry.trail, entry.came_from, entry.route_from = geometry.trail_of(entry), None, 0.0
+        entry.leg = entry.track = entry.left = None
+        entry.alarms.clear()
+        self._to_the_back(entry, "in_station", at)
 
     def enter_station(self, name, at):
         entry = self._ready(name, at, "arrival")
         refuse(("integrity" in entry.alarms, errors.TrainNotWholeError))
+        refuse((not entry.backing and self.facing(entry), errors.QueueOrderError))
         self._set_bureau(entry, entry.station)
+        if entry.backing:
+            self._come_back(entry, at)
+            return
+        entry.drop_orders()
         head, measured = entry.head - entry.leg.length, entry.head - entry.tail
         reach = 1000 if entry.head != entry.route_from else min(entry.record.length, 1000)
         if head < 0 and (entry.speed or -head >= min(reach, entry.leg.length / 2)):
@@ -252,10 +350,11 @@ class ListModel:
         if known and geometry.base(entry) != origin:
             entry.trail = self._trail(entry, tail) if was and was.destination == origin else []
             entry.stood, entry.left = (), None
-        elif known and entry.stage in ("in_station", "departure"):
+        elif known and entry.shown_stage in ("in_station", "departure"):
             entry.stood = entry.stood if was else (entry.line, entry.direction)
             entry.left = entry.platform
         entry.heading, entry.route_from = (), 0.0
+        entry.drop_orders()
         entry.leg, entry.track, entry.station, entry.platform = leg, track, None, None
         entry.line, entry.line_known, entry.direction = leg.line, True, leg.direction
         entry.head, entry.measured_tail, entry.speed = head, None, 0.0
@@ -271,7 +370,7 @@ class ListModel:
         entry = self.find(name)
         parted = "integrity" in entry.alarms
         signed = entry.head < 0 or (entry.left_at is not None and not parted and entry.left_at < 0)
-        signed = signed or (entry.stage == "in_station" and entry.trail)
+        signed = signed or entry.backing or (entry.stage == "in_station" and entry.trail)
         refuse(bad_number(abs(head) if signed else head, speed, at))
         if at < entry.time:
             return False
@@ -287,7 +386,7 @@ class ListModel:
         entry.head, entry.measured_tail, entry.speed = head, tail, speed
         entry.brake_mode = brake_mode or entry.brake_mode
         entry.time = entry.reported_at = at
-        if judge and entry.stage in ("section", "arrival"):
+        if judge and entry.leg:
             self._judge(entry)
         return True
 
@@ -297,7 +396,7 @@ class ListModel:
             with suppress(Refused):
                 recorded += [self.find(row[0])] if self.report(*row, judge=False) else []
         for entry in recorded:
-            if entry.stage in ("section", "arrival"):
+            if entry.leg:
                 self._judge(entry)
         return len(recorded)
 
@@ -309,18 +408,26 @@ class ListModel:
     def _judge(self, entry):
         leg = entry.leg
         crossed = leg.boundary is not None and entry.safe_tail >= leg.boundary
-        self._set_bureau(entry, leg.destination if crossed else leg.origin)
+        if entry.shown_stage != "departure":
+            self._set_bureau(entry, leg.destination if crossed else leg.origin)
         entry.alarms.discard("overrun")
-        if entry.stage == "section" and entry.head > leg.length:
+        past = entry.head < 0 if entry.backing else entry.head > leg.length
+        if entry.stage == "section" and past and not entry.routed:
             entry.alarms.add("overrun")
 
     def _rewrite(self, entry, at, **facts):
         length = entry.record.length
+        if facts.get("length", 0) > length and entry.stage == "in_station":
+            self._need_room(entry, facts["length"])
         entry.record, entry.time = evolve(entry.record, **facts), at
         if entry.measured_tail is not None:
             entry.measured_tail -= entry.record.length - length
         if entry.left_at is not None and entry.record.length > length:
             entry.left_at = entry.safe_tail
+
+    def _need_room(self, entry, length, but=None):
+        record = evolve(entry.record, length=length)
+        self._need_platform(record, entry.station, entry.platform, but=but, known=True)
 
     def _resize(self, entry, change, at):
         refuse((entry.record.length + change <= 0, errors.InvalidValueError))
@@ -334,6 +441,9 @@ class ListModel:
 
     def split(self, name, part, at):
         entry = self.find(name)
+        if entry.stage == "section":
+            self._divide(entry, part, at)
+            return
         refuse((entry.stage != "in_station", errors.WrongStageError))
         refuse(("integrity" in entry.alarms, errors.TrainNotWholeError))
         self._new(part)
@@ -346,6 +456,11 @@ class ListModel:
 
     def join(self, name, other_name, at):
         entry = self.find(name)
+        for other in self.entries if entry.leg else ():
+            sent = entry.rescuing == other_name or other.rescuing == name
+            if other.record.id == other_name and other.leg and sent:
+                self._couple(entry, other, at)
+                return
         refuse((entry.stage != "in_station", errors.WrongStageError))
         other = self.find(other_name)
         refuse(
@@ -355,6 +470,7 @@ class ListModel:
             bad_number(at),
             (at < max(entry.time, other.time), errors.TimeOrderError),
         )
+        self._need_room(entry, entry.record.length + other.record.length, other_name)
         self._forget(other)
         self._hold(entry, other)
         self._resize(entry, other.record.length, at)
@@ -386,6 +502,8 @@ class ListModel:
         entry.head, entry.measured_tail, entry.route_from = 0.0, None, 0.0
         entry.trail, entry.heading, entry.came_from = [], (), None
 
-    def set_platform(self, name, platform, at):
-        entry = self._ready(name, at, "arrival", "in_station", "departure")
-        entry.platform, entry.time = platform, at
+    def set_platform(self, name, platform, at, share=False):
+        entry = self.find(name)
+        refuse((entry.stage == "section", errors.WrongStageError))
+        self._need_platform(entry.record, entry.station, platform, share)
+        self._ready(name, at).time, entry.platform = at, platform

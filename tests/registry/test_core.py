@@ -41,6 +41,7 @@ def picture(registry):
         ahead,
         registry.boundaries(),
         registry.annotations(),
+        registry.closures(),
     )
 
 
@@ -85,6 +86,10 @@ COMMANDS = {
     "place": lambda r: r.place("in", "B", "C", head=8000, reason="seen"),
     "withdraw": lambda r: r.withdraw("second", reason="failed"),
     "annotate": lambda r: r.annotate("shift", "night"),
+    "rescue": lambda r: r.rescue("second", "first", reason="failed"),
+    "divide": lambda r: r.split("second", Train("part", 100)),
+    "close_track": lambda r: r.close_track("works", "C", "D", reason="tamping"),
+    "update_network": lambda r: r.update_network(NETWORK),
     "batch": in_a_batch,
     "failed batch": in_a_failed_batch,
     "reading": while_reading,

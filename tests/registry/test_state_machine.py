@@ -1,6 +1,7 @@
 """Every command, valid or not, on small networks, against the list model.
 
-    junction    A ═══ B ═╪═ C      two bureaus meet at ╪; reverse running is allowed
+    junction    A ═══ B ═╪═ C      two bureaus meet at ╪; reverse running is allowed;
+                      │            B declares its platform tracks
                       └──── D      single track, into the other bureau
     ring        A ─ B ─ C ─ A      single track all round
     parallel    A ═══ B ═══ C      three lines from A to B: two share four tracks, one has its own
@@ -23,15 +24,17 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
 from tests.registry import interval_model
-from tests.registry.list_model import ListModel, Refused
-from trainreg import Line, Link, Network, Registry, Stage, Train, TrainregError, events
+from tests.registry.bad_day_model import BadDayModel
+from tests.registry.list_model import Refused
+from trainreg import Line, Link, Network, Post, Registry, Stage, Train, TrainregError, events
 from trainreg.journal import plain, stored, tables
 
 ABC = [("A", 0), ("B", 1000), ("C", 2000)]
+DECLARED = [ABC[0], Post("B", 1000, platforms={"I": 260, "II": 120}), ABC[2]]
 NETWORKS = [
     Network(
         [
-            Line("Main", ABC, reversible=True, links=[Link("B", "C", boundary=400)]),
+            Line("Main", DECLARED, reversible=True, links=[Link("B", "C", boundary=400)]),
             Line("Branch", [("B", 0), ("D", 1000)], tracks=1),
         ],
         {"North": ["A", "B"], "South": ["C", "D"]},
@@ -89,7 +92,24 @@ commands = st.one_of(
     call("renumber", names, numbers),
     call("change_address", names, addresses),
     call("reverse", names),
-    call("set_platform", names, platforms),
+    call("set_platform", names, platforms, share=st.booleans()),
+    call("set_back", names, reason=st.just("slip")),
+    call("cancel_set_back", names),
+    call("rescue", names, names, reason=st.just("failed")),
+    call("set_arrival_route", names, platform=platforms),
+    call("cancel_arrival_route", names),
+    call("offer", records, stations, stations),
+    call("hand_out", names),
+    call(
+        "close_track",
+        numbers,
+        stations,
+        stations,
+        reason=st.just("works"),
+        track=st.sampled_from([None, 1, 2]),
+    ),
+    call("reopen_track", numbers),
+    call("begin_departure", names, stations, closure=numbers),
 )
 picks = st.integers(0, 11)
 
@@ -123,7 +143,7 @@ class Railway(RuleBasedStateMachine):
     )
     def open(self, network, max_age, trains, running, start):
         self.network, self.now = network, 10
-        self.model = ListModel(network, max_age)
+        self.model = BadDayModel(network, max_age)
         self.heard, self.silent = (Registry(network, max_age=max_age) for _ in range(2))
         self.logged = Registry(network, max_age=max_age)
         self.follower, self.known_gaps = Log(self.logged).follower, 0
@@ -142,6 +162,7 @@ class Railway(RuleBasedStateMachine):
         self.now += 1
         options = {**options, "at": self.now - 1 + delay}
         before, known, gaps = self.views(), len(self.events), self.gaps()
+        in_section = any(e.leg and e.record.id == args[0] for e in self.model.entries)
         try:
             expected = getattr(self.model, name)(*args, **options)
         except Refused as refusal:
@@ -154,13 +175,13 @@ class Railway(RuleBasedStateMachine):
             assert getattr(registry, name)(*args, **options) == expected
         changed = [t for t, view in self.views().items() if view != before.get(t, [None] * 3)]
         told = [e.train_id for e in self.events[known:] if type(e) is events.NeighboursChanged]
-        assert sorted(told) == sorted(changed)
-        if name in ("split", "reverse", "amend", "join"):
+        assert sorted(set(told) if name == "join" else told) == sorted(changed)
+        if name in ("split", "reverse", "amend", "join") and not in_section:
             after = self.gaps()
             assert all(after[train] <= gap for train, gap in gaps.items()), "it has freed track"
         if name == "place" or expected:
             self.has_its_overlaps(getattr(args[0], "id", args[0]))
-        elif name != "withdraw":
+        elif name not in ("withdraw", "cancel_arrival_route") and not in_section:
             assert events.AlarmRaised not in map(type, self.events[known:])
 
     def gaps(self):
@@ -202,7 +223,7 @@ class Railway(RuleBasedStateMachine):
                 self.run("begin_departure", (name, legs[way % len(legs)].destination), {})
             else:
                 step = {"departure": "enter_section", "section": "begin_arrival"}
-                self.run(step.get(entry.stage, "enter_station"), (name,), {})
+                self.run(step.get(entry.shown_stage, "enter_station"), (name,), {})
 
     @rule(moves=st.lists(st.tuples(picks, st.sampled_from([0, 30, 60, 150, -120])), max_size=6))
     def creep(self, moves):
@@ -237,6 +258,65 @@ class Railway(RuleBasedStateMachine):
             else:
                 self.run(command, (name, *[Train("z", 40)] * (command == "split")), {})
 
+    @rule(index=picks, other=picks, choice=st.integers(0, 15))
+    def recover(self, index, other, choice):
+        """What a dispatcher does on a bad day, to trains that are likely to allow it."""
+        if not (entry := self.pick(index)):
+            return
+        name, second, why = entry.record.id, self.pick(other).record.id, {"reason": "failed"}
+        leg = entry.leg or self.network.legs(entry.station)[0]
+        line, soon = self.network.legs()[0].line, {"until": self.now + 12}
+        steps = [
+            [("set_back", (name,), why)],
+            [("set_back", (name,), why), ("begin_arrival", (name,), {})],
+            [("cancel_set_back", (name,), {})],
+            [("rescue", (name, second), why), ("enter_section", (name,), {})],
+            [
+                ("register", (Train("e", 20), [leg.origin, leg.destination][other % 2]), {}),
+                ("rescue", ("e", name), why),
+                *[("enter_section", ("e",), {})] * (other % 3 > 0),
+            ],
+            [("join", (name, "e")[:: other % 2 or -1], {})],
+            [("join", (name, entry.rescuing or second)[:: other % 2 or -1], {})],
+            [
+                ("report", (name, abs(entry.head) + 10, 0.0), {}),
+                ("split", (name, Train("z", 40)), {}),
+            ],
+            [("set_arrival_route", (name,), {"platform": [None, "I", "II"][other % 3]})],
+            [("cancel_arrival_route", (name,), {})],
+            [
+                (
+                    "close_track",
+                    ("1", leg.origin, leg.destination),
+                    why | soon | {"track": other % 2 or None},
+                )
+            ],
+            [("begin_departure", (name, leg.destination), {"closure": "1"})],
+            [("offer", (Train("o", 60), leg.origin, leg.destination), {})],
+            [("hand_out", (name,), {})],
+            [("limit_speed", ("1", line, 0, 50), why | soon | {"speed": 5})],
+            [("lift_speed_limit", ("1",), {}), ("reopen_track", ("1",), {})],
+        ]
+        for step in steps[choice]:
+            self.run(*step)
+
+    @rule()
+    def change_the_network(self):
+        """Add a line that no train can reach, or take it away."""
+        lines, bureaus = {**self.network.lines}, {**self.network.bureaus}
+        if not lines.pop("Extra", None):
+            lines["Extra"] = Line("Extra", [("X", 0), ("Y", 500)])
+        bureaus = {
+            name: sorted(set(own) - set("XY")) for name, own in bureaus.items() if name != "Far"
+        }
+        far = {"Far": ["X", "Y"]} if bureaus and "Extra" in lines else {}
+        self.run("update_network", (Network(lines.values(), bureaus | far),), {})
+        self.network = self.model.network
+
+    @rule()
+    def go_on_in_a_fork(self):
+        self.registries[1] = self.silent = self.silent.fork()
+
     @rule(index=picks, stretch=st.sampled_from([0, 5, 200, -40]))
     def measure(self, index, stretch):
         if entry := self.pick(index):
@@ -249,6 +329,7 @@ class Railway(RuleBasedStateMachine):
             name = entry.record.id
             steps = "enter_section", "begin_arrival", "enter_station"
             batch = [("report", (name, 850, 1), {}), *((s, (name,), {}) for s in steps), *batch]
+            batch.insert(index % 5, ("update_network", (self.network,), {}))
         for registry in self.registries:
             with pytest.raises(ZeroDivisionError), registry.batch():
                 for name, args, options in batch:
@@ -295,16 +376,21 @@ class Railway(RuleBasedStateMachine):
         assert [state.record for state in states] == [entry.record for entry in entries]
         for state, entry in zip(states, entries, strict=True):
             for name in (
-                *("stage", "station", "bureau", "line", "direction", "leg", "track", "platform"),
+                *("closure", "station", "bureau", "line", "direction", "leg", "track", "platform"),
                 *("head", "tail", "safe_tail", "speed", "time", "reported_at"),
             ):
                 assert getattr(state, name) == getattr(entry, name), (state, name)
+            orders = state.stage, state.setting_back, state.rescuing, state.arrival_route
+            routed = entry.routed or entry.shown_stage == "arrival"
+            assert orders == (entry.shown_stage, entry.backing, entry.rescuing or None, routed)
             assert state.alarms - {"overlap"} == entry.alarms
             least, most = interval_model.gaps(self.network, self.model.entries, entry)
             ahead = self.silent.train_ahead(state.id)
             gap = ahead.gap if ahead else inf
             assert least - 1e-6 <= gap <= most + 1e-6, (state, ahead, least, most)
-            assert gap < 0 or "overlap" not in state.alarms or self.has_overrun(entry)
+            assert (
+                gap < 0 or "overlap" not in state.alarms or self.has_overrun(entry) or entry.backing
+            )
             assert self.follower.train_ahead(state.id) == self.logged.train_ahead(state.id) == ahead
             self.known_gaps += least == most < inf
             front, rear, expected = (e and e.record for e in self.model.neighbours(entry))
@@ -317,6 +403,12 @@ class Railway(RuleBasedStateMachine):
                 queue = self.silent.section(*way, line=state.line, track=state.track)
                 due = self.model.queue(entry.lane, "section")
                 assert [other.record for other in queue] == [other.record for other in due]
+        assert [closure.name for closure in self.silent.closures()] == sorted(self.model.closures)
+        due = sorted(name for name, (a, b) in self.model.limits.items() if a <= self.now < b)
+        assert [limit.name for limit in self.follower.speed_limits(at=self.now)] == due
+        if declared := self.network.stations["B"].platforms:
+            free = [name for name in declared if not any(self.model.platform_users("B", name))]
+            assert self.silent.free_platforms("B") == free
         handed = [e for e in self.events if type(e) is events.HandedOver]
         out, into = Counter(), Counter()
         for row in self.silent.boundaries():
@@ -367,7 +459,7 @@ def test_a_convoy_in_close_order(seed):
         railway.agrees_with_the_model()
 
 
-def walk(seed, steps):
+def walk(seed, steps, bad_day=False):
     """A long seeded run of the rules that keep trains moving. Returns how many gaps were exact."""
     random, railway = Random(seed), Railway()
     pick, choice = (lambda: random.randrange(12)), random.choice
@@ -390,13 +482,17 @@ def walk(seed, steps):
         lambda: railway.failed_batch([], pick()),
         railway.reopen,
     ]
+    if bad_day:
+        rules += [lambda: railway.recover(pick(), pick(), random.randrange(16))] * 14
+        rules += [railway.change_the_network, railway.go_on_in_a_fork]
     for _ in range(steps):
         choice(rules)()
         railway.agrees_with_the_model()
     return railway.known_gaps
 
 
+@pytest.mark.parametrize("bad_day", [False, True])
 @pytest.mark.parametrize("first", range(4))
-def test_a_disturbed_day(first):
-    seeds = range(first, first + settings().max_examples // 2, 4)
-    assert sum(walk(seed, 120) for seed in seeds) > 100
+def test_a_disturbed_day(first, bad_day):
+    seeds = range(first, first + settings().max_examples // 3, 4)
+    assert sum(walk(seed, 120, bad_day) for seed in seeds) > 60

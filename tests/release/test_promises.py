@@ -79,6 +79,8 @@ def test_the_same_program_gives_the_same(function):
 def correction(old, new):
     """The upgrade note that explains why a step's outcome differs, or None."""
     command, results = new["command"], (old["result"], new["result"])
+    if command == "split" and results[0] == "WrongStageError" != results[1]:
+        return "in a section"
     if results[0] != results[1]:
         return {"KeyReusedError": "keys", "TrackLockedError": "locks"}.get(results[1])
     kinds = [Counter(e.get("alarm", e["kind"]) for e in step["events"]) for step in (old, new)]

@@ -5,8 +5,9 @@ from math import inf
 from typing import NamedTuple
 
 from trainreg.control.notes import Entry, Notes
+from trainreg.control.spans import on_the_way
 from trainreg.control.through import ThroughRoutes
-from trainreg.control.ways import lane_of, way_of
+from trainreg.control.ways import lead
 from trainreg.control.zone_map import Span, ZoneMap
 from trainreg.control.zones import CENTIMETRE, Zone, ZoneStatus
 from trainreg.registry import TrainState
@@ -33,7 +34,7 @@ class Admission:
         """The active zones that the head has not passed, in order, with where to stop short."""
         found: dict[Zone, float] = {}
         for span in self._spans(state):
-            if span.high > state.head and self._notes.zones[span.zone.name].active:
+            if span.high > lead(state) and self._notes.zones[span.zone.name].active:
                 found.setdefault(span.zone, span.low - self._error - CENTIMETRE)
         return found
 
@@ -50,7 +51,7 @@ class Admission:
         """Metres to the next zone that the train is not in. The nearest train is served first."""
         entries = self.entries(state).items()
         outside = (at for zone, at in entries if state.id not in self._tally(zone).within)
-        return next(outside, inf) - state.head
+        return next(outside, inf) - lead(state)
 
     def limit(self, state: TrainState, end: float) -> tuple[float, Zone] | None:
         """Take a place in each zone up to `end`, and return the first that has none to give."""
@@ -60,7 +61,7 @@ class Admission:
                 if self._admit(state, zone):
                     continue
                 touches = state.id in self._tally(zone).touching
-                refusal = min(end, max(entry, state.head)) if touches else entry, zone
+                refusal = min(end, max(entry, lead(state))) if touches else entry, zone
             # A train that is cut back may not have heard so. It counts until it is seen to stand.
             if self._routes.seen_to_stand(state) or not zone.limit:
                 others = tuple(name for name in self.holders(zone) if name != state.id)
@@ -79,7 +80,7 @@ class Admission:
 
     def _admit(self, state: TrainState, zone: Zone) -> bool:
         touching, within = self._tally(zone)
-        if state.id in within:
+        if state.id in within or state.rescuing in touching:
             return True
         holders = self.holders(zone)
         if state.id in holders:
@@ -106,34 +107,8 @@ class Admission:
     def _spans(self, state: TrainState) -> list[Span]:
         """The zones on a train's way, in its own measure and in order."""
         if state.id not in self._seen:
-            self._seen[state.id] = sorted(self._find(state), key=lambda span: span.low)
+            found = list(on_the_way(self._map, self._trains, self._routes, state))
+            if state.setting_back:
+                found = [span._replace(low=-span.high, high=-span.low) for span in found]
+            self._seen[state.id] = sorted(found, key=lambda span: span.low)
         return self._seen[state.id]
-
-    def _find(self, state: TrainState) -> Iterator[Span]:
-        leg, ways = state.leg, self._map.ways
-        station, offset, track = leg.origin if leg else str(state.station), 0.0, state.track
-        for came_by in ways.into[station] if state.head < 0 else ():
-            if self._trains.trails_towards(state.id, came_by.origin):
-                spans = self._map.along.get(way_of(came_by), ())
-                yield from (_shifted(s, -came_by.length) for s in spans if _on_track(s, track))
-        lanes = [key for key in (leg and lane_of(leg, track), self._routes.onward(state)) if key]
-        for lane in lanes:
-            station, track = lane[2:]
-            for span in self._map.along.get(lane[:3], ()):
-                if span.zone.track in (None, track):
-                    yield _shifted(span, offset)
-            offset += ways.legs[lane[:3]].length
-        for span in self._map.ahead.get(station, ()):
-            to = span.leg.destination
-            back = to == lanes[-1][1] if lanes else self._routes.turns_back(state, to)
-            if not back and _on_track(span, track):
-                yield _shifted(span, offset)
-
-
-def _on_track(span: Span, track: int | None) -> bool:
-    """Beyond its own section, a train may be on its own track or any that is worked its way."""
-    return span.zone.track in (None, track, *span.leg.tracks)
-
-
-def _shifted(span: Span, offset: float) -> Span:
-    return Span(span.zone, span.low + offset, span.high + offset, span.leg) if offset else span

@@ -4,13 +4,14 @@ from collections.abc import Iterable, Mapping
 from enum import StrEnum
 from typing import Any, NamedTuple
 
-from attrs import field, frozen
+from attrs import asdict, field, frozen
 
 from trainreg import _checks
 from trainreg.control.ways import Way, way_of
 from trainreg.dynamics.separation import MARGIN, PERIOD
 from trainreg.errors import InvalidValueError
 from trainreg.network import Network
+from trainreg.network.profile import SpeedLimit
 
 # For (origin, destination) or (origin, destination, line), metres from the origin.
 Blocks = Mapping[tuple[str, str] | tuple[str, str, str], Iterable[float]]
@@ -27,6 +28,7 @@ class Reason(StrEnum):
     NO_DEPARTURE_ROUTE = "no_departure_route"
     OPPOSING_LOCK = "opposing_lock"
     ZONE_FULL = "zone_full"
+    TRACK_CLOSED = "track_closed"
 
 
 class Authority(NamedTuple):
@@ -34,8 +36,11 @@ class Authority(NamedTuple):
 
     `end` is measured as the train's `head` is, and lies behind a head that has gone too far.
     `distance` is what is left from the last reported head, and never negative. `cause` names the
-    train, station or zone of the `reason`. `leader_speed` is that of a train ahead which ends the
-    authority, and zero if it is silent or has lost integrity.
+    train, station, zone or closure of the `reason`. `leader_speed` is that of a train ahead which
+    ends the authority, and zero if it is silent or has lost integrity.
+
+    For a train that sets back, `end` is how far back its tail may go, and `distance` what is left
+    from that tail.
     """
 
     train_id: str
@@ -45,9 +50,32 @@ class Authority(NamedTuple):
     cause: str
     leader_speed: float
 
+    @property
+    def limits(self) -> tuple[SpeedLimit, ...]:
+        """The temporary speed limits under the train and up to `end`, measured as its head is."""
+        return ()
+
     def as_dict(self) -> dict[str, Any]:
-        """The authority as plain values, for JSON."""
-        return self._asdict() | {"reason": self.reason.value}
+        """The authority as plain values, for JSON. `limits` is there if it has any."""
+        limits = {"limits": [asdict(limit) for limit in self.limits]} if self.limits else {}
+        return self._asdict() | {"reason": self.reason.value} | limits
+
+
+class LimitedAuthority(Authority):
+    """One that has limits. As a tuple it keeps its six fields, since programs unpack it."""
+
+    limits: tuple[SpeedLimit, ...] = ()
+
+    def __eq__(self, other: object) -> bool:
+        return tuple.__eq__(self, other) is True and self.limits == getattr(other, "limits", ())
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = tuple.__hash__
+
+    def __repr__(self) -> str:
+        return f"{Authority(*self)!r}".removesuffix(")") + f", limits={self.limits!r})"
 
 
 @frozen

@@ -9,14 +9,15 @@ from trainreg import _checks
 from trainreg._checks import Time
 from trainreg.control.authority import SILENT_AFTER, Authority, Blocks, Settings, checked_blocks
 from trainreg.control.desk import Desk, collector_paused, need_registry, seconds, statuses
-from trainreg.control.granting import Granting
+from trainreg.control.granting import Granting, reach
 from trainreg.control.notes import Entry, Notes, Route
-from trainreg.control.ways import lane_of
+from trainreg.control.ways import lane_of, lead
 from trainreg.control.zone_map import refuse_overlaps, spans_of
 from trainreg.control.zones import Area, Stretch, Zone, ZoneError, ZoneStatus
 from trainreg.dynamics.separation import MARGIN
 from trainreg.errors import InvalidValueError, NoRouteError, TrackLockedError, WrongStageError
 from trainreg.registry import Registry
+from trainreg.registry.occupancy import Occupancy
 
 
 @frozen(eq=False)
@@ -148,7 +149,10 @@ class Controller:
                     trains=[train_id],
                     places=route.lane[1:3],
                 )
-            lane = min(lanes, key=lambda lane: routes.opposing(lane, state) is not None)
+            closed = {
+                lane for lane in lanes if Occupancy(self._registry._core.ledger).closure(lane, now)
+            }
+            lane = min(lanes, key=lambda k: (k in closed, routes.opposing(k, state) is not None))
             notes.set_route(train_id, Route(lane, False))
             return tracks[lanes.index(lane)]
 
@@ -241,17 +245,18 @@ class Controller:
                 notes.set_zone(name, None)
         for name in sorted(named.keys() - notes.zones.keys()):
             notes.set_zone(name, Entry(named[name], static=True, active=False))
-        refuse_overlaps(self._desk.ways, [e.zone for e in notes.zones.values() if e.static])
+        ways = self._desk.on(self._registry.network)
+        refuse_overlaps(ways, [e.zone for e in notes.zones.values() if e.static])
 
     def _enforce(self, notes: Notes, entry: Entry, now: float) -> None:
         """Put a zone in force. Authorities that reach into it count, the nearest train's first."""
         before = self._granting(Notes(self._registry), now)
         notes.set_zone(entry.zone.name, entry)
         reaching = [
-            (edge - state.head, state.id)
+            (edge - lead(state), state.id)
             for state, edge in self._granting(notes, now).admission.approaching(entry.zone)
             if self._served is None or state.id in self._served
-            if max(edge, state.head) < before.one(state).end
+            if max(edge, lead(state)) < reach(state, before.one(state))
         ]
         notes.set_held(entry.zone.name, tuple(name for _, name in sorted(reaching)))
 
@@ -275,9 +280,10 @@ class Controller:
         if not isinstance(zone, Zone):
             raise InvalidValueError(f"a zone must be a Zone, not {zone!r}")
         where = f"from {zone.start:.10g} to {zone.end:.10g} m of line {zone.line!r}"
-        if not self._area.holds(zone):
+        network = self._registry.network
+        if not self._area.on(network).holds(zone):
             raise _refusal(zone.name, f"{where} is not within this controller's area")
-        if not spans_of(self._desk.ways, zone):
+        if not spans_of(self._desk.on(network), zone):
             which = "track" if zone.track is None else f"track {zone.track}"
             raise _refusal(zone.name, f"covers nothing: there is no {which} {where}")
 

@@ -1,5 +1,6 @@
 """A simulated train's way, in metres from its first station: gradients, limits and stations."""
 
+from collections.abc import Iterable
 from itertools import accumulate
 
 from trainreg.dynamics.braking_curve import slopes_of
@@ -8,6 +9,10 @@ from trainreg.dynamics.incline import Incline
 from trainreg.network import Leg, Network
 from trainreg.network.profile import Gradient, Profile, SpeedLimit
 from trainreg.network.stretches import on_leg
+
+# For each speed limit: where it holds for the head, its speed, and the wall that stands for it
+# before then. A train that could stop at that wall enters the limit slowly enough.
+Limits = tuple[tuple[float, float, float, float], ...]
 
 
 class Course:
@@ -30,12 +35,17 @@ class Course:
         track = Profile(0, self.posts[-1], gradients=gradients) if gradients else 0.0
         incline = Incline(slopes_of(track, length), following.service)
         self.driver = Driver(following, incline)
-        # For each limit: where it holds for the head, its speed, and the wall that stands for it
-        # before then. A train that could stop at that wall enters the limit slowly enough.
-        self.limits = [
-            (s.start, s.end + length, s.speed, incline.stop(s.speed, self.driver.service, s.start))
+        self._length = length
+        self.limits = self.place(limits, 0.0)
+
+    def place(self, limits: Iterable[SpeedLimit], offset: float) -> Limits:
+        """Limits that are measured from so far along the course."""
+        stop, rate = self.driver.incline.stop, self.driver.service
+        return tuple(
+            (start, s.end + offset + self._length, s.speed, stop(s.speed, rate, start))
             for s in limits
-        ]
+            for start in [s.start + offset]
+        )
 
 
 def _on(leg: Leg, offset: float, stretch: Gradient | SpeedLimit) -> list[tuple[float, float]]:

@@ -12,8 +12,13 @@ from trainreg.control.ways import Ways
 from trainreg.control.zone_map import ZoneMap
 from trainreg.control.zones import CENTIMETRE, Zone, ZoneStatus
 from trainreg.errors import InvalidValueError
+from trainreg.network import Network
 from trainreg.registry import Registry
 from trainreg.registry.occupancy import Occupancy
+from trainreg.registry.restrictions import TemporaryLimit, in_force
+
+# Authorities carry a speed limit from so many seconds before it begins, so that trains can slow.
+NOTICE = 300.0
 
 
 class Desk:
@@ -22,14 +27,26 @@ class Desk:
     def __init__(self, registry: Registry) -> None:
         self.ways = Ways(registry.network)
         self._mapped: tuple[list[Zone], float] | None = None
+        self._limited: list[TemporaryLimit] | None = None
+
+    def on(self, network: Network) -> Ways:
+        """The ways of the network as it is now."""
+        if network is not self.ways.network:
+            self.ways, self._mapped, self._limited = Ways(network), None, None
+        return self.ways
 
     def granting(self, registry: Registry, notes: Notes, settings: Settings, at: float) -> Granting:
-        if registry.network is not self.ways.network:
-            self.ways, self._mapped = Ways(registry.network), None
+        self.on(registry.network)
         wanted = [e.zone for e in notes.zones.values()], settings.position_error + CENTIMETRE
         if wanted != self._mapped:
             self._map, self._mapped = ZoneMap(self.ways, *wanted), wanted
-        return Granting(Occupancy(registry._core.ledger), notes, settings, self._map, at)
+        ledger = registry._core.ledger
+        limits = [limit for limit in ledger.limits.values() if in_force(limit, at, NOTICE)]
+        if limits != self._limited:
+            zones = [Zone(s.name, s.line, s.start, s.end, limit=0, track=s.track) for s in limits]
+            speeds = {limit.name: limit.speed for limit in limits}
+            self._limits, self._limited = (ZoneMap(self.ways, zones, CENTIMETRE), speeds), limits
+        return Granting(Occupancy(ledger), notes, settings, self._map, self._limits, at)
 
 
 @contextmanager

@@ -12,38 +12,52 @@ from operator import itemgetter
 from typing import Any
 
 from trainreg.control.admission import Admission
-from trainreg.control.authority import Authority, Reason, Settings
+from trainreg.control.authority import Authority, LimitedAuthority, Reason, Settings
 from trainreg.control.notes import Notes
+from trainreg.control.spans import on_the_way
 from trainreg.control.through import ThroughRoutes
-from trainreg.control.ways import LaneKey, lane_of, opposite
+from trainreg.control.ways import LaneKey, lane_of, lead, opposite
 from trainreg.control.zone_map import ZoneMap
+from trainreg.network.profile import SpeedLimit
 from trainreg.registry import Alarm, Stage, TrainState
 from trainreg.registry.occupancy import Occupancy, Outlook
 
 # (end, reason, cause, leader's speed)
 _Limit = tuple[float, Reason, str, float]
+# The temporary speed limits, mapped as zones of their names, and their speeds.
+Limits = tuple[ZoneMap, dict[str, float]]
 
-_ARRIVAL, _DEPARTURE, _TRAIN = Stage.ARRIVAL, Stage.DEPARTURE, Reason.TRAIN_AHEAD
+_DEPARTURE, _TRAIN = Stage.DEPARTURE, Reason.TRAIN_AHEAD
 _NO_ROUTE, _PARTED, _end = Reason.NO_ARRIVAL_ROUTE, Alarm.INTEGRITY, itemgetter(0)
 
 
 class Granting:
     def __init__(
-        self, trains: Occupancy, notes: Notes, settings: Settings, zones: ZoneMap, at: float
+        self,
+        trains: Occupancy,
+        notes: Notes,
+        settings: Settings,
+        zones: ZoneMap,
+        limits: Limits,
+        at: float,
     ) -> None:
         self._trains, self._notes, self._settings = trains, notes, settings
         self._ways, self._watched, self._clearance = zones.ways, zones.watched, settings.clearance
+        self._limits, self._at = limits, at
         self._heard_since = at - settings.silent_after
         self.routes = ThroughRoutes(trains, notes, self._heard_since)
         self.admission = Admission(trains, notes, zones, settings.position_error, self.routes)
 
     def one(self, state: TrainState) -> Authority:
         if state.leg is None:
-            return self._compete(state, _authority(state, self._at_station(state)))
+            own = _authority(state, self._at_station(state))
+            return self._with_limits(state, self._compete(state, own))
         found: dict[str, Authority] = {}
         key = lane_of(state.leg, state.track)
-        self._walk(found, key, self._trains.outlooks(key, self._clearance))
-        return self._compete(state, found[state.id])
+        self._walk(
+            found, key, self._trains.outlooks(key, self._clearance), self._trains.facing(key)
+        )
+        return self._with_limits(state, self._compete(state, found[state.id]))
 
     def all(self) -> dict[str, Authority]:
         trains, notes = self._trains, self._notes
@@ -55,20 +69,37 @@ class Granting:
         rivals.update((s.id, s) for s in map(trains.train, notes.routes) if s)
         for state in sorted(rivals.values(), key=self._turn):
             found[state.id] = self._compete(state, found[state.id])
+        if self._limits[1]:
+            near = (s for station in self._limits[0].watched for s in trains.measured_from(station))
+            for state in (*near, *filter(None, map(trains.train, notes.routes))):
+                found[state.id] = self._with_limits(state, found[state.id])
         for name in list(notes.held):
             entry = notes.zones.get(name)
             notes.set_held(name, self.admission.holders(entry.zone) if entry else ())
         return found
 
-    def _walk(self, found: dict[str, Authority], key: LaneKey, outlooks: list[Outlook]) -> None:
+    def _walk(
+        self, found: dict[str, Authority], key: LaneKey, outlooks: list[Outlook], facing: str | None
+    ) -> None:
         """Give each train of a lane its authority up to the next station."""
         home, departing = self._without_route(key, outlooks[0][0].leg), []
         for state, position, leader in outlooks:
-            stage = state.stage
-            limit = self._at_station(state) if stage is _ARRIVAL else home
-            if leader is not None and (behind := self._behind(key, position, leader))[0] < limit[0]:
-                limit = behind
-            if stage is _DEPARTURE:
+            if state.setting_back:
+                found[state.id] = _backwards(state, self._behind_it(key, state, position, leader))
+                continue
+            limit = self._at_station(state) if state.arrival_route else home
+            if leader is not None:
+                # An engine may go right up to the train that it is sent to.
+                if state.rescuing is not None and leader.id == state.rescuing:
+                    behind = position, _TRAIN, leader.id, self._speed(leader)
+                else:
+                    behind = self._behind(key, position, leader)
+                limit = behind if behind[0] < limit[0] else limit
+            if facing not in (None, state.rescuing) and state is outlooks[0][0]:
+                limit = min(limit, (state.head, Reason.OPPOSING_LOCK, facing, 0.0), key=_end)
+            if state.stage is _DEPARTURE:
+                if closure := self._trains.closure_ahead(state.id, self._at):
+                    limit = state.head, Reason.TRACK_CLOSED, closure, 0.0
                 departing.append((state, limit, leader and leader.id))
             else:
                 found[state.id] = _authority(state, limit)
@@ -88,6 +119,35 @@ class Granting:
             if barred_by not in later:
                 turn = min(turn, self._behind(key, state.safe_tail, state), key=_end)
 
+    def _behind_it(
+        self, key: LaneKey, state: TrainState, nearest: float, leader: TrainState | None
+    ) -> _Limit:
+        """How far a train may set back, negated: to the post at most, with its tail."""
+        if claimant := self.routes.claimant(key):
+            return lead(state), Reason.OPPOSING_LOCK, claimant, 0.0
+        limit: _Limit = 0.0, Reason.NO_DEPARTURE_ROUTE, key[1], 0.0
+        if not state.arrival_route:
+            limit = -self._settings.home_signal, _NO_ROUTE, key[1], 0.0
+        if leader is None:
+            return limit
+        speed = self._speed(leader) if leader.setting_back else 0.0
+        return min(limit, (nearest - self._clearance, _TRAIN, leader.id, speed), key=_end)
+
+    def _with_limits(self, state: TrainState, authority: Authority) -> Authority:
+        mapped, speeds = self._limits
+        ends = state.safe_tail, state.head, authority.end
+        limits = {
+            (span.low, span.high, speeds[span.zone.name])
+            for span in (
+                on_the_way(mapped, self._trains, self.routes, state, True) if speeds else ()
+            )
+            if min(ends) < span.high and span.low < max(ends)
+        }
+        if limits:
+            authority = LimitedAuthority(*authority)
+            authority.limits = tuple(SpeedLimit(*limit) for limit in sorted(limits))
+        return authority
+
     def _without_route(self, key: LaneKey, leg: Any) -> _Limit:
         """How far a train may go on a lane that is empty ahead, with no arrival route."""
         if self.routes.claims and (claimant := self.routes.claimant(opposite(key))):
@@ -97,7 +157,10 @@ class Granting:
 
     def _at_station(self, state: TrainState) -> _Limit:
         """A train without a route onward. If no track on its line is free, that is the reason."""
-        station, end = str(state.station), state.leg.length if state.leg else state.head
+        station, end = (
+            str(state.destination or state.station),
+            state.leg.length if state.leg else state.head,
+        )
         opposing = [
             self.routes.opposing(lane_of(leg, track), state)
             for leg in self._ways.out_of[station]
@@ -134,8 +197,9 @@ class Granting:
             offset = state.leg.length if state.leg else 0.0
             limit = self._through(state, onward, offset)
             authority = _authority(state, (max(offset + limit[0], authority.end), *limit[1:]))
-        if self._watched and (full := self.admission.limit(state, authority.end)):
-            authority = _authority(state, (full[0], Reason.ZONE_FULL, full[1].name, 0.0))
+        if self._watched and (full := self.admission.limit(state, reach(state, authority))):
+            make = _backwards if state.setting_back else _authority
+            authority = make(state, (full[0], Reason.ZONE_FULL, full[1].name, 0.0))
         self.routes.settle(state, authority.end)
         return authority
 
@@ -143,6 +207,8 @@ class Granting:
         """How far a through route leads, in metres past the station."""
         if opposing := self.routes.opposing(key, state):
             return 0.0, Reason.OPPOSING_LOCK, opposing, 0.0
+        if state.head <= offset and (closure := self._trains.closure(key, self._at)):
+            return 0.0, Reason.TRACK_CLOSED, closure, 0.0
         claimant = self.routes.claimant(key)
         if claimant not in (None, state.id):
             return 0.0, _TRAIN, str(claimant), 0.0
@@ -154,6 +220,15 @@ class Granting:
         return (
             min(limit, self._behind(key, position - offset, leader), key=_end) if leader else limit
         )
+
+
+def reach(state: TrainState, authority: Authority) -> float:
+    """The end of an authority, measured as the train's `lead` is."""
+    return -authority.end if state.setting_back else authority.end
+
+
+def _backwards(state: TrainState, limit: _Limit) -> Authority:
+    return Authority(state.id, 0.0 - limit[0], max(limit[0] - lead(state), 0.0), *limit[1:])
 
 
 def _authority(state: TrainState, limit: _Limit) -> Authority:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from trainreg import _checks
 from trainreg.control.controller import Controller
-from trainreg.control.course import Course
+from trainreg.control.course import Course, Limits
 from trainreg.control.dispatcher import Dispatcher, Journey
 from trainreg.control.vehicle import Vehicle
 from trainreg.dynamics.braking import Brake, CannotStopError
@@ -88,7 +88,7 @@ class Simulation:
         self._placed: list[Journey] = []
         # Messages under way, by the step at which they arrive.
         self._reports: dict[int, list[tuple[Journey, float, float, float]]] = {}
-        self._grants: dict[int, list[tuple[Vehicle, float, float]]] = {}
+        self._grants: dict[int, list[tuple[Vehicle, float, float, Limits]]] = {}
         self._incidents: list[Incident] = []
         self._finished: dict[str, float] = {}
 
@@ -210,8 +210,8 @@ class Simulation:
             self._admit(now)
         if due or self._placed:
             self._grant(now, self._running if due else self._placed)
-        for vehicle, wall, issued in self._grants.pop(self._steps, ()):
-            vehicle.receive(wall, issued)
+        for vehicle, wall, issued, limits in self._grants.pop(self._steps, ()):
+            vehicle.receive(wall, issued, limits)
 
     def _grant(self, now: float, journeys: list[Journey]) -> None:
         found = self._controller.authorities(at=now)
@@ -222,11 +222,15 @@ class Simulation:
                 wall = journey.offset + authority.end
                 if wall > journey.granted:
                     journey.granted = wall
-                grants.append((vehicle, wall, now))
+                carried = authority.limits
+                limits = vehicle.course.place(carried, journey.offset) if carried else ()
+                grants.append((vehicle, wall, now, limits))
         self._send(grants, self._grants)
         # A train that starts under way has its first authority in hand.
+        first = {grant[0]: grant[3] for grant in grants} if self._placed else {}
         for journey in self._placed:
-            journey.vehicle.receive(journey.granted if journey.granted > -inf else 0.0, now)
+            wall = journey.granted if journey.granted > -inf else 0.0
+            journey.vehicle.receive(wall, now, first.get(journey.vehicle, ()))
         self._placed = []
 
     def _send(self, messages: list[Any], under_way: dict[int, list[Any]]) -> None:

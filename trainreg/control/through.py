@@ -16,7 +16,7 @@ class ThroughRoutes:
     def of(self, state: TrainState) -> Route | None:
         """The train's through route, unless it is used up."""
         route = self._notes.routes.get(state.id)
-        if route is None:
+        if route is None or state.setting_back:
             return None
         if state.leg is None:
             alive = route.granted and state.station == route.lane[1]
@@ -33,7 +33,7 @@ class ThroughRoutes:
         A train that has lost integrity could not depart, so it keeps only what it was granted.
         """
         route = self.of(state)
-        if route is None or state.stage not in (Stage.ARRIVAL, Stage.IN_STATION):
+        if route is None or not (state.arrival_route or state.stage is Stage.IN_STATION):
             return None
         return route.lane if route.granted or Alarm.INTEGRITY not in state.alarms else None
 

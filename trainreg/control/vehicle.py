@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Callable
 from math import inf, sqrt
 
-from trainreg.control.course import Course
+from trainreg.control.course import Course, Limits
 from trainreg.dynamics.following import ACCELERATE, EMERGENCY, HOLD, SERVICE, Decision
 
 # A train that stands within this many metres of a station's post draws up to it.
@@ -28,18 +28,20 @@ class Vehicle:
         self.head = self.speed = self.wall = 0.0
         self.decision = _STANDING
         self.halted = False
+        # Those that came with the authority in hand.
+        self.temporary: Limits = ()
         # When the authority in hand was issued, and when the brake was called.
         self.heard = -inf
         self.called: float | None = None
         # When the decision runs out, and until when the speed is sure not to change.
         self.until = self.steady_until = -inf
 
-    def receive(self, wall: float, issued: float) -> None:
+    def receive(self, wall: float, issued: float, limits: Limits) -> None:
         if issued > self.heard:
             cruising = self.decision.action is HOLD and self.speed == self.top_speed
-            if wall < self.wall or (wall > self.wall and not cruising):
+            if wall < self.wall or (wall > self.wall and not cruising) or limits != self.temporary:
                 self.until = self.steady_until = -inf
-            self.wall, self.heard = wall, issued
+            self.wall, self.heard, self.temporary = wall, issued, limits
 
     def halt(self, halted: bool) -> None:
         self.halted = halted
@@ -72,7 +74,7 @@ class Vehicle:
         if not speed:
             head = self._draw_up()
         change, for_limit = inf, False
-        for start, clear, allowed, stand_in in self.course.limits:
+        for start, clear, allowed, stand_in in self.course.limits + self.temporary:
             if head < start:
                 change = min(change, start)
                 if allowed < self.top_speed and stand_in < wall:

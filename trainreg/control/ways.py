@@ -1,6 +1,7 @@
 """The network as control walks it: section by section, whichever line a train is on."""
 
 from trainreg.network import Leg, Network
+from trainreg.registry import TrainState
 
 # A section run one way: (the line that owns it, origin, destination).
 Way = tuple[str, str, str]
@@ -18,6 +19,11 @@ def lane_of(leg: Leg, track: int | None) -> LaneKey:
 
 def opposite(lane: LaneKey) -> LaneKey:
     return lane[0], lane[2], lane[1], lane[3]
+
+
+def lead(state: TrainState) -> float:
+    """Where a train's leading end is. For one that sets back, every position is negated."""
+    return -state.safe_tail if state.setting_back else state.head
 
 
 class Ways:

@@ -94,7 +94,7 @@ class Area:
     ) -> None:
         if bureau is not None and stretches is not None:
             raise InvalidValueError("give a controller its bureau or its area, not both")
-        self._network = network
+        self._network, self._bureau, self._listed = network, bureau, stretches is not None
         self._parts: dict[str, list[tuple[float, float]]] = {}
         if stretches is None:
             self._take_legs(bureau)
@@ -104,6 +104,15 @@ class Area:
                 raise InvalidValueError(f"an area is a list of (line, post, post), not {entry!r}")
             posts = (_checks.post(post, "a bound of an area") for post in entry[1:])
             self._take(network.line(entry[0]).name, *posts)
+
+    def on(self, network: Network) -> "Area":
+        """Follow a change of network. Listed stretches stay as they are."""
+        if network is not self._network:
+            self._network = network
+            if not self._listed:
+                self._parts = {}
+                self._take_legs(self._bureau)
+        return self
 
     def holds(self, zone: Zone) -> bool:
         parts = self._parts.get(zone.line, [])

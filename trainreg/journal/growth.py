@@ -82,7 +82,10 @@ def carry(store: str, ledger: Ledger, network: Network) -> Ledger:
                     trains=[name],
                     places=way,
                 )
-    counts = [(*_crossing(old, network, *row[:3]), row[3]) for row in state["handovers"]]
+    counts = [
+        (*_crossing(old, network, *row[:3]), row[3]) if len(row) == 4 else row
+        for row in state["handovers"]
+    ]
     return plain.restore(network, {**state, "handovers": counts})
 
 
@@ -109,7 +112,7 @@ def _line_differences(old: Line, new: Line) -> Iterator[Difference]:
         elif now.position != post.position:
             yield f"{where} was at {post.position:.10g} m, and is at {now.position:.10g} m", places
         elif now != post:
-            yield f"{where} has another direction or up post", places
+            yield f"{where} has another direction, up post or platform tracks", places
     if old.profile != new.profile and not (
         len(posts) > len(old.stations) and _continues(old.profile, new.profile)
     ):

@@ -3,26 +3,26 @@
 These shapes are part of the stored format. Add to them; never alter what one of them means.
 """
 
-from collections.abc import Iterable, Sequence
-from itertools import takewhile
+from collections.abc import Callable, Iterable, Sequence
 from math import inf
 from operator import attrgetter
 from typing import Any
 
-from attrs import fields
+from attrs import asdict, fields
 
-from trainreg.network import Direction, Network
+from trainreg.journal.networks import network_from_plain, network_to_plain
+from trainreg.network import Network
 from trainreg.registry import changes
 from trainreg.registry.events import Event
 from trainreg.registry.ledger import Change, Ledger
 from trainreg.registry.queue import Node, Place
-from trainreg.registry.stages import Places, need_track
-from trainreg.registry.state import ARRIVAL, DEPARTURE, SECTION, Alarm
+from trainreg.registry.restrictions import Closure, TemporaryLimit
+from trainreg.registry.stages import Places
+from trainreg.registry.state import DEPARTURE, NO_ORDERS, Alarm, orders
 from trainreg.train import BrakeMode, Train
 
 # How many facts a change of format 1 has, for the kinds that tell more of a train's way since.
 _FORMAT_1 = {"depart": 1, "cancel": 0, "insert": 0, "remove": 0, "berth": 0, "place": 6}
-_WITH_RECORD = frozenset(("register", "rewrite", "place"))
 _NOTHING_HELD: tuple[Any, ...] = None, ()
 _DEFAULTS = {field.name: field.default for field in fields(Train)}
 _values_of = attrgetter(*_DEFAULTS)
@@ -31,7 +31,9 @@ _values_of = attrgetter(*_DEFAULTS)
 def snapshot(ledger: Ledger) -> dict[str, Any]:
     """Everything but the network and the command keys. Each queue's trains come front first."""
     queues = [node.place.queue() for node in ledger.nodes.values() if node.front is None]
+    laid: dict[str, dict[str, Any]] = {"closures": ledger.closures, "limits": ledger.limits}
     return {
+        **{kind: [asdict(one) for one in known.values()] for kind, known in laid.items() if known},
         "last_event": ledger.last_event,
         "trains": [_train(node) for queue in queues for node in queue.trains(None)],
         "handovers": [(*crossing, count) for crossing, count in ledger.handovers.items()],
@@ -46,6 +48,7 @@ def _train(node: Node) -> tuple[Any, ...]:
         "route_from": node.route_from,
         "heading": node.heading and node.heading.key(),
         "held": node.held,
+        "orders": node.orders.plain() != NO_ORDERS.plain() and node.orders.plain(),
     }
     known = {name: fact for name, fact in way.items() if fact}
     return (
@@ -82,41 +85,35 @@ def restore(network: Network, plain: dict[str, Any]) -> Ledger:
         _set_way(ledger.places, node, rest[6] if rest[6:] else {})
         ledger.rank(node)
         ledger.link(node)
-    for line, origin, destination, count in plain["handovers"]:
-        ledger.handovers[line, origin, destination] = count
+    for *crossing, count in plain["handovers"]:
+        ledger.handovers[tuple(crossing)] = count
+    for closure in plain.get("closures", ()):
+        changes.close(ledger, closure["name"], 0.0, Closure(**closure))
+    for limit in plain.get("limits", ()):
+        changes.limit(ledger, limit["name"], 0.0, TemporaryLimit(**limit))
+    ledger.forget(0)
     ledger.annotations.update(plain["annotations"])
     ledger.last_event = plain["last_event"]
     return ledger
 
 
 def _set_way(places: Places, node: Node, way: dict[str, Any]) -> None:
-    """A trail ends at a section that a new station has divided."""
-    lanes: Any = map(places.find_lane, way.get("trail", ()))
-    node.trail, node.held = tuple(takewhile(bool, lanes)), tuple(map(tuple, way.get("held", ())))
+    node.trail = places.find_trail(way.get("trail", ()))
+    node.held = tuple(map(tuple, way.get("held", ())))
     node.left_platform, node.route_from = way.get("left_platform"), way.get("route_from", 0.0)
     node.heading = places.find_lane(way["heading"]) if "heading" in way else None
+    node.orders = orders(*way["orders"]) if "orders" in way else NO_ORDERS
 
 
 def find(places: Places, key: Sequence[Any]) -> Place:
-    """The place of this `Place.key`."""
-    stage, line, station, *rest = key
-    start = places.stages(station)
-    if stage == "in_station":
-        way, came_from, line_assumed = rest
-        return places.in_station(line, start, way and Direction(way), came_from, line_assumed)
-    destination, track, bureau = rest
-    need_track(leg := places.leg(start, destination, line, None), track)
-    place = places.departure(start, leg, track)
-    for _ in range((DEPARTURE, SECTION, ARRIVAL).index(stage)):
-        place = place.onward
-    return place if place.bureau == bureau or place.across is None else place.across
+    return places.find(key)
 
 
 def stored(log: list[Change]) -> list[Change]:
     """Changes as they are encoded. The encoder itself takes the key of a place or lane."""
     return [
-        (*change[:3], _record_to_plain(change[3]), *change[4:])
-        if change[0] in _WITH_RECORD
+        (*change[:3], change[3] and _TO_PLAIN[change[0]](change[3]), *change[4:])
+        if change[0] in _TO_PLAIN
         else change
         for change in log
     ]
@@ -179,6 +176,22 @@ def redo(ledger: Ledger, logged: Iterable[Sequence[Any]]) -> None:
             case "place":
                 place, front = find(places, facts[1]), facts[2] and nodes[facts[2]]
                 changes.put(ledger, _record(facts[0]), at, place, front, facts[3:6])
+            case "orders":
+                given, platform, event, more = facts
+                changes.give(ledger, nodes[train], at, orders(*given), platform, event, (*more,))
+            case "back_in":
+                changes.back_in(ledger, nodes[train], at)
+            case "back_home" | "shift":
+                getattr(changes, kind)(ledger, nodes[train], at, facts[0])
+            case "leave_behind":
+                changes.leave_behind(ledger, _record(facts[0]), at, nodes[facts[1]])
+            case "close":
+                changes.close(ledger, facts[1], at, facts[0] and Closure(**facts[0]))
+            case "limit":
+                changes.limit(ledger, facts[1], at, facts[0] and TemporaryLimit(**facts[0]))
+            case "network":
+                changes.renew(ledger, at, network_from_plain(facts[0]))
+                nodes, places = ledger.nodes, ledger.places
             case "annotate":
                 changes.annotate(ledger, facts[0], at, facts[1])
             case "use_key":
@@ -200,6 +213,15 @@ def _record_to_plain(record: Train) -> dict[str, Any]:
     """The fields that differ from their defaults."""
     rows = zip(_DEFAULTS.items(), _values_of(record), strict=True)
     return {name: value for (name, default), value in rows if value != default}
+
+
+# For the kinds of change whose first fact is an object.
+_TO_PLAIN: dict[str, Callable[[Any], object]] = {
+    **dict.fromkeys(("register", "rewrite", "place", "leave_behind"), _record_to_plain),
+    "close": asdict,
+    "limit": asdict,
+    "network": network_to_plain,
+}
 
 
 def _record(plain: dict[str, Any]) -> Train:

@@ -6,15 +6,13 @@ name every fault.
 
 from collections.abc import Iterable, Mapping
 from enum import StrEnum
-from typing import Any, NoReturn, TypeVar, cast
+from typing import Any, NoReturn, cast
 
 from attrs import field, frozen
 
 from trainreg import _checks
 from trainreg.errors import InvalidValueError
 from trainreg.network.profile import Profile
-
-_Class = TypeVar("_Class", bound=type)
 
 
 class Direction(StrEnum):
@@ -96,15 +94,7 @@ def _platforms(value: Mapping[str, float | None] | Iterable[str] | None) -> Plat
     return cast(Platforms, value)
 
 
-def with_platforms(cls: _Class) -> _Class:
-    """Have a class load the first release's pickles, which lack its `platforms`."""
-    known: Any = cls
-    load = known.__setstate__
-    known.__setstate__ = lambda self, state: load(self, {"platforms": NO_PLATFORMS} | state)
-    return cls
-
-
-@with_platforms
+@_checks.filled_in(platforms=NO_PLATFORMS)
 @frozen
 class Post:
     """A station's place on a line, in metres or as 'K123+456'.

@@ -2,10 +2,11 @@
 
 from attrs import field, frozen
 
-from trainreg.network.line import NO_PLATFORMS, Direction, Platforms, Track, with_platforms
+from trainreg._checks import filled_in
+from trainreg.network.line import NO_PLATFORMS, Direction, Platforms, Track
 
 
-@with_platforms
+@filled_in(platforms=NO_PLATFORMS)
 @frozen
 class Station:
     """A station (车站). `bureau` is None in a network without bureaus.

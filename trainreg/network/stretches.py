@@ -25,3 +25,19 @@ def on_leg(leg: Leg, start: float, end: float, lap: float = 0.0) -> list[tuple[f
         if low < leg.length and high > 0:
             found.append((low, high))
     return found
+
+
+def on_line(
+    network: Network, line: str, start: float, end: float, track: int | None
+) -> list[tuple[Leg, float, float]]:
+    """Each leg of a line that a stretch meets, with where. With `track`, only legs that have it."""
+    if line not in network.lines:
+        return []
+    lap, posts = circuit(network, line), network.lines[line].stations
+    legs = (leg for post in posts for leg in network.legs(post.station) if leg.line == line)
+    return [
+        (leg, *ends)
+        for leg in legs
+        if track is None or track <= len(leg.section.tracks)
+        for ends in on_leg(leg, start, end, lap)
+    ]

@@ -25,7 +25,10 @@ def survey(node: Node) -> float:
     lane, front = node.place.lane, node.front
     if lane is None or node.stage is not SECTION or node.alarms or node.marks is not None:
         return -inf
-    if lane.marks is not None or (lane.opposite is not None and lane.opposite.marks is not None):
+    against: Lane | None = lane.opposite
+    if lane.marks is not None or node.orders.backing or node.orders.routed:
+        return -inf
+    if against is not None and (against.marks is not None or against.first is not None):
         return -inf
     while rear is not None:
         if rear.alarms or (rear.head > node.rearmost and rear.is_out(0.0)):
@@ -54,9 +57,13 @@ def assess(ledger: Ledger, node: Node, at: float, before: list[Node] | None, bul
     if lane is not None and across is not None and _has_crossed(node, lane):
         ends = [lane.start.name, lane.end.name][:: 1 if across.bureau == lane.end.bureau else -1]
         hand_over(ledger, node, at, across, (across.line, ends[0], ends[1]))
-    if lane is not None and node.stage is SECTION and node.head > lane.length:
+    backing, unrouted = node.orders.backing, node.stage is SECTION and not node.orders.routed
+    if lane is not None and unrouted and (node.head < 0.0 if backing else node.head > lane.length):
         if OVERRUN not in node.alarms:
-            past = f"{node.head - lane.length:g} m past {lane.end.name!r}"
+            by, station = (
+                (-node.head, lane.start) if backing else (node.head - lane.length, lane.end)
+            )
+            past = f"{by:g} m past {station.name!r}"
             message = f"train {node.id!r} is {past} without an arrival route"
             raise_alarm(ledger, node, at, OVERRUN, message, None)
     elif OVERRUN in node.alarms:
@@ -100,7 +107,7 @@ def near(node: Node) -> list[Node]:
         if other is not node and behind and (other.alarms or other.head > node.rearmost):
             found.append(other)
     marks = [] if lane is None else marks_on(lane) + marks_on(lane.opposite)
-    others: list[Node] = []
+    others = [] if lane is None or lane.opposite is None else lane.opposite.trains(None)
     for mark in marks_of(node) if node.marks or node.platform or node.left_platform else []:
         on: Any = mark.queue
         if mark.platform:

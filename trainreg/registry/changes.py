@@ -8,11 +8,22 @@ these same functions, so stored history never meets a rule, old or new.
 from math import inf
 from typing import Any
 
+from trainreg.network import Network
 from trainreg.registry import events
 from trainreg.registry.extent import is_parted, unsettle, way_in
 from trainreg.registry.ledger import Crossing, Ledger
 from trainreg.registry.queue import Lane, Node, Place
-from trainreg.registry.state import ARRIVAL, INTEGRITY, OVERLAP, SECTION, Alarm
+from trainreg.registry.restrictions import Closure, TemporaryLimit, section_key
+from trainreg.registry.state import (
+    ARRIVAL,
+    INTEGRITY,
+    NO_ORDERS,
+    OVERLAP,
+    SECTION,
+    Alarm,
+    Orders,
+    orders,
+)
 from trainreg.train import Train
 
 # How many command keys are remembered in memory. A store remembers more.
@@ -50,6 +61,8 @@ def depart(ledger: Ledger, node: Node, at: float, place: Place, head: float) -> 
     node.stood, node.heading = node.place, None
     ledger.move(node, place, at)
     ledger.retrace(node)
+    if node.orders.rescuing is not None and place.lane is not None:
+        unsettle(place.lane.opposite)
     ledger.announce(_DEPARTURE_BEGUN, node, at, ())
     if node.front is not None and node.front.stage is SECTION:
         ledger.announce(_NEIGHBOURS_CHANGED, node.front, at, ())
@@ -61,7 +74,7 @@ def cancel(ledger: Ledger, node: Node, at: float, started: bool) -> None:
         ledger.note("cancel", node, at, started)
     told, stood = _watchers(node), node.stood
     assert stood is not None
-    node.stood, node.heading = None, node.place.lane if started else None
+    node.stood, node.heading, node.orders = None, node.place.lane if started else None, NO_ORDERS
     ledger.move(node, stood, at)
     ledger.retrace(node)
     ledger.announce(events.DepartureCancelled, node, at, ())
@@ -99,10 +112,72 @@ def berth(ledger: Ledger, node: Node, at: float, head: float) -> None:
     if measured > node.length:
         node.tail, node.measured = head - measured, True
     node.trail, node.stood, node.left_platform = _trail_over(node, node.tail), None, None
-    node.safe_tail, node.held, node.route_from = inf, (), 0.0
+    _stand(ledger, node, at)
+
+
+def back_in(ledger: Ledger, node: Node, at: float) -> None:
+    """Back of the section to the arrival stage of the station that it left."""
+    if ledger.save(node):
+        ledger.note("back_in", node, at)
+    front, stays = node.front, node.front is not None and node.front.stage is SECTION
+    ledger.move(node, ledger.places.returning(node.place), at)
+    ledger.retrace(node)
+    ledger.announce(_ARRIVAL_BEGUN, node, at, ())
+    _tell(ledger, [node, front] if stays and front is not None else [], at)
+
+
+def back_home(ledger: Ledger, node: Node, at: float, head: float) -> None:
+    """That arrival stage to in-station, with the head so far past the post."""
+    if ledger.save(node):
+        ledger.note("back_home", node, at, head)
+    if head != node.head:
+        node.put_head(head)
+    node.trail, node.stood, node.left_platform = way_in(node), None, None
+    _stand(ledger, node, at)
+
+
+def _stand(ledger: Ledger, node: Node, at: float) -> None:
+    node.safe_tail, node.held, node.route_from, node.orders = inf, (), 0.0, NO_ORDERS
     ledger.move(node, node.place.onward, at)
     ledger.retrace(node)
     ledger.announce(_ENTERED_STATION, node, at, ())
+
+
+def give(
+    ledger: Ledger, node: Node, at: float, new: Orders, platform: Any, event: str, facts: Any
+) -> None:
+    """Give a train orders, and the platform track that goes with them. `event` may be empty."""
+    if ledger.save(node):
+        ledger.note("orders", node, at, new.plain(), platform, event, facts)
+    node.orders, node.platform, node.time = new, platform, at
+    node.unsettle()
+    ledger.retrace(node)
+    if event:
+        ledger.announce(getattr(events, event), node, at, facts)
+
+
+def shift(ledger: Ledger, node: Node, at: float, head: float) -> None:
+    """Take the head to be here, and the tail a length behind it, with no report."""
+    if ledger.save(node):
+        ledger.note("shift", node, at, head)
+    node.put_head(head)
+    node.unsettle()
+    ledger.retrace(node)
+
+
+def leave_behind(ledger: Ledger, record: Train, at: float, whole: Node) -> None:
+    """A new train stands in the section, at the tail of the one that it was part of."""
+    node = Node(record, whole.place, at)
+    if ledger.save(node):
+        ledger.note("leave_behind", node, at, record, whole.id)
+    node.put_head(whole.tail)
+    node.trail, node.stood, node.left_platform = whole.trail, whole.stood, whole.left_platform
+    node.route_from, was = whole.route_from, whole.orders
+    node.orders = orders(was.backing, False, None if was.rescuing is None else "", was.closure)
+    told = [whole, node, *[other for other in _watchers(whole) if other is whole.rear]]
+    _link_behind(ledger, node, whole)
+    ledger.announce(events.Registered, node, at, ())
+    _tell(ledger, told, at)
 
 
 def locate(
@@ -150,6 +225,15 @@ def hand_over(ledger: Ledger, node: Node, at: float, place: Place, crossing: Cro
     ledger.move(node, place, at)
     bureaus = ledger.places.stages(crossing[1]).bureau, place.bureau
     ledger.announce(events.HandedOver, node, at, bureaus)
+
+
+def hand_to_station(ledger: Ledger, node: Node, at: float) -> None:
+    """Put a train on a lane under the bureau of the station that it is bound for, if it is not."""
+    place, lane = node.place, node.place.lane
+    if place.across is not None and lane is not None:
+        left, reached = (lane.end, lane.start) if node.orders.backing else (lane.start, lane.end)
+        if place.bureau != reached.bureau:
+            hand_over(ledger, node, at, place.across, (place.line, left.name, reached.name))
 
 
 def raise_alarm(ledger: Ledger, node: Node, at: float, alarm: Alarm, text: str, other: Any) -> None:
@@ -214,11 +298,8 @@ def put(
     node: Node = ledger.nodes[record.id] if known else Node(record, place, at)
     if ledger.save(node, True):
         ledger.note("place", node, at, record, place, front and front.id, *facts, True)
-    behind, other = [], place.queue().last
-    while other is not None and other is not front:
-        behind += [other] if other.stage is SECTION and other is not node else []
-        other = other.front
-    concerned = [other for other in [node, *_watchers(node), front, *behind[-1:]] if other]
+    rear = next(iter(_behind(place, front, node)), None)
+    concerned = [other for other in [node, *_watchers(node), front, rear] if other]
     before = {other: _view(other) for other in concerned}
     if known:
         ledger.unlink(node)
@@ -228,18 +309,34 @@ def put(
             onward = node.place.lane is not None and node.place.lane.end is place.stages
             node.trail = _trail_over(node, head - node.length) if onward else ()
             node.stood = node.left_platform = None
-        elif node.stage is not SECTION and node.stage is not ARRIVAL:
+        elif node.stage is not SECTION and node.place.stage is not ARRIVAL:
             node.stood, node.left_platform = node.stood or node.place, node.platform
     node.put_head(head)
     node.place, node.stage, node.speed, node.platform = place, SECTION, speed, None
     node.heading, node.route_from, node.time, node.reported_at = None, 0.0, at, at
+    node.orders = NO_ORDERS
+    _link_behind(ledger, node, front)
+    ledger.announce(events.Placed, node, at, (reason,))
+    _tell(ledger, [other for other, view in before.items() if _view(other) != view], at)
+
+
+def _link_behind(ledger: Ledger, node: Node, front: Node | None) -> None:
+    behind = _behind(node.place, front, node)
     ledger.rank(node)
-    for other in reversed(behind):
+    for other in behind:
         ledger.save(other)
         ledger.rank(other)
     ledger.link(node)
-    ledger.announce(events.Placed, node, at, (reason,))
-    _tell(ledger, [other for other, view in before.items() if _view(other) != view], at)
+
+
+def _behind(place: Place, front: Node | None, node: Node) -> list[Node]:
+    """The trains that have entered the section after `front`, but for one, in their order."""
+    found, other = [], place.queue().last
+    while other is not None and other is not front:
+        if other is not node and (other.stage is SECTION or other.orders.backing):
+            found.append(other)
+        other = other.front
+    return found[::-1]
 
 
 def safe_tail_if_placed(node: Node, place: Place, head: float) -> float:
@@ -258,12 +355,49 @@ def drop(ledger: Ledger, node: Node, at: float, reason: str | None) -> None:
     _tell(ledger, told, at)
 
 
+def close(ledger: Ledger, name: str, at: float, closure: Closure | None) -> None:
+    """Set the closure of this name, or with None end it."""
+    was = ledger.closures.get(name)
+    ledger.put(ledger.closures, name, closure)
+    for one in filter(None, (was, closure)):
+        key = section_key(one.line, one.origin, one.destination)
+        others = [other for other in ledger.closed.get(key, ()) if other.name != name]
+        ledger.put(ledger.closed, key, (*others, *[one] * (one is closure)) or None)
+    kind = events.TrackClosed if closure else events.TrackReopened
+    _of_no_train(ledger, at, ("close", closure, name), kind, (closure or was,))
+
+
+def limit(ledger: Ledger, name: str, at: float, new: TemporaryLimit | None) -> None:
+    """Set the speed limit of this name, or with None end it."""
+    was = ledger.limits.get(name)
+    ledger.put(ledger.limits, name, new)
+    kind = events.SpeedLimited if new else events.SpeedLimitLifted
+    _of_no_train(ledger, at, ("limit", new, name), kind, (new or was,))
+
+
+def renew(ledger: Ledger, at: float, network: Network) -> None:
+    """Change the network. A boundary that it no longer has keeps its counts, and its bureaus."""
+    counts: dict[Crossing, int] = {}
+    old, new = ledger.network.stations, network.stations
+    for key, count in ledger.handovers.items():
+        kept = [n for n in key[1:] if n in new and n in old and new[n].bureau == old[n].bureau]
+        if len(key) == 3 and len(kept) < 2:
+            key = (*key, str(old[key[1]].bureau), str(old[key[2]].bureau))
+        counts[key] = counts.get(key, 0) + count
+    ledger.renew(network, counts)
+    _of_no_train(ledger, at, ("network", network), events.NetworkUpdated, ())
+
+
+def _of_no_train(ledger: Ledger, at: float, change: Any, kind: Any, facts: Any) -> None:
+    if ledger.logging:
+        ledger.log.append((change[0], None, at, *change[1:]))
+    ledger.last_event += 1
+    ledger.outbox.post(kind, (ledger.last_event, at, *facts))
+
+
 def annotate(ledger: Ledger, name: str, at: float, text: str | None) -> None:
     ledger.put(ledger.annotations, name, text)
-    if ledger.logging:
-        ledger.log.append(("annotate", None, at, name, text))
-    ledger.last_event += 1
-    ledger.outbox.post(events.Annotated, (ledger.last_event, at, name, text))
+    _of_no_train(ledger, at, ("annotate", name, text), events.Annotated, (name, text))
 
 
 def use_key(ledger: Ledger, key: str, command: str) -> None:
@@ -295,7 +429,7 @@ def _trail_over(node: Node, tail: float) -> tuple[Lane, ...]:
 
 def _watchers(node: Node) -> list[Node]:
     """The trains that have `node` as their front, rear or expected rear."""
-    near = [] if node.stage is ARRIVAL else [node.front, node.rear]
+    near = [] if node.place.stage is ARRIVAL else [node.front, node.rear]
     return [other for other in near if other is not None and other.stage is SECTION]
 
 
@@ -306,7 +440,8 @@ def _tell(ledger: Ledger, nodes: list[Node], at: float) -> None:
 
 def _tell_pair(ledger: Ledger, node: Node, other: Node | None, at: float) -> None:
     """A train has joined or left a section beside `other`, or else only its expected rear."""
-    if node.rear is not None or (other is not None and other.stage is SECTION):
+    expected = node.rear is not None and not node.rear.orders.backing
+    if expected or (other is not None and other.stage is SECTION):
         ledger.announce(_NEIGHBOURS_CHANGED, node, at, ())
     if other is not None and other.stage is SECTION:
         ledger.announce(_NEIGHBOURS_CHANGED, other, at, ())

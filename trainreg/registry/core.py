@@ -170,7 +170,8 @@ class Core:
         if command.stages:
             node = find(ledger, subject)
             node.fetch_links()
-            if node.stage is not command.stages[0] and node.stage not in command.stages:
+            stage = node.place.stage
+            if stage is not command.stages[0] and stage not in command.stages:
                 raise refusals.wrong_stage(node, command.action, *command.stages)
             subject, before = node, near_before(ledger, node)
         result = command.step(self, subject, at, arguments)

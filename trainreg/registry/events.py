@@ -2,6 +2,7 @@
 
 from attrs import field, frozen
 
+from trainreg.registry.restrictions import Closure, TemporaryLimit
 from trainreg.registry.state import Alarm, TrainState
 from trainreg.train import Train
 
@@ -12,6 +13,8 @@ __all__ = [
     "Amended",
     "Annotated",
     "ArrivalBegun",
+    "ArrivalRouteCancelled",
+    "ArrivalRouteSet",
     "Attached",
     "DepartureBegun",
     "DepartureCancelled",
@@ -22,15 +25,23 @@ __all__ = [
     "HandedOver",
     "Joined",
     "NeighboursChanged",
+    "NetworkUpdated",
     "Placed",
     "PlatformSet",
     "PositionReported",
     "RecordChanged",
     "Registered",
     "Renumbered",
+    "RescueBegun",
     "Retired",
     "Reversed",
+    "SetBack",
+    "SetBackCancelled",
+    "SpeedLimitLifted",
+    "SpeedLimited",
     "Split",
+    "TrackClosed",
+    "TrackReopened",
     "TrainEvent",
     "Withdrawn",
 ]
@@ -50,6 +61,39 @@ class Annotated(Event):
 
     name: str
     text: str | None
+
+
+@frozen
+class TrackClosed(Event):
+    """A closure was set, for now or for later."""
+
+    closure: Closure
+
+
+@frozen
+class TrackReopened(Event):
+    """A closure was ended. One that runs out by itself has no event."""
+
+    closure: Closure
+
+
+@frozen
+class SpeedLimited(Event):
+    """A temporary speed limit was set, for now or for later."""
+
+    limit: TemporaryLimit
+
+
+@frozen
+class SpeedLimitLifted(Event):
+    """A temporary speed limit was ended. One that runs out by itself has no event."""
+
+    limit: TemporaryLimit
+
+
+@frozen
+class NetworkUpdated(Event):
+    """The registry has a new network."""
 
 
 @frozen
@@ -86,13 +130,43 @@ class ArrivalBegun(TrainEvent):
 
 
 @frozen
+class ArrivalRouteSet(TrainEvent):
+    """The train got its arrival route, or another platform track for it, while in the section."""
+
+
+@frozen
+class ArrivalRouteCancelled(TrainEvent):
+    """The train gave up an arrival route that was set early."""
+
+
+@frozen
+class SetBack(TrainEvent):
+    """The train began to return to the station that it left."""
+
+    reason: str
+
+
+@frozen
+class SetBackCancelled(TrainEvent):
+    """The train is to go forward again."""
+
+
+@frozen
+class RescueBegun(TrainEvent):
+    """The train is sent to the failed train `other`. From a station, `DepartureBegun` follows."""
+
+    other: str
+    reason: str
+
+
+@frozen
 class EnteredStation(TrainEvent):
     """The train is wholly in the station."""
 
 
 @frozen
 class Retired(TrainEvent):
-    """The train ended its run, or became part of another."""
+    """The train ended its run, became part of another, or left the network."""
 
 
 @frozen

@@ -35,10 +35,10 @@ def trace(places: Places, node: Node) -> None:
         _trace_back(places, node, stages, berth_of(node))
     if lane is None and high > 0.0:
         _trace_on(places, node, stages, berth_of(node))
-    if lane is not None and (high > lane.length or (node.stage is ARRIVAL and is_in(node))):
+    if lane is not None and (high > lane.length or (node.is_bound_in() and is_in(node))):
         mark = _add(node, lane.end, low - lane.length, high - lane.length)
         mark.side, mark.faces, mark.loose = lane.start.name, _along(lane.end, node), True
-        mark.platform = node.platform if node.stage is ARRIVAL and not is_parted(node) else None
+        mark.platform = node.platform if node.is_bound_in() and not is_parted(node) else None
         _trace_on(places, node, lane.end, mark)
     if node.held:
         for piece in node.held:
@@ -76,6 +76,8 @@ def berth_of(node: Node) -> Mark:
 
 def platform_of(node: Node) -> str | None:
     """Its platform track at the station that it measures from, not at one that it arrives at."""
+    if node.orders.backing:
+        return node.left_platform if node.platform is None else node.platform
     return node.left_platform if node.stage is SECTION or node.stage is ARRIVAL else node.platform
 
 
@@ -114,7 +116,7 @@ def marks_of(node: Node) -> list[Mark]:
 
 def _is_leaving(node: Node) -> bool:
     """Whether a train on a lane has vehicles behind the post, or where it stood on its platform."""
-    if node.rearmost < 0.0:
+    if node.rearmost < (STATION_REACH if node.orders.backing and node.platform else 0.0):
         return True
     stood_there = node.stage is not ARRIVAL and node.rearmost < node.route_from
     return stood_there and platform_of(node) is not None
@@ -131,8 +133,10 @@ def is_in(node: Node) -> bool:
 
 
 def holders(lane: Lane, train: Node | None) -> list[Node]:
-    """The trains but this one that lock a lane's track, by covering it the other way."""
+    """The trains but this one that lock a lane's track, by covering or running it the other way."""
     found = [] if lane.opposite is None else lane.opposite.trains(None)
+    if lane.last is not None and lane.last.orders.backing:
+        found += [node for node in lane.trains(None) if node.orders.backing][::-1]
     marked = {mark.node for mark in marks_on(lane.opposite) if mark.locks}.difference(found)
     found += sorted([n for n in marked if n.place.lane is not lane or is_parted(n)], key=id_of)
     return [node for node in found if node is not train]
@@ -239,7 +243,7 @@ def _trace_on(places: Places, node: Node, stages: Stages, mark: Mark) -> None:
     """Mark what a train covers past a station that it has no route out of."""
     own = node.heading or node.place.lane or (node.trail[0] if node.trail else None)
     past = mark.low > 0.0 and (mark.platform is None or mark.high >= STATION_REACH)
-    out = past or node.stage is SECTION or node.heading is not None
+    out = past or (node.stage is SECTION and not node.is_bound_in()) or node.heading is not None
     reached: dict[Lane, float] = {}
     pending = [(stages, mark, node.heading, True)] if mark.high > 0.0 else []
     for stages, mark, known, sure in pending:

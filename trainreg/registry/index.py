@@ -82,7 +82,9 @@ class Index:
         for group in self.listings.get(listing, ()) if listing[1] else self.groups.values():
             if group.places and accepts(wanted, group.key):
                 for place in group.places:
-                    trains = [n for n in place.queue().trains(place.stage) if n.place is place]
+                    trains = [
+                        n for n in place.queue().trains(place.queued_as()) if n.place is place
+                    ]
                     place.listed = len(trains) > 0
                     found += trains
                 group.places = [place for place in group.places if place.listed]

@@ -10,6 +10,7 @@ from trainreg.registry.extent import is_parted, marks_of, marks_on, pieces_of, t
 from trainreg.registry.index import held_address
 from trainreg.registry.ledger import Ledger
 from trainreg.registry.queue import Node, Queue
+from trainreg.registry.restrictions import section_key
 from trainreg.registry.stages import lane_from
 from trainreg.registry.state import DEPARTURE, OVERLAP
 
@@ -37,10 +38,12 @@ def _queues(ledger: Ledger, queues: list[Queue]) -> Iterator[Breach]:
             seen.add(node)
             if node.front is not front:
                 yield "has a front link that is not the train before it", [node]
-            if node.place.queue() is not queue or node.stage is not node.place.stage:
+            if node.place.queue() is not queue or node.stage is not node.place.queued_as():
                 yield "is in a queue that is not its place's", [node]
             if front is not None and not node.follows(front):
                 yield "are out of order in their queue", [front, node]
+            if front is not None and front.orders.backing and not node.orders.backing:
+                yield "are in each other's way, the first setting back", [front, node]
             front, node = node, node.rear
         if node is not None:
             yield "is linked in twice", [node]
@@ -53,7 +56,10 @@ def _queues(ledger: Ledger, queues: list[Queue]) -> Iterator[Breach]:
         if lane.opposite is not opposite or lane not in lane.end.arrivals:
             yield "track {3} from {1!r} to {2!r} is not joined up".format(*lane.key()), []
         if lane.first and opposite and opposite.first and lane.start.name < lane.end.name:
-            yield f"hold track {lane.track} in opposite directions", [lane.first, opposite.first]
+            rescues = [n.orders.rescuing for n in lane.trains(None) + opposite.trains(None)]
+            if set(rescues) == {None}:
+                ends = [lane.first, opposite.first]
+                yield f"hold track {lane.track} in opposite directions", ends
 
 
 def _trains(ledger: Ledger, queues: list[Queue]) -> Iterator[Breach]:
@@ -66,7 +72,11 @@ def _trains(ledger: Ledger, queues: list[Queue]) -> Iterator[Breach]:
         if not abs(node.head + node.tail) + node.speed < inf or not node.reported_at <= node.time:
             yield "has an impossible position, speed or time", [node]
         stood = node.stood
-        if node.stage is DEPARTURE if stood is None else stood.queue() is not node.place.stages:
+        if (
+            node.place.stage is DEPARTURE
+            if stood is None
+            else stood.queue() is not node.place.stages
+        ):
             yield "has a departure route from a station that it did not stand in", [node]
         if is_parted(node) and node.safe_tail == inf:
             yield "has lost integrity, and has no safe tail", [node]
@@ -96,7 +106,7 @@ def _indexes(ledger: Ledger) -> Iterator[Breach]:
     for key, group in index.groups.items():
         if group in index.listings["bureau", key[0]] and group in index.listings["line", key[1]]:
             places = [place for place in group.places if place.listed]
-            found = [n for p in places for n in p.queue().trains(p.stage) if n.place is p]
+            found = [n for p in places for n in p.queue().trains(p.queued_as()) if n.place is p]
             indexed.update(("group", key, node) for node in found)
     if index.moved is not None:
         index.between(nodes, "", 0.0, 0.0)
@@ -107,5 +117,9 @@ def _indexes(ledger: Ledger) -> Iterator[Breach]:
     counts = Counter((k, getattr(s, k)) for s in states.values() for k in ("bureau", "line"))
     if Counter(index.counts) != counts:
         yield "the bureaus' or lines' counts differ from a scan", []
+    closed = [(key, closure) for key, found in ledger.closed.items() for closure in found]
+    keyed = [(section_key(c.line, c.origin, c.destination), c) for c in ledger.closures.values()]
+    if Counter(closed) != Counter(keyed):
+        yield "the closures of the sections differ from those by name", []
     if ledger.overlaps != sum(OVERLAP in node.alarms for node in states):
         yield "the count of overlaps differs from a scan", []

@@ -1,5 +1,6 @@
 """What a key was used for: the command, its subject, and a digest of its other arguments."""
 
+from datetime import datetime
 from decimal import Decimal
 from hashlib import blake2b
 from numbers import Real
@@ -8,6 +9,7 @@ from typing import Any
 from attrs import asdict
 
 from trainreg.errors import KeyReusedError
+from trainreg.network import Network
 from trainreg.train import Train
 
 
@@ -33,6 +35,8 @@ def need_same(key: str, seen: str, given: str, subject: object) -> None:
 
 
 def _name(subject: object) -> str:
+    if isinstance(subject, Network):
+        return subject.name
     return subject.id if isinstance(subject, Train) else f"{subject}"
 
 
@@ -40,6 +44,10 @@ def _plain(value: object) -> object:
     """One spelling for 25 and 25.0, and for a member of an enumeration and its text."""
     if isinstance(value, Train):
         return sorted((name, fact) for name, fact in asdict(value, recurse=False).items() if fact)
+    if isinstance(value, Network):
+        return repr([value.name, *value.lines.values(), *value.bureaus.items()])
+    if isinstance(value, datetime) and value.utcoffset() is not None:
+        return value.timestamp()
     if isinstance(value, str):
         return str.__str__(value)
     if isinstance(value, Real | Decimal) and not isinstance(value, bool):

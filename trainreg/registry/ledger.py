@@ -16,13 +16,15 @@ from trainreg.registry.extent import erase, trace
 from trainreg.registry.index import Index
 from trainreg.registry.native import native, untracked
 from trainreg.registry.queue import Node, Place, blank
+from trainreg.registry.restrictions import Closure, TemporaryLimit
 from trainreg.registry.stages import Places
 from trainreg.registry.state import ARRIVAL, DEPARTURE, OVERLAP
 
 # (name, train id, time, *facts). A journal stores these, and makes them again.
 Change = tuple[Any, ...]
 # A line, a station of the bureau that a train left, and one of the bureau that it entered.
-Crossing = tuple[str, str, str]
+# If the network no longer has them so, the two bureaus follow.
+Crossing = tuple[str, ...]
 _SAME: Any = None
 _MOTION = "head", "tail", "measured", "speed", "acceleration", "brake_mode", "time", "reported_at"
 
@@ -32,7 +34,8 @@ class Saved:
     """What one change replaced.
 
     That is a node's copy, the id of a train that was absent, or a mapping with a key and its value.
-    For a report it is the node itself, and the few facts below.
+    For a report it is the node itself, and the few facts below. For a new network it is a list of
+    the places, nodes and handovers.
     """
 
     earlier: Saved | None
@@ -56,6 +59,10 @@ class Ledger:
     places: Places
     handovers: dict[Crossing, int]
     annotations: dict[str, str]
+    # By name; and the closures also by `section_key`.
+    closures: dict[str, Closure]
+    closed: dict[tuple[str, ...], tuple[Closure, ...]]
+    limits: dict[str, TemporaryLimit]
     keys: OrderedDict[str, str]
     last_event: int
     last_rank: int
@@ -70,12 +77,15 @@ class Ledger:
     # Most commands make one change, so the first entry and its copy are used again and again.
     _first: Saved
     _copy: Node
+    # A depth up to which a change of network may lie on the stack.
+    _renewed: int
 
     def __init__(self, network: Network) -> None:
         self.network, self.nodes, self.index = network, {}, Index()
         self.places = Places(network, self.index)
         self.handovers, self.annotations, self.keys = {}, {}, OrderedDict()
-        self.last_event = self.last_rank = self.overlaps = self.depth = 0
+        self.closures, self.closed, self.limits = {}, {}, {}
+        self.last_event = self.last_rank = self.overlaps = self.depth = self._renewed = 0
         self.outbox, self.logging, self.log, self.undo = Outbox(), False, [], None
         self._first, self._copy = Saved(), blank()
 
@@ -83,7 +93,39 @@ class Ledger:
         """Compiled, this is `__del__`: the collector cannot free what it does not track."""
         self.forget(0)
         self._unlink_all()
-        self.places.dissolve()
+
+    def fork(self) -> Ledger:
+        """A copy that shares only what never changes."""
+        new = Ledger(self.network)
+        new.take_trains(self.nodes)
+        new.handovers, new.annotations = dict(self.handovers), dict(self.annotations)
+        new.closures, new.closed, new.limits = {**self.closures}, {**self.closed}, {**self.limits}
+        new.last_event, new.last_rank = self.last_event, self.last_rank
+        return new
+
+    def renew(self, network: Network, handovers: dict[Crossing, int]) -> None:
+        """Have the same trains on another network, which has all that they rest on."""
+        nodes, self._renewed = self.nodes, self.depth + 1
+        self._push([self.places, nodes, self.handovers])
+        self._unlink_all()
+        self.network, self.places = network, Places(network, self.index)
+        self.nodes, self.handovers = {}, handovers
+        self.take_trains(nodes)
+
+    def take_trains(self, nodes: dict[str, Node]) -> None:
+        """Link in copies of trains that belong to other places."""
+        node: Node
+        places = self.places
+        for node in sorted(nodes.values(), key=_turn):
+            new: Node = node.copy_to(blank())
+            new.record, new.place = node.record, places.find(node.place.key())
+            stood = node.stood
+            if stood is not None:
+                kept = stood.line in places.network.station(stood.stages.name).lines
+                new.stood = places.find(stood.key()) if kept else None
+            new.trail = places.find_trail([lane.key() for lane in node.trail]) if node.trail else ()
+            new.heading = None if node.heading is None else places.find_lane(node.heading.key())
+            self.link(new)
 
     def save(self, node: Node, record: bool = False) -> bool:
         """Keep a train's facts before they change. True if the change must be noted too.
@@ -142,8 +184,10 @@ class Ledger:
     def move(self, node: Node, place: Place, at: float) -> None:
         """Give a train another place. Unless it is only handed over, it comes last in its stage."""
         left, front = node.place, node.front
-        node.place, node.stage = place, place.stage
-        if place.stage is not left.stage or place.lane is None:
+        node.place, node.stage = place, place.queued_as()
+        if place.stage is not node.stage:  # It has set back, and keeps its turn.
+            node.time = node.time if place.stage is left.stage else at
+        elif place.stage is not left.stage or place.lane is None:
             node.time = at
             self.rank(node)
             stays = place.lane is not None and place.lane is left.lane
@@ -182,7 +226,7 @@ class Ledger:
 
     def roll_back(self, depth: int, logged: int, last_event: int) -> None:
         """Go back to this depth and length of log. If cut short, it can be called again."""
-        torn = self.index.torn > 0
+        torn = self.index.torn > 0 or self._renewed > depth
         self.index.torn += 1
         if torn:
             self._unlink_all()
@@ -194,7 +238,7 @@ class Ledger:
         self.last_event = last_event
         for node in sorted(self.nodes.values(), key=_turn) if torn else ():
             self.link(node)
-        self.index.torn = 0
+        self._renewed, self.index.torn = min(self._renewed, depth), 0
 
     def _push(self, was: object) -> Saved:
         saved: Saved = Saved() if self.depth else self._first
@@ -211,6 +255,10 @@ class Ledger:
             was.record, saved.was, saved.is_report = _SAME, was, False
         if isinstance(was, tuple):
             _put(was[0], was[1], was[2])
+        elif isinstance(was, list):
+            self.places, self.nodes, self.handovers = was
+            self.network = self.places.network
+            self._unlink_all()
         elif was is not None:
             name, node = was, None
             if isinstance(was, Node):

@@ -18,6 +18,7 @@ from trainreg.registry.extent import (
     berth_of,
     is_in,
     marks_at,
+    marks_on,
     platform_of,
     trails_towards,
 )
@@ -57,11 +58,16 @@ class Sight:
         """If the train's lane is known to be `in_order`, the one in front hides all others."""
         node = self.node
         lane, leg = node.place.lane, node.place.leg
+        if node.orders.backing and not self.sure and lane is not None:
+            self._look_back(lane)
+            return
         self.own_platform()
         if lane is not None and leg is not None and (node.is_out(0.0) or not self.sure):
             self._own_queue(in_order)
             self._track(lane, 0.0, False)
             self._track(lane.opposite, 0.0, True)
+            if lane.opposite is not None and lane.opposite.first is not None:
+                self._opposing(lane, lane.opposite)
             clear = self.position >= lane.length
             self._station(lane.end, leg, lane.length, True)
             if clear and not self.sure:
@@ -163,6 +169,37 @@ class Sight:
                 self.found, self.position, self.tie = other, other.rearmost, ""
             other = other.rear
 
+    def _opposing(self, lane: Lane, opposite: Lane) -> None:
+        """The trains that face ours on its track, for a rescue."""
+        other: Node
+        for other in opposite.trains(None):
+            if other.is_out(0.0) or not self.sure:
+                self._offer(other, lane.length - max(other.head, other.tail), True)
+
+    def _look_back(self, lane: Lane) -> None:
+        """What a train that sets back comes to, as far as its station. Positions are negated."""
+        mark: Mark
+        node, other = self.node, self.node.rear
+        while other is not None:
+            beside = other.place.is_return() and _on_other_platform(node, other.platform)
+            if not beside or other.head >= STATION_REACH:
+                self._offer(other, -max(other.head, other.tail), True)
+            other = other.rear
+        for mark in marks_on(lane):
+            if mark.node is not node:
+                self._offer(mark.node, -mark.high, mark.low <= node.head)
+        for mark in marks_on(lane.opposite):
+            if mark.node is not node:
+                self._offer(mark.node, mark.low - lane.length, lane.length - mark.high <= node.head)
+        for mark in marks_at(lane.start):
+            if mark.node.place.lane is not lane and not _on_other_platform(node, mark.platform):
+                # One that has left by another track stands in the way only short of the post.
+                high = mark.high if mark.loose or mark.platform else min(mark.high, 0.0)
+                if mark.trails_towards(lane.end.name):
+                    self._offer(mark.node, mark.low, True)
+                if mark.side != lane.end.name:
+                    self._offer(mark.node, -high, True)
+
     def _track(self, lane: Lane | None, offset: float, against: bool) -> None:
         """The marks on a lane that begins at `offset`, or ends there if it runs `against` us."""
         mark: Mark | None = None if lane is None else lane.marks
@@ -177,7 +214,7 @@ class Sight:
         """The trains at a station that we come to over `leg`, which may be our `own`."""
         mark: Mark
         node = self.node
-        platform = node.platform if own and node.stage is ARRIVAL else None
+        platform = node.platform if own and node.is_bound_in() else None
         passed = (node.head if self.sure else node.tail) - offset
         within_sight = not self.sure and self.position >= offset - stages.reach
         for mark in marks_at(stages) if platform is not None or within_sight else ():
@@ -216,7 +253,7 @@ class Sight:
         if other.rearmost < 0.0 or own is None or own.end is not lane.start:
             return other.rearmost >= 0.0
         left = platform_of(other)
-        if node.stage is ARRIVAL and node.platform is not None and left is not None:
+        if node.is_bound_in() and node.platform is not None and left is not None:
             return left == node.platform
         return trails_towards(other, own.start.name)
 
@@ -236,13 +273,19 @@ class Sight:
 
 def _beside(node: Node, other: Node) -> bool:
     """Whether two arriving trains have come in to different platform tracks."""
-    named = node.stage is ARRIVAL and other.stage is ARRIVAL and other.platform is not None
+    if node.orders.backing:
+        return _on_other_platform(node, other.platform) and other.rearmost < STATION_REACH
+    named = node.is_bound_in() and other.stage is ARRIVAL and other.platform is not None
     return named and other.platform != node.platform and is_in(node)
+
+
+def _on_other_platform(node: Node, platform: str | None) -> bool:
+    return platform is not None and node.platform is not None and platform != node.platform
 
 
 def _bars(node: Node, other: Node) -> bool:
     """Whether a departing train stands in front of one whose turn is earlier, on its platform."""
-    named = other.stage is DEPARTURE and other.platform is not None
+    named = other.place.stage is DEPARTURE and other.platform is not None
     return named and other.platform == node.platform and other.head < node.head
 
 
@@ -270,7 +313,7 @@ def look_ahead(places: Places, node: Node, via: Any) -> Ahead | None:
             route = [leg for leg in stages.legs_out if leg.section is node.heading.section][:1]
     sight = sight_of(places, node, inf, -1.0)
     sight.look(route, False)
-    gap = sight.position - node.head
+    gap = sight.position - (-node.rearmost if node.orders.backing else node.head)
     return None if sight.found is None else build(Ahead, (sight.found.state(), gap))
 
 

@@ -6,11 +6,13 @@ from trainreg.network import Leg
 from trainreg.registry.extent import berth_of, holders, marks_on, trails_towards
 from trainreg.registry.ledger import Ledger
 from trainreg.registry.lookahead import sight_of
+from trainreg.registry.movement import closure_ahead, closure_of
 from trainreg.registry.native import native
 from trainreg.registry.queue import Lane, Node
 from trainreg.registry.state import DEPARTURE, TrainState
 
 # A train, where the nearest vehicle ahead of it is as its head is measured, and whose that is.
+# For a train that sets back it is the nearest behind, and the position is negated.
 Outlook = tuple[TrainState, float, TrainState | None]
 
 
@@ -27,11 +29,11 @@ class Occupancy:
         return self._ledger.nodes[train_id].state() if train_id in self._ledger.nodes else None
 
     def each_lane(self, reach: float, take: Any) -> None:
-        """Call `take` with the key and the `outlooks` of each lane that has trains."""
+        """Call `take` with the key, `outlooks` and `facing` train of each lane that has trains."""
         lane: Lane
         for lane in self._ledger.places.lanes():
             if lane.first is not None:
-                take(lane.key(), self._outlooks(lane, reach))
+                take(lane.key(), self._outlooks(lane, reach), _facing(lane))
 
     def standing(self) -> list[TrainState]:
         return [n.state() for s in self._ledger.places.stations.values() for n in s.trains(None)]
@@ -48,6 +50,21 @@ class Occupancy:
         """The first train, but for one, that locks a lane's track the other way."""
         found = holders(self._lane(key), self._ledger.nodes.get(but))
         return found[0].record.id if found else None
+
+    def facing(self, key: Any) -> str | None:
+        """The first train that runs on a lane's track the other way, as in a rescue."""
+        return _facing(self._lane(key))
+
+    def closure(self, key: Any, at: float) -> str | None:
+        """The name of a closure that holds on a lane's track."""
+        found = closure_of(self._ledger, self._lane(key), at, None) if self._ledger.closed else None
+        return None if found is None else found.name
+
+    def closure_ahead(self, train_id: str, at: float) -> str | None:
+        """The name of a closure that holds a departing train."""
+        ledger = self._ledger
+        found = closure_ahead(ledger, ledger.nodes[train_id], at) if ledger.closed else None
+        return None if found is None else found.name
 
     def waiting(self, key: Any) -> list[TrainState]:
         """The trains that have a departure route onto a lane, in their turn."""
@@ -107,6 +124,10 @@ class Occupancy:
         lane = self._ledger.places.find_lane(key)
         assert lane is not None
         return lane
+
+
+def _facing(lane: Lane) -> str | None:
+    return None if lane.opposite is None or lane.opposite.first is None else lane.opposite.first.id
 
 
 def _tracks(node: Node, leg: Leg) -> tuple[Any, ...]:

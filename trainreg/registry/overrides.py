@@ -41,7 +41,8 @@ def place(core: Core, train: Any, at: object, arguments: Any) -> None:
         own_line = guides[-1].line
         track = guides[0].track if track is None else track
     start = ledger.places.stages(origin)
-    new = route(ledger.places, record, known, start, (destination, line, track), own_line).onward
+    way = destination, line, track, None
+    new = route(ledger, record, known, start, way, own_line, -inf).onward
     leg = new.leg
     assert leg is not None
     if head > leg.length:

@@ -11,7 +11,17 @@ from typing import Any
 
 from trainreg.network import Leg, Section
 from trainreg.registry.native import prefetch, untracked
-from trainreg.registry.state import ARRIVAL, DEPARTURE, SECTION, Alarm, Location, Stage, TrainState
+from trainreg.registry.state import (
+    ARRIVAL,
+    DEPARTURE,
+    NO_ORDERS,
+    SECTION,
+    Alarm,
+    Location,
+    Orders,
+    Stage,
+    TrainState,
+)
 from trainreg.train import BrakeMode, Train
 
 _NO_ALARMS: frozenset[Alarm] = frozenset()
@@ -122,6 +132,14 @@ class Place(Location):
             return self.stages
         return self.lane
 
+    def is_return(self) -> bool:
+        """Whether this is the arrival stage of trains that have set back, at the lane's start."""
+        return self.stage is ARRIVAL and self.station is self.origin
+
+    def queued_as(self) -> Stage:
+        """Trains that arrive by setting back are where those that depart would be."""
+        return DEPARTURE if self.is_return() else self.stage
+
     def group(self) -> tuple[Any, ...]:
         return self.bureau, self.line, self.direction, self.stage
 
@@ -131,7 +149,8 @@ class Place(Location):
         if lane is None:
             way = self.direction
             return self.stage, self.line, self.station, way, self.origin, self.line_assumed
-        return self.stage, self.line, lane.start.name, lane.end.name, self.track, self.bureau
+        key = self.stage, self.line, lane.start.name, lane.end.name, self.track, self.bureau
+        return (*key, True) if self.is_return() else key
 
 
 @untracked
@@ -187,6 +206,7 @@ class Node:
     met: bool
     front_record: Train | None
     rear_record: Train | None
+    # As its place is `queued_as`.
     stage: Stage
     record: Train
     id: str
@@ -195,6 +215,7 @@ class Node:
     rear: Node | None
     place: Place
     alarms: frozenset[Alarm]
+    orders: Orders
     marks: Mark | None
     platform: str | None
     # Rises with the order of coming into a stage.
@@ -213,8 +234,9 @@ class Node:
 
     def __init__(self, record: Train, place: Place, at: float) -> None:
         self.record, self.id, self.length = record, record.id, record.length
-        self.place, self.stage = place, place.stage
+        self.place, self.stage, self.orders = place, place.queued_as(), NO_ORDERS
         self.front = self.rear = self.marks = self.stood = self.heading = None
+        self.front_record = self.rear_record = None
         self.speed = self.acceleration = self.route_from = 0.0
         self.safe_tail, self.brake_mode, self.alarms = inf, _NO_BRAKE, _NO_ALARMS
         self.time, self.reported_at, self.rank = at, at, 0
@@ -231,7 +253,6 @@ class Node:
         prefetch(self.place.lane, 2)
         prefetch(self.place.stages, 2)
         prefetch(self.place.onward, 3)
-        prefetch(self.stood, 1)
 
     def fetch_records(self) -> None:
         """Start fetching what a `state` will need."""
@@ -268,7 +289,12 @@ class Node:
 
     def is_out(self, by: float) -> bool:
         """Whether it is out on its track: a departing train must have gone more than `by`."""
-        return self.stage is not DEPARTURE or self.head > by + max(self.route_from, 0.0)
+        left = self.stage is not DEPARTURE or self.orders.backing
+        return left or self.head > by + max(self.route_from, 0.0)
+
+    def is_bound_in(self) -> bool:
+        """Whether it has a route into the station at its lane's end."""
+        return self.stage is ARRIVAL or (self.orders.routed and not self.orders.backing)
 
     def state(self) -> TrainState:
         if not self.met:
@@ -279,9 +305,9 @@ class Node:
         state._speed, state._time, state._reported_at = self.speed, self.time, self.reported_at
         state._acceleration, state._brake_mode = self.acceleration, self.brake_mode
         state._alarms, state._front, state._rear = self.alarms, self.front_record, self.rear_record
-        state._expected = None
+        state._expected, state._orders = None, self.orders
         if self.rear_record is None and self.rear is not None and self.stage is SECTION:
-            state._expected = self.rear.record
+            state._expected = None if self.rear.orders.backing else self.rear.record
         return state
 
     def copy_to(self, new: Node) -> Node:
@@ -293,7 +319,7 @@ class Node:
         new.time, new.reported_at, new.alarms = self.time, self.reported_at, self.alarms
         new.safe_tail, new.route_from, new.stood = self.safe_tail, self.route_from, self.stood
         new.left_platform, new.trail = self.left_platform, self.trail
-        new.heading, new.held = self.heading, self.held
+        new.heading, new.held, new.orders = self.heading, self.held, self.orders
         return new
 
 
@@ -301,4 +327,5 @@ def blank() -> Node:
     """A node that is linked to nothing, and has no facts yet."""
     node: Node = Node.__new__(Node)
     node.front, node.rear, node.marks, node.clear_to, node.rearmost = None, None, None, -inf, -inf
+    node.met, node.front_record, node.rear_record = False, None, None
     return node

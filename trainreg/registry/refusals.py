@@ -1,11 +1,16 @@
 """The wording of the refusals that several commands share."""
 
+from typing import TypeVar
+
 from trainreg import _checks, errors
 from trainreg.registry.index import held_address
 from trainreg.registry.ledger import Ledger
 from trainreg.registry.queue import Lane, Node, Place
+from trainreg.registry.restrictions import Closure
 from trainreg.registry.state import INTEGRITY, Stage
 from trainreg.train import Train
+
+_Error = TypeVar("_Error", bound=errors.TrainregError)
 
 
 def whereabouts(node: Node) -> str:
@@ -13,6 +18,8 @@ def whereabouts(node: Node) -> str:
     if where.leg is None:
         return f"in station {where.station!r}"
     origin, destination = where.leg.origin, where.leg.destination
+    if node.orders.backing:
+        return f"setting back to {origin!r} from the section to {destination!r}"
     if where.stage is Stage.DEPARTURE:
         return f"departing from {origin!r} for {destination!r}"
     if where.stage is Stage.ARRIVAL:
@@ -24,23 +31,26 @@ def places_of(place: Place) -> list[str]:
     return [str(place.station)] if place.leg is None else [place.leg.origin, place.leg.destination]
 
 
+def cannot(kind: type[_Error], node: Node, action: str, cause: str, *others: Node) -> _Error:
+    trains = [node.id, *(other.id for other in others)]
+    message = f"train {node.id!r} cannot {action}: {cause}"
+    return kind(message, trains=trains, places=places_of(node.place))
+
+
 def wrong_stage(node: Node, action: str, *needed: Stage) -> errors.WrongStageError:
-    return errors.WrongStageError(
-        f"train {node.id!r} cannot {action}: it is {whereabouts(node)}, and that needs "
-        f"the stage {' or '.join(needed)}",
-        trains=[node.id],
-        places=places_of(node.place),
-    )
+    cause = f"it is {whereabouts(node)}, and that needs the stage {' or '.join(needed)}"
+    return cannot(errors.WrongStageError, node, action, cause)
+
+
+def out_of_turn(node: Node, action: str, other: Node, where: str) -> errors.QueueOrderError:
+    cause = f"train {other.id!r} is {where} it {whereabouts(node)}"
+    return cannot(errors.QueueOrderError, node, action, cause, other)
 
 
 def need_whole(node: Node, action: str) -> None:
     if INTEGRITY in node.alarms:
-        raise errors.TrainNotWholeError(
-            f"train {node.id!r} cannot {action}: it has lost integrity; a report of a tail "
-            f"{node.length:g} m behind the head restores it",
-            trains=[node.id],
-            places=places_of(node.place),
-        )
+        mend = f"a report of a tail {node.length:g} m behind the head restores it"
+        raise cannot(errors.TrainNotWholeError, node, action, f"it has lost integrity; {mend}")
 
 
 def need_record(train: object) -> Train:
@@ -73,12 +83,24 @@ def need_free_address(ledger: Ledger, train: Train) -> None:
 def track_locked(train_id: str, lane: Lane, holders: list[Node]) -> errors.TrackLockedError:
     _, origin, destination, track = lane.key()
     more = f" (and {len(holders) - 1} more)" if len(holders) > 1 else ""
-    covers = "" if holders[0].place.lane is lane.opposite else ", and may have vehicles on it"
+    queued = holders[0].place.lane is lane.opposite or holders[0].orders.backing
+    covers = "" if queued else ", and may have vehicles on it"
     return errors.TrackLockedError(
         f"train {train_id!r} cannot take track {track} from {origin!r} to {destination!r}: "
         f"train {holders[0].id!r}{more} is {whereabouts(holders[0])}{covers}",
         trains=[train_id, *(holder.id for holder in holders)],
         places=[origin, destination],
+    )
+
+
+def track_closed(train_id: str, lane: Lane, closure: Closure) -> errors.TrackClosedError:
+    _, origin, destination, track = lane.key()
+    until = "" if closure.until is None else f" until {closure.until:.15g}"
+    return errors.TrackClosedError(
+        f"train {train_id!r} cannot take track {track} from {origin!r} to {destination!r}: "
+        f"closure {closure.name!r} holds{until} ({closure.reason})",
+        trains=[train_id],
+        places=[origin, destination, closure.name],
     )
 
 

@@ -8,7 +8,17 @@ from trainreg import _checks
 from trainreg._checks import Time
 from trainreg.errors import InvalidValueError
 from trainreg.network import Direction, Network
-from trainreg.registry import movement, overrides, queries, station_work
+from trainreg.registry import (
+    movement,
+    overrides,
+    platforms,
+    queries,
+    recovery,
+    routes,
+    station_work,
+    track_work,
+    updating,
+)
 from trainreg.registry.core import Block, Core
 from trainreg.registry.events import Event
 from trainreg.registry.invariants import need_sound
@@ -18,7 +28,9 @@ from trainreg.registry.native import compiled_methods
 from trainreg.registry.queries import Filters
 from trainreg.registry.refusals import need_record
 from trainreg.registry.reports import REPORT, REPORT_MANY, Report, ReportOutcome
+from trainreg.registry.restrictions import Closure, TemporaryLimit
 from trainreg.registry.state import TrainState
+from trainreg.registry.stream import EventStream
 from trainreg.registry.summary import BoundaryCount, Summary, count_boundaries, summary_of
 from trainreg.train import BrakeMode, Train
 
@@ -98,6 +110,30 @@ class Registry:
             raise InvalidValueError(f"kinds must be classes of event, not {kinds!r}")
         return self._core.outbox.subscribe(callback, kinds or (Event,))
 
+    @overload
+    def stream(self, *, buffer: int = ...) -> EventStream[Event]: ...
+    @overload
+    def stream(self, *kinds: type[_Event], buffer: int = ...) -> EventStream[_Event]: ...
+    def stream(self, *kinds: Any, buffer: int = 10_000) -> EventStream[Any]:
+        """Each event from now on, or each of `kinds`, for `async for`. No command waits for it.
+
+        A reader that is more than `buffer` events behind gets those, and then `FellBehindError`.
+        """
+        size = _checks.whole(buffer, 1, "buffer")
+        return EventStream(lambda add: self.subscribe(add, *kinds), size)
+
+    def fork(self) -> "Registry":
+        """An independent registry in memory, as this one is now, to try things on. O(all trains).
+
+        It has the same network, clock and settings, and no subscriber, store or used key.
+        """
+        core: Any = self._core
+        settings = {"max_age": core.max_age, "integrity_tolerance": core.tolerance}
+        ledger = core.ask(lambda ledger, _: ledger.fork(), None)
+        fork: Any = Registry(ledger.network, clock=core.clock, **settings)
+        fork._core.adopt(ledger)
+        return fork  # type: ignore[no-any-return]
+
     def reading(self) -> Block:
         """Hold other threads off, so that several queries see one instant. Keep it short."""
         return Block(self._core, False)
@@ -142,15 +178,17 @@ class Registry:
         *,
         line: str | None = None,
         track: int | None = None,
+        closure: str | None = None,
         at: Time | None = None,
         key: str | None = None,
     ) -> None:
         """Set a route towards the next station `to`, and lock the track for this direction. O(1).
 
         The train keeps to its line unless `line` names another or only another leads there. It
-        takes `track`, or else the first that is normally worked this way and is not locked.
+        takes `track`, or else the first that is normally worked this way, open and not locked.
+        An engineering train takes a closed track by naming its `closure`.
         """
-        self._core.run(movement.BEGIN_DEPARTURE, train_id, (to, line, track), at, key)
+        self._core.run(movement.BEGIN_DEPARTURE, train_id, (to, line, track, closure), at, key)
 
     def cancel_departure(
         self, train_id: str, *, at: Time | None = None, key: str | None = None
@@ -166,6 +204,24 @@ class Registry:
     ) -> None:
         """Append a departing train to its track's queue. O(1)."""
         self._core.run(movement.ENTER_SECTION, train_id, (), at, key)
+
+    def set_arrival_route(
+        self,
+        train_id: str,
+        *,
+        platform: str | None = None,
+        share: bool = False,
+        at: Time | None = None,
+        key: str | None = None,
+    ) -> None:
+        """Set the first train's route into the station while it stays in its queue (接车进路)."""
+        self._core.run(routes.SET_ARRIVAL_ROUTE, train_id, (platform, share or None), at, key)
+
+    def cancel_arrival_route(
+        self, train_id: str, *, at: Time | None = None, key: str | None = None
+    ) -> None:
+        """Give up a route that was set early, and its platform track. O(1)."""
+        self._core.run(routes.CANCEL_ARRIVAL_ROUTE, train_id, (), at, key)
 
     def begin_arrival(
         self, train_id: str, *, at: Time | None = None, key: str | None = None
@@ -189,6 +245,27 @@ class Registry:
     def retire(self, train_id: str, *, at: Time | None = None, key: str | None = None) -> None:
         """End the run of a train in a station, and free its id and address. O(1)."""
         self._core.run(movement.RETIRE, train_id, (), at, key)
+
+    def offer(
+        self,
+        train: Train,
+        origin: str,
+        destination: str,
+        *,
+        line: str | None = None,
+        track: int | None = None,
+        at: Time | None = None,
+        key: str | None = None,
+    ) -> None:
+        """Take in a train that the railway outside offers, with its route over a boundary. O(1).
+
+        `origin` is that railway's last station. The train goes on with `enter_section`.
+        """
+        self._core.run(routes.OFFER, train, (origin, destination, line, track), at, key)
+
+    def hand_out(self, train_id: str, *, at: Time | None = None, key: str | None = None) -> None:
+        """The first train of a boundary section has left for the railway outside (交出). O(1)."""
+        self._core.run(routes.HAND_OUT, train_id, (), at, key)
 
     def report(
         self,
@@ -251,13 +328,19 @@ class Registry:
     def split(
         self, train_id: str, part: Train, *, at: Time | None = None, key: str | None = None
     ) -> None:
-        """Make `part` a train of its own, out of the length and mass of this one (解编). O(1)."""
+        """Make `part` a train of its own, out of the length and mass of this one (解编).
+
+        In a section, `part` is the rear of a standing train, or what a parted one left behind.
+        """
         self._core.run(station_work.SPLIT, train_id, (part,), at, key)
 
     def join(
         self, train_id: str, other_id: str, *, at: Time | None = None, key: str | None = None
     ) -> None:
-        """Add the train `other_id`, in the same station, to this one. The other retires. O(1)."""
+        """Add the train `other_id` to this one. The other retires. O(1).
+
+        They are in the same station, or one has been sent to `rescue` the other.
+        """
         self._core.run(station_work.JOIN, train_id, (other_id,), at, key)
 
     def amend(self, train: Train, *, at: Time | None = None, key: str | None = None) -> None:
@@ -281,10 +364,114 @@ class Registry:
         self._core.run(station_work.REVERSE, train_id, (), at, key)
 
     def set_platform(
-        self, train_id: str, platform: str | None, *, at: Time | None = None, key: str | None = None
+        self,
+        train_id: str,
+        platform: str | None,
+        *,
+        share: bool = False,
+        at: Time | None = None,
+        key: str | None = None,
     ) -> None:
-        """Name the train's platform track (股道), which it keeps until it leaves. O(1)."""
-        self._core.run(station_work.SET_PLATFORM, train_id, (platform,), at, key)
+        """Name the train's platform track (股道), which it keeps until it leaves.
+
+        A declared one must be long enough, and free unless the train is to `share` it.
+        """
+        self._core.run(station_work.SET_PLATFORM, train_id, (platform, share or None), at, key)
+
+    def set_back(
+        self, train_id: str, *, reason: str, at: Time | None = None, key: str | None = None
+    ) -> None:
+        """Send the last train of a track back to the station that it left (退行). O(1).
+
+        It is measured as before, so its reports fall, and it comes in with `begin_arrival` and
+        `enter_station`. The train ahead of it may then set back too.
+        """
+        self._core.run(recovery.SET_BACK, train_id, (reason,), at, key)
+
+    def cancel_set_back(
+        self, train_id: str, *, at: Time | None = None, key: str | None = None
+    ) -> None:
+        """Have a train that is setting back go forward again. O(1)."""
+        self._core.run(recovery.CANCEL_SET_BACK, train_id, (), at, key)
+
+    def rescue(
+        self,
+        engine_id: str,
+        train_id: str,
+        *,
+        reason: str,
+        at: Time | None = None,
+        key: str | None = None,
+    ) -> None:
+        """Send an engine to a failed train in a section (救援), whatever locks or closes the track.
+
+        From a station at either end this is its departure route, and `enter_section` follows. The
+        train next to the failed one can also serve. They become one with `join`.
+        """
+        self._core.run(recovery.RESCUE, engine_id, (train_id, reason), at, key)
+
+    def close_track(
+        self,
+        name: str,
+        origin: str,
+        destination: str,
+        *,
+        reason: str,
+        track: int | None = None,
+        line: str | None = None,
+        since: Time | None = None,
+        until: Time | None = None,
+        at: Time | None = None,
+        key: str | None = None,
+    ) -> None:
+        """Close a `track` between neighbouring stations, or all of them, both ways (封锁). O(1).
+
+        It holds from `since`, or now, until `until` or `reopen_track`. Trains on it may leave.
+        """
+        arguments = origin, destination, line, track, reason, since, until
+        self._core.run(track_work.CLOSE_TRACK, name, arguments, at, key)
+
+    def reopen_track(self, name: str, *, at: Time | None = None, key: str | None = None) -> None:
+        """End a closure, or drop one that is still to come or has run out. O(1)."""
+        self._core.run(track_work.REOPEN_TRACK, name, (), at, key)
+
+    def limit_speed(
+        self,
+        name: str,
+        line: str,
+        start: float | str,
+        end: float | str,
+        *,
+        speed: float,
+        reason: str,
+        track: int | None = None,
+        since: Time | None = None,
+        until: Time | None = None,
+        at: Time | None = None,
+        key: str | None = None,
+    ) -> None:
+        """Set a temporary speed limit between two posts, on a `track` or all (临时限速).
+
+        It holds from `since`, or now, until `until` or `lift_speed_limit`.
+        """
+        arguments = line, start, end, speed, track, reason, since, until
+        self._core.run(track_work.LIMIT_SPEED, name, arguments, at, key)
+
+    def lift_speed_limit(
+        self, name: str, *, at: Time | None = None, key: str | None = None
+    ) -> None:
+        """End a temporary speed limit, or drop one that is still to come or has run out. O(1)."""
+        self._core.run(track_work.LIFT_SPEED_LIMIT, name, (), at, key)
+
+    def update_network(
+        self, network: Network, *, at: Time | None = None, key: str | None = None
+    ) -> None:
+        """Go on with another network. O(all trains).
+
+        `NetworkInUseError` names each train, closure, speed limit, zone and through route that
+        rests on something that would change.
+        """
+        self._core.run(updating.UPDATE_NETWORK, network, (), at, key)
 
     def annotate(
         self, name: str, text: str | None, *, at: Time | None = None, key: str | None = None
@@ -377,12 +564,29 @@ class Registry:
     def summary(
         self, *, bureau: str | None = None, line: str | None = None, depth: int = 3
     ) -> Summary:
-        """Counts from the ministry, or a bureau or line, down `depth` levels towards stations."""
+        """Counts from the ministry, or a bureau or line, down `depth` levels towards stations.
+
+        A line has its `sections` beside its stations.
+        """
         return self._core.ask(summary_of, (bureau, line, depth))
 
     def boundaries(self, *, bureau: str | None = None) -> list[BoundaryCount]:
         """Trains handed in and out at each boundary: a row for each side, or for `bureau`'s."""
         return self._core.ask(count_boundaries, bureau)
+
+    def free_platforms(self, station: str, *, length: float = 0.0) -> list[str]:
+        """The declared platform tracks that no train has, and that can take this `length`."""
+        return self._core.ask(platforms.free_platforms, (station, length))
+
+    def closures(self, *, at: Time | None = None) -> list[Closure]:
+        """Every closure by name, or those that hold `at` a time. O(all closures)."""
+        return self._core.ask(track_work.closures, at)
+
+    def speed_limits(
+        self, *, line: str | None = None, track: int | None = None, at: Time | None = None
+    ) -> list[TemporaryLimit]:
+        """The temporary speed limits by name: all, or those of a line, a track and a time."""
+        return self._core.ask(track_work.speed_limits, (line, track, at))
 
     def annotations(self, prefix: str = "") -> dict[str, str]:
         """The texts whose names begin with `prefix`, by name. O(all annotations)."""

@@ -112,7 +112,7 @@ def _record(core: Core, node: Node, row: tuple[Any, ...], now: float | None) -> 
     _, given_head, given_speed, given_at, given_tail, given_rate, brake = row
     # Having come in, or somewhere behind a head that is in doubt, it may be short of the post.
     signed = node.head < 0.0 or (node.stage is IN_STATION and len(node.trail) > 0)
-    signed = signed or (node.safe_tail < 0.0 and not is_parted(node))
+    signed = signed or node.orders.backing or (node.safe_tail < 0.0 and not is_parted(node))
     head = _number(given_head, "head", node, signed)
     speed = node.speed if given_speed is None else _number(given_speed, "speed", node, False)
     tail = inf if given_tail is None else _number(given_tail, "tail", node, True)

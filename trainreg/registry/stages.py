@@ -1,10 +1,11 @@
 """Lays out stations' stages, lanes and places, each on first use."""
 
+from itertools import takewhile
 from math import inf
 from typing import Any
 
 from trainreg.errors import NoRouteError
-from trainreg.network import Leg, Network, Section
+from trainreg.network import Direction, Leg, Network, Section
 from trainreg.registry.index import Index
 from trainreg.registry.native import native
 from trainreg.registry.queue import Lane, Node, Place, Stages
@@ -68,7 +69,7 @@ class Places:
         """The first place of a run over `leg`. The others follow from it."""
         place: Place
         for place in start.places:
-            if place.leg is leg and place.lane is not None and place.lane.track == track:
+            if place.leg is leg and place.stage is DEPARTURE and place.track == track:
                 return place
         lane = self.lane(start, leg, track)
         berth = self.in_station(leg.line, lane.end, leg.direction, start.name, False)
@@ -78,6 +79,26 @@ class Places:
             beyond = _in_section(lane, leg, berth.bureau, berth)
             section.across, section.onward.across = beyond, beyond.onward
             beyond.across, beyond.onward.across = section, section.onward
+        start.places += (place,)
+        return place
+
+    def returning(self, section: Place) -> Place:
+        """The arrival stage, under the same bureau, for a train that sets back from this place."""
+        place: Place
+        start, lane, leg = section.stages, section.lane, section.leg
+        assert lane is not None and leg is not None
+        for place in start.places:
+            if place.is_return() and (place.leg, place.lane) == (leg, lane):
+                return (
+                    place
+                    if place.across is None or place.bureau == section.bureau
+                    else place.across
+                )
+        berth = self.in_station(section.line, start, section.direction, None, False)
+        place = _on_lane(ARRIVAL, lane, leg, section.bureau, berth)
+        if section.across is not None:
+            place.across = _on_lane(ARRIVAL, lane, leg, section.across.bureau, berth)
+            place.across.across = place
         start.places += (place,)
         return place
 
@@ -93,14 +114,34 @@ class Places:
             return only
         return self.network.leg(start.name, destination, line=line)
 
+    def find(self, key: Any) -> Place:
+        """The place of this `Place.key`."""
+        stage, line, station, *rest = key
+        start = self.stages(station)
+        if stage == IN_STATION:
+            way, came_from, line_assumed = rest
+            return self.in_station(line, start, way and Direction(way), came_from, line_assumed)
+        destination, track, bureau, *back = rest
+        leg = self.leg(start, destination, line, None)
+        need_track(leg, track)
+        place = self.departure(start, leg, track)
+        for _ in range(1 if back else (DEPARTURE, SECTION, ARRIVAL).index(stage)):
+            place = place.onward
+        place = place if place.bureau == bureau or place.across is None else place.across
+        return self.returning(place) if back else place
+
     def find_lane(self, key: Any) -> Lane | None:
-        """The lane of this `Lane.key`, unless the network has lost its section."""
-        start = self.stages(key[1])
-        for leg in start.legs_out:
-            if leg.destination == key[2] and key[0] in leg.section.lines:
-                need_track(leg, key[3])
-                return self.lane(start, leg, key[3])
+        """The lane of this `Lane.key`, unless the network has lost its track."""
+        for leg in self.stages(key[1]).legs_out if key[1] in self.network.stations else ():
+            there = leg.destination == key[2] and key[0] in leg.section.lines
+            if there and 1 <= key[3] <= len(leg.section.tracks):
+                return self.lane(self.stages(key[1]), leg, key[3])
         return None
+
+    def find_trail(self, keys: Any) -> tuple[Lane, ...]:
+        """A trail ends at a section that is no longer there."""
+        lanes: Any = map(self.find_lane, keys)
+        return tuple(takewhile(bool, lanes))
 
     def lanes(self) -> list[Lane]:
         return [lane for stages in self.stations.values() for lane in stages.departures]
@@ -113,15 +154,17 @@ class Places:
             lane.first = lane.last = lane.marks = None
             _join_up(lane)
 
-    def dissolve(self) -> None:
-        """Cut the links that would keep the layout alive."""
+    def __cut_links__(self) -> None:
+        """Compiled, this is `__del__`: the collector cannot free what it does not track."""
+        place: Place
+        stages: Stages
         nowhere = Place()
         for stages in self.stations.values():
             for place in stages.places:
                 if place.lane is None:
                     place.onward = nowhere
                 else:
-                    place.onward.across = place.onward.onward.across = None
+                    place.across = place.onward.across = place.onward.onward.across = None
             for lane in stages.departures:
                 lane.opposite, lane.alone = None, ()
             stages.arrivals = stages.departures = stages.places = ()

@@ -48,6 +48,29 @@ class Location:
     post: float
 
 
+@untracked
+class Orders:
+    """What a train on a lane has leave to do. It is replaced, and never changed."""
+
+    backing: bool
+    # Whether its arrival route was set while it was in the section.
+    routed: bool
+    # The train that it is sent to. Empty once they have joined, if it still faces other trains.
+    rescuing: str | None
+    closure: str | None
+
+    def plain(self) -> tuple[Any, ...]:
+        return self.backing, self.routed, self.rescuing, self.closure
+
+
+def orders(backing: bool, routed: bool, rescuing: str | None, closure: str | None) -> Orders:
+    made = Orders()
+    made.backing, made.routed, made.rescuing, made.closure = backing, routed, rescuing, closure
+    return made
+
+
+NO_ORDERS = orders(False, False, None, None)
+
 _FIELDS = (
     *("id", "number", "service", "category", "stage", "bureau", "line", "station"),
     *("origin", "destination", "direction", "track", "platform"),
@@ -55,6 +78,7 @@ _FIELDS = (
     *("time", "reported_at", "alarms", "front", "rear", "expected_rear"),
     *("address", "front_address", "rear_address", "length", "locomotive_mass", "vehicle_mass"),
 )
+_ORDERS = "setting_back", "arrival_route", "rescuing", "closure"
 
 
 @untracked
@@ -81,6 +105,7 @@ class TrainState:
     _front: Train | None
     _rear: Train | None
     _expected: Train | None
+    _orders: Orders
 
     record = field[Train]("_record", "The whole record, with the traction and braking data.")
     id = field[str]("_record.id")
@@ -108,6 +133,18 @@ class TrainState:
     time = field[float]("_time", "When the last command or report changed the train.")
     reported_at = field[float]("_reported_at", "Or else when it was registered or placed.")
     alarms = field[frozenset[Alarm]]("_alarms")
+    setting_back = field[bool]("_orders.backing", "Whether it is returning to `origin`.")
+    closure = field[str | None]("_orders.closure", "The closure that it has leave to enter.")
+
+    @property
+    def rescuing(self) -> str | None:
+        """The id of the failed train that it is sent to."""
+        return self._orders.rescuing or None
+
+    @property
+    def arrival_route(self) -> bool:
+        """Whether it has a route into the station: from the arrival stage on, or set early."""
+        return self._orders.routed or self._where.stage is ARRIVAL
 
     @property
     def origin(self) -> str | None:
@@ -151,13 +188,14 @@ class TrainState:
         return None if self._expected is None else self._expected.id
 
     def as_dict(self) -> dict[str, Any]:
-        """The state as plain values, for JSON or a data frame."""
+        """The state as plain values, for JSON or a data frame. Orders are there if it has them."""
         values = {name: getattr(self, name) for name in _FIELDS}
+        values |= {n: v for n, v in zip(_ORDERS, self._orders.plain(), strict=True) if v}
         values["alarms"] = sorted(alarm.value for alarm in self._alarms)
         return {k: v.value if isinstance(v, StrEnum) else v for k, v in values.items()}
 
     def _values(self) -> tuple[object, ...]:
-        return self._record, *(getattr(self, name) for name in _FIELDS)
+        return self._record, *self._orders.plain(), *(getattr(self, name) for name in _FIELDS)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, TrainState):
@@ -178,7 +216,8 @@ class TrainState:
         motion = self.head, self.speed, self.time, self.reported_at
         condition = Condition(*[getattr(self, name) for name in _CONDITION.split()])
         facts = self._record, Located(where), self._front, self._rear, *motion, condition
-        return TrainState, (), (None, {"_facts": (*facts, self._expected)})
+        given = self._orders.plain()
+        return TrainState, (), (None, {"_facts": (*facts, self._expected), "_orders": given})
 
     def __setstate__(self, state: Any) -> None:
         self._record, located, self._front, self._rear, *rest = state[1]["_facts"]
@@ -186,6 +225,7 @@ class TrainState:
         tail, self._acceleration, self._brake_mode, safe, self._alarms, self._platform = condition
         self._tail = self._head - self._record.length if tail is None else tail
         self._safe_tail, self._where = inf if safe is None else safe, Location()
+        self._orders = orders(*state[1].get("_orders", NO_ORDERS.plain()))
         where, leg = self._where, located.where.leg
         where.stage, where.bureau, where.line, where.direction, where.station = located.where[:5]
         where.leg, where.track, where.post = located.where[5:8]

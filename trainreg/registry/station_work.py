@@ -7,12 +7,13 @@ from attrs import evolve
 
 from trainreg import _checks
 from trainreg.errors import InvalidValueError, WrongStageError
-from trainreg.registry import changes, refusals
+from trainreg.registry import changes, recovery, refusals
 from trainreg.registry.alarms import clear_overlaps, near
 from trainreg.registry.core import Command, Core, find
 from trainreg.registry.extent import pieces_of
+from trainreg.registry.platforms import checked_platform, need_room
 from trainreg.registry.queue import Node
-from trainreg.registry.state import ARRIVAL, DEPARTURE, IN_STATION, Stage
+from trainreg.registry.state import ARRIVAL, DEPARTURE, IN_STATION, SECTION, Stage
 from trainreg.train import Train
 
 _SIZES = "length", "locomotive_mass", "vehicle_mass"
@@ -27,22 +28,32 @@ def detach(core: Core, node: Node, at: object, amounts: Any) -> None:
 
 
 def split(core: Core, node: Node, at: object, arguments: Any) -> None:
-    """Which end the part is, is not known: each train covers all that the whole did."""
+    """In a station the part may be either end, so each train covers all that the whole did."""
     ledger, (part,) = core.ledger, arguments
-    refusals.need_whole(node, "split")
+    if node.stage is IN_STATION:
+        refusals.need_whole(node, "split")
     refusals.need_new(ledger, part)
     rest = _resized(node.record, -1, part.length, part.locomotive_mass, part.vehicle_mass)
-    _rewrite(core, node, at, rest, "split", part.id)
-    changes.register(ledger, part, node.time, node.place, node.platform, node)
+    if node.stage is IN_STATION:
+        _rewrite(core, node, at, rest, "split", part.id)
+        changes.register(ledger, part, node.time, node.place, node.platform, node)
+    else:
+        recovery.divide(core, node, at, rest, part)
 
 
 def join(core: Core, train_id: str, at: object, arguments: Any) -> None:
     """The joined train runs no faster, and brakes no better, than either did."""
     ledger, (other_id,) = core.ledger, arguments
-    node, other = _standing(core, train_id, "join"), _standing(core, other_id, "be joined")
+    node = find(ledger, train_id)
+    known = ledger.nodes.get(other_id) if isinstance(other_id, str) else None
+    rescued = known is not None and node.place.lane is not None and known.place.lane is not None
+    if known and rescued and (node.orders.rescuing == known.id or known.orders.rescuing == node.id):
+        other = known
+    else:
+        node, other = _standing(core, train_id, "join"), _standing(core, other_id, "be joined")
     if node is other:
         raise InvalidValueError(f"train {train_id!r} cannot join itself", trains=[train_id])
-    if node.place.station != other.place.station:
+    if node.stage is IN_STATION and node.place.station != other.place.station:
         raise WrongStageError(
             f"train {train_id!r} is {refusals.whereabouts(node)} and cannot join train "
             f"{other_id!r}, which is {refusals.whereabouts(other)}",
@@ -61,6 +72,10 @@ def join(core: Core, train_id: str, at: object, arguments: Any) -> None:
         emergency_rate=emergency,
     )
     seconds = core.time(at, node if node.time >= other.time else other)
+    if node.stage is not IN_STATION:
+        recovery.couple(core, node, other, seconds, record)
+        return
+    need_room(ledger, record, node.place.station, node.platform, other.id)
     before, held = near(node) + near(other), tuple(dict.fromkeys(node.held + pieces_of(other)))
     changes.drop(ledger, other, seconds, None)
     changes.hold(ledger, node, seconds, node.safe_tail, node.heading, held)
@@ -99,8 +114,7 @@ def reverse(core: Core, node: Node, at: object, _: object) -> None:
 
 
 def set_platform(core: Core, node: Node, at: object, arguments: Any) -> None:
-    if (platform := arguments[0]) is not None:
-        platform = _checks.text(platform, "platform", node.id)
+    platform = checked_platform(core.ledger, node.record, node.place.station, *arguments)
     changes.set_platform(core.ledger, node, core.time(at, node), platform)
 
 
@@ -114,7 +128,7 @@ def annotate(core: Core, name: str, at: object, arguments: Any) -> None:
 _STANDING, _AT_A_STATION = (IN_STATION,), (ARRIVAL, IN_STATION, DEPARTURE)
 ATTACH = Command(attach, _STANDING, "attach vehicles")
 DETACH = Command(detach, _STANDING, "detach vehicles")
-SPLIT = Command(split, _STANDING, "split")
+SPLIT = Command(split, (IN_STATION, SECTION), "split")
 JOIN = Command(join)
 AMEND = Command(amend, _STANDING, "have its record amended")
 RENUMBER = Command(renumber, _AT_A_STATION, "change number")
@@ -130,6 +144,8 @@ def _rewrite(
     """A shorter train covers what it did before, unless the vehicles are said to be gone."""
     seconds = core.time(at, node)
     gained = record.length - node.length
+    if gained > 0.0:
+        need_room(core.ledger, record, node.place.station, node.platform)
     if (gained < 0.0 and why != "detached") or (gained > 0.0 and node.safe_tail < inf):
         safe_tail = min(node.rearmost, node.tail - gained)
         changes.hold(core.ledger, node, seconds, safe_tail, node.heading, node.held)

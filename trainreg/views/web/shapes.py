@@ -151,7 +151,7 @@ class TrainDetail(TypedDict):
 class Summary(TypedDict):
     """Counts in all and by stage. A line's trains in sections are under no station."""
 
-    level: Literal["ministry", "bureau", "line", "station"]
+    level: Literal["ministry", "bureau", "line", "station", "section"]
     name: str
     count: int
     stages: dict[Stage, int]

@@ -1,0 +1,136 @@
+"""The command that changes the network, and what may rest on the part that would change."""
+
+import json
+from collections.abc import Iterator
+from math import inf
+from typing import Any
+
+from trainreg.errors import InvalidValueError, NetworkInUseError
+from trainreg.network import Network
+from trainreg.network.stretches import on_line
+from trainreg.registry import changes, refusals
+from trainreg.registry.core import Command, Core
+from trainreg.registry.extent import marks_of
+from trainreg.registry.ledger import Ledger
+from trainreg.registry.queue import Lane, Node
+
+# Control keeps its zones, through routes and blocks in these annotations, whether or not it runs.
+_CONTROL = "trainreg.control."
+
+
+def update_network(core: Core, network: Any, at: object, _: object) -> None:
+    if not isinstance(network, Network):
+        raise InvalidValueError(f"update_network needs a Network, not {network!r}")
+    ledger, seconds = core.ledger, core.time(at, None)
+    trains = {
+        name: found
+        for name, node in sorted(ledger.nodes.items())
+        if (found := next(_under_train(ledger.network, network, node), None))
+    }
+    causes = [
+        (f"train {name!r}, {refusals.whereabouts(ledger.nodes[name])}", *found)
+        for name, found in trains.items()
+    ]
+    causes += _under_others(ledger, network)
+    if causes:
+        raise NetworkInUseError(
+            "the network cannot change under:"
+            + "".join(f"\n- {what}: {change}" for what, change, _ in causes),
+            trains=trains,
+            places=dict.fromkeys(place for *_, places in causes for place in places),
+        )
+    changes.renew(ledger, seconds, network)
+
+
+UPDATE_NETWORK = Command(update_network)
+
+# What would change, and the places concerned.
+_Change = tuple[str, tuple[str, ...]]
+
+
+def _under_train(old: Network, new: Network, node: Node) -> Iterator[_Change]:
+    place = node.place
+    if place.lane is not None:
+        yield from _of_track(old, new, (place.line, *place.lane.key()[1:]))
+    if node.heading is not None:
+        yield from _of_track(old, new, node.heading.key())
+    for mark in marks_of(node):
+        on: Any = mark.queue
+        if isinstance(on, Lane):
+            yield from _of_track(old, new, on.key()) if mark.sure or mark.held else ()
+        elif on.name not in new.stations:
+            yield f"station {on.name!r} is gone", (on.name,)
+    stood = place if place.lane is None else node.stood if node.stage == "departure" else None
+    if stood is not None:
+        name = stood.stages.name
+        if name not in new.stations or stood.line not in new.stations[name].lines:
+            yield f"station {name!r} is no longer on line {stood.line!r}", (name, stood.line)
+        elif new.stations[name].bureau != stood.bureau:
+            yield f"station {name!r} has another bureau", (name,)
+    station = place.station or (place.origin if node.orders.backing else place.destination)
+    declared, name = new.stations[str(station)].platforms, str(node.platform)
+    fits = name in declared and (declared[name] or inf) >= node.length
+    if node.platform is not None and declared and not fits:
+        yield f"platform track {name!r} of {station!r} is missing or too short", (str(station),)
+
+
+def _under_others(ledger: Ledger, new: Network) -> Iterator[tuple[str, str, tuple[str, ...]]]:
+    old = ledger.network
+    ways: list[tuple[str, tuple[Any, ...]]] = [
+        (f"closure {c.name!r}", (c.line, c.origin, c.destination, c.track))
+        for c in ledger.closures.values()
+    ]
+    stretches: list[tuple[str, tuple[Any, ...]]] = [
+        (f"speed limit {s.name!r}", (s.line, s.start, s.end, s.track))
+        for s in ledger.limits.values()
+    ]
+    for key, text in ledger.annotations.items():
+        kind, _, name = key.removeprefix(_CONTROL).partition(".")
+        if key.startswith(_CONTROL) and kind in ("zone", "route", "settings"):
+            facts = json.loads(text)
+            if kind == "zone":
+                where = facts["line"], facts["start"], facts["end"], facts["track"]
+                stretches.append((f"zone {name!r}", where))
+            elif kind == "route" and name in ledger.nodes:
+                where = facts["line"], facts["origin"], facts["destination"], facts["track"]
+                ways.append((f"the through route of train {name!r}", where))
+            ways += [("the controller's blocks", (*b[:3], None)) for b in facts.get("blocks", ())]
+    for what, way in ways:
+        yield from [(what, *found) for found in _of_track(old, new, way)][:1]
+    for what, (line, *stretch) in stretches:
+        before, after = (
+            [(leg.origin, leg.destination, *ends) for leg, *ends in on_line(n, line, *stretch)]
+            for n in (old, new)
+        )
+        if before != after:
+            yield what, f"its stretch of line {line!r} changes", (line,)
+
+
+def _of_track(old: Network, new: Network, way: tuple[Any, ...]) -> Iterator[_Change]:
+    """What changes of one track of a leg, or with None of the leg apart from its tracks."""
+    line, origin, destination, track = way
+    before, after = (_facts(network, *way) for network in (old, new))
+    where, places = f"from {origin!r} to {destination!r}", (line, origin, destination)
+    if before and not after:
+        yield f"line {line!r} no longer has the section {where}", places
+    for fact in before if after else ():
+        if before[fact] != after[fact]:
+            yield f"the {fact.format(track)} {where} changes", places
+
+
+def _facts(network: Network, line: str, origin: str, to: str, track: Any) -> dict[str, object]:
+    known = origin in network.stations and to in network.stations
+    for leg in network.legs(origin, to) if known else ():
+        if leg.line == line:
+            working = track in leg.tracks, track in leg.reverse_tracks
+            return {
+                "length": leg.length,
+                "direction": leg.direction,
+                "owning line": leg.section.lines[0],
+                "bureau or boundary": (
+                    leg.boundary,
+                    *(network.stations[s].bureau for s in (origin, to)),
+                ),
+                "track {}": track and (track <= len(leg.section.tracks), any(working)),
+            }
+    return {}
