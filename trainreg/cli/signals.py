@@ -154,7 +154,7 @@ def command(
 
 
 def _changed(rules: "Rules", settings: list[str]) -> "Rules":
-    from trainreg.formats.signal_settings import with_settings
+    from trainreg.formats.signals.settings import with_settings
 
     values = {}
     for setting in settings:
@@ -168,7 +168,7 @@ def _changed(rules: "Rules", settings: list[str]) -> "Rules":
 
 def _check_outputs(outputs: dict[str, Path | None], inputs: list[Path | None]) -> None:
     """Refuse before the work what could not be saved after it, or would replace an input."""
-    from trainreg.formats.signal_dxf import need_cad
+    from trainreg.formats.signals.dxf import need_cad
 
     for flag, target in outputs.items():
         if target is None:

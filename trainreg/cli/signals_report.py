@@ -3,8 +3,8 @@
 from typing import Any
 
 from trainreg.cli.output import print_table, say
-from trainreg.formats.signal_settings import setting_rows
-from trainreg.formats.signal_tables import shown
+from trainreg.formats.signals.export import shown
+from trainreg.formats.signals.settings import setting_rows
 from trainreg.planning.signals import Counter, Design, Kind, Rule, Rules, Signal
 from trainreg.units import KMH
 

@@ -1,4 +1,4 @@
-"""Files to and from timetables, networks and trains: a module a format."""
+"""Files to and from timetables, networks and trains: a module or a folder a format."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from trainreg.formats.signal_settings import setting_rows
+from trainreg.formats.signals.settings import setting_rows
 from trainreg.planning.signals import Counter, Design, Finding, Layout, Rules, Signal, TrackPlan
 from trainreg.planning.signals.plan import cropped, merged
 from trainreg.units import KMH, PER_MILLE

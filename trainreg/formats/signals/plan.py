@@ -9,7 +9,7 @@ import attrs
 from trainreg import _checks
 from trainreg.errors import FormatError, InvalidValueError
 from trainreg.formats.sheets import Row
-from trainreg.formats.signal_book import Tables, blaming
+from trainreg.formats.signals.book import Tables, blaming
 from trainreg.formats.text import fold
 from trainreg.network import Direction
 from trainreg.network.profile import Curve, Gradient, Profile, SpeedLimit, Tunnel

@@ -8,7 +8,7 @@ from trainreg._checks import suggest
 from trainreg.errors import FormatError, TrainregError
 from trainreg.formats.sheets import Book, Row, Table, open_book
 from trainreg.formats.sheets.header import find_header
-from trainreg.formats.signal_columns import RESULTS, TABLES, table_named
+from trainreg.formats.signals.columns import RESULTS, TABLES, table_named
 from trainreg.formats.text import fold
 
 _TABLE_FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")

@@ -15,7 +15,7 @@ import attrs
 
 from trainreg.errors import FormatError, InvalidValueError
 from trainreg.formats import sheets
-from trainreg.formats.profile_table_columns import COLUMNS, PLACES, VALUES, kind_named
+from trainreg.formats.running.columns import COLUMNS, PLACES, VALUES, kind_named
 from trainreg.formats.sheets import Book, NoTableError, Row, Table, cells, read_table
 from trainreg.formats.text import fold
 from trainreg.network.profile import Curve, Gradient, Profile, SpeedLimit, Stop, Tunnel

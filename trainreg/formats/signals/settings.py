@@ -7,7 +7,7 @@ import attrs
 from trainreg import _checks
 from trainreg.errors import FormatError, InvalidValueError
 from trainreg.formats.sheets import Row
-from trainreg.formats.signal_book import blaming
+from trainreg.formats.signals.book import blaming
 from trainreg.formats.text import fold
 from trainreg.planning.signals import Rules
 from trainreg.units import KMH, PER_MILLE

@@ -7,9 +7,9 @@ from typing import TypeVar
 
 from trainreg.dynamics.stock import RollingStock
 from trainreg.errors import FormatError
-from trainreg.formats import profile_table, railtoolkit, ttobench
 from trainreg.formats.limits import MIB, read_bytes
-from trainreg.formats.running_document import Field, parse
+from trainreg.formats.running import railtoolkit, table, ttobench
+from trainreg.formats.running.document import Field, parse
 from trainreg.formats.sheets import open_book
 from trainreg.formats.text import decode
 from trainreg.network.profile import Profile
@@ -67,7 +67,7 @@ def read_profile(
     note = on_note or _ignore
     document = _document(path, encoding)
     if document is None:
-        return profile_table.profile_of(open_book(path, encoding=encoding), id, columns or {}, note)
+        return table.profile_of(open_book(path, encoding=encoding), id, columns or {}, note)
     if _has(document, "paths"):
         return railtoolkit.profile_of(document, id, note)
     if _has(document, *_PATH_KEYS):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 from trainreg._checks import suggest
 from trainreg.dynamics.stock import BrakeForce, RollingStock
-from trainreg.formats.running_document import Field
+from trainreg.formats.running.document import Field
 from trainreg.network.profile import Curve, Gradient, Profile, SpeedLimit, Stop, Tunnel
 from trainreg.units import KM, KMH, PER_MILLE, TONNE
 

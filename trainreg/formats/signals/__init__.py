@@ -10,12 +10,12 @@ import attrs
 from trainreg.errors import FormatError
 from trainreg.formats.running import read_profile
 from trainreg.formats.sheets import Row, is_workbook, write_table, write_workbook
-from trainreg.formats.signal_book import Tables, blaming
-from trainreg.formats.signal_columns import DIRECTIONS, KINDS
-from trainreg.formats.signal_dxf import write_dxf
-from trainreg.formats.signal_plan import offset_on, plan_of
-from trainreg.formats.signal_settings import rules_of
-from trainreg.formats.signal_tables import Sheet, layout_tables, plan_tables, result_tables
+from trainreg.formats.signals.book import Tables, blaming
+from trainreg.formats.signals.columns import DIRECTIONS, KINDS
+from trainreg.formats.signals.dxf import write_dxf
+from trainreg.formats.signals.export import Sheet, layout_tables, plan_tables, result_tables
+from trainreg.formats.signals.plan import offset_on, plan_of
+from trainreg.formats.signals.settings import rules_of
 from trainreg.formats.text import fold
 from trainreg.network.profile import Profile
 from trainreg.planning.signals import Counter, Design, Layout, PlanError, Rules, Signal, TrackPlan

@@ -9,7 +9,7 @@ from attrs import frozen
 
 from trainreg._checks import suggest
 from trainreg.dynamics.stock import RollingStock, Table, interpolate
-from trainreg.formats.running_document import Field
+from trainreg.formats.running.document import Field
 from trainreg.network.profile import Gradient, Profile, SpeedLimit
 from trainreg.units import GRAVITY, KMH, PER_MILLE, TONNE
 
