@@ -1,47 +1,42 @@
 """The names that people give the columns and sheets of a profile table."""
 
-from trainreg.formats.sheets import GRADIENT, KILOMETRES, METRES, SECONDS, SPEED, Column
-from trainreg.formats.sheets.cells import Units
+from trainreg.formats.sheets import GRADIENT, KILOMETRES, METRES, SECONDS, SPEED
+from trainreg.formats.sheets.header import column
 from trainreg.formats.text import fold
 
-
-def _column(key: str, aliases: str, units: Units | None = None) -> Column:
-    return Column(key, aliases.split(", "), units=units)
-
-
 COLUMNS = (
-    _column(
+    column(
         "start",
         "from, begin, start position, position, chainage, post, mileage, location, distance, "
         "起点里程, 起点, 起点公里标, 起始里程, 起始点, 开始里程, 起点位置, 入口里程, 进口里程, "
         "里程, 公里标, 位置, 变坡点里程, 中心里程, 车站中心里程",
         METRES,
     ),
-    _column("km", "kilometre, kilometer, km post, 公里", KILOMETRES),
-    _column(
+    column("km", "kilometre, kilometer, km post, 公里", KILOMETRES),
+    column(
         "end",
         "to, until, end position, 终点里程, 终点, 终点公里标, 终止里程, 终止点, 结束里程, "
         "终点位置, 出口里程",
         METRES,
     ),
-    _column("length", "坡长, 长度, 坡段长度, 曲线长, 曲线长度, 隧道长度, 全长", METRES),
-    _column("gradient", "slope, grade, incline, 坡度, 坡度值, 坡率", GRADIENT),
-    _column("height", "elevation, altitude, 高程, 标高, 轨面高程", METRES),
-    _column("radius", "curve radius, curve, 曲线半径, 半径", METRES),
-    _column(
+    column("length", "坡长, 长度, 坡段长度, 曲线长, 曲线长度, 隧道长度, 全长", METRES),
+    column("gradient", "slope, grade, incline, 坡度, 坡度值, 坡率", GRADIENT),
+    column("height", "elevation, altitude, 高程, 标高, 轨面高程", METRES),
+    column("radius", "curve radius, curve, 曲线半径, 半径", METRES),
+    column(
         "limit",
         "speed limit, max speed, line speed, speed, vmax, 限速, 限速值, 允许速度, 线路允许速度, "
         "最高速度, 曲线限速, 速度",
         SPEED,
     ),
-    _column("tunnel", "tunnel name, 隧道, 隧道名称, 隧道名"),
-    _column("area", "cross section, tunnel area, 断面积, 隧道断面积, 净空面积"),
-    _column("station", "station name, stop name, 车站, 站名, 车站名称"),
-    _column("stop", "stops, 停车, 是否停车"),
-    _column("dwell", "dwell time, stop time, 停站时间, 停站时分, 停时, 停车时间", SECONDS),
-    _column("name", "名称"),
-    _column("kind", "type, feature, 类型, 类别"),
-    _column("value", "数值, 值"),
+    column("tunnel", "tunnel name, 隧道, 隧道名称, 隧道名"),
+    column("area", "cross section, tunnel area, 断面积, 隧道断面积, 净空面积"),
+    column("station", "station name, stop name, 车站, 站名, 车站名称"),
+    column("stop", "stops, 停车, 是否停车"),
+    column("dwell", "dwell time, stop time, 停站时间, 停站时分, 停时, 停车时间", SECONDS),
+    column("name", "名称"),
+    column("kind", "type, feature, 类型, 类别"),
+    column("value", "数值, 值"),
 )
 PLACES = ("start", "km", "end", "length")
 VALUES = tuple(c.key for c in COLUMNS if c.key not in (*PLACES, "name", "value"))

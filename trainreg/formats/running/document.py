@@ -2,15 +2,17 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from itertools import chain
+from math import inf
 
 import yaml
 from attrs import frozen
 
 from trainreg._checks import LIMIT, suggest
 from trainreg.errors import FormatError, InvalidValueError
-from trainreg.formats.limits import MOST_NESTING, LimitError, check_nesting
+from trainreg.formats.limits import MOST_NESTING, MOST_REPEATED, LimitError, check_nesting
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
 
@@ -26,8 +28,12 @@ class Field:
     def error(self, message: str) -> FormatError:
         return FormatError(f"{self.path or 'the file'} {message}", file=self.file)
 
-    def keys(self) -> list[str]:
-        return list(self._mapping())
+    def note_unused(self, known: Collection[str], note: Callable[[str], None]) -> None:
+        """A misspelt optional key would otherwise change the result without a word."""
+        for key in self._mapping():
+            if key not in known:
+                hint = "".join(f"; did you mean {near!r}?" for near in suggest(key, known, 1))
+                note(f"{self.file}: {key!r}{self.path and f' in {self.path}'} is not used{hint}")
 
     def get(self, key: str) -> "Field | None":
         value = self._mapping().get(key)
@@ -37,7 +43,7 @@ class Field:
 
     def __getitem__(self, key: str) -> "Field":
         if (field := self.get(key)) is None:
-            near = [name for name in suggest(key, self.keys(), 1) if name != key]
+            near = [name for name in suggest(key, self._mapping(), 1) if name != key]
             raise self.error(f"lacks {key!r}" + (f" (it has {near[0]!r})" if near else ""))
         return field
 
@@ -111,6 +117,9 @@ def parse(text: str, file: str) -> Field:
     except yaml.MarkedYAMLError as error:
         row = error.problem_mark.line + 1 if error.problem_mark else None
         raise FormatError(f"the YAML is faulty: {error.problem}", file=file, row=row) from None
+    except _AliasError:
+        message = f"its aliases (*name) stand for more than the limit of {MOST_REPEATED:,} values"
+        raise LimitError(message, file=file) from None
     except (yaml.YAMLError, ValueError, OverflowError) as error:
         raise FormatError(f"the YAML is faulty: {str(error).splitlines()[0]}", file=file) from None
     except RecursionError:
@@ -118,8 +127,37 @@ def parse(text: str, file: str) -> Field:
         raise LimitError(message, file=file) from None
 
 
+class _AliasError(Exception):
+    """Aliases of aliases multiply: ten short lines can stand for ten billion values."""
+
+
+def _check_aliases(root: yaml.Node) -> None:
+    sizes: dict[yaml.Node, float] = {}
+    repeated = 0.0
+
+    def size(node: yaml.Node) -> float:
+        nonlocal repeated
+        if node in sizes:
+            repeated += sizes[node]
+            if repeated > MOST_REPEATED:
+                raise _AliasError
+        elif isinstance(node, yaml.ScalarNode):
+            sizes[node] = 1 + len(node.value) // 100
+        else:
+            sizes[node] = inf  # if it holds itself
+            inner = chain(*node.value) if isinstance(node, yaml.MappingNode) else node.value
+            sizes[node] = 1 + sum(map(size, inner))
+        return sizes[node]
+
+    size(root)
+
+
 class _Loader(yaml.BaseLoader):
     """Builds text, lists and mappings only, and lets no key pass unread."""
+
+    def construct_document(self, node):  # type: ignore[no-untyped-def]
+        _check_aliases(node)
+        return super().construct_document(node)  # type: ignore[no-untyped-call]
 
     def construct_mapping(self, node, deep=False):  # type: ignore[no-untyped-def]
         seen = set()

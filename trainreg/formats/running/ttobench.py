@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 
-from trainreg._checks import suggest
 from trainreg.dynamics.stock import BrakeForce, RollingStock
 from trainreg.formats.running.document import Field
 from trainreg.network.profile import Curve, Gradient, Profile, SpeedLimit, Stop, Tunnel
@@ -41,13 +40,14 @@ _TRAIN: dict[str, Units] = {
     "efficiency traction": _SHARE,
     "efficiency reg brake": _SHARE,
 }
+_ASIDES = ("metadata", "ETCS braking data")
 _TRAIN_KEYS = (*_TRAIN, "tunnel resistance", "num seats", "num coaches")
 _TRACK_KEYS = ("altitude", "stops", "speed limits", "gradients", "curvatures", "tunnels")
 
 
 def stock_of(document: Field, note: Callable[[str], None]) -> RollingStock:
     """Build the train. One without a length is a point."""
-    _note_strangers(document, _TRAIN_KEYS, note)
+    document.note_unused((*_TRAIN_KEYS, *_ASIDES), note)
 
     def required(key: str) -> float:
         field = document[key]
@@ -92,7 +92,7 @@ def stock_of(document: Field, note: Callable[[str], None]) -> RollingStock:
 
 def profile_of(document: Field, note: Callable[[str], None]) -> Profile:
     """Build the track, from its first stop to its last. A transition takes its mean curvature."""
-    _note_strangers(document, _TRACK_KEYS, note)
+    document.note_unused((*_TRACK_KEYS, *_ASIDES), note)
     scale = _scale(document["stops"]["unit"], _LENGTH)
     stops: list[float] = []
     for field in document["stops"]["values"].items():
@@ -182,11 +182,3 @@ def _scale(unit: Field, units: Units) -> float:
 def _name(document: Field) -> str:
     metadata = document.get("metadata")
     return name.text() if metadata and (name := metadata.get("id")) else ""
-
-
-def _note_strangers(document: Field, known: tuple[str, ...], note: Callable[[str], None]) -> None:
-    """A misspelt optional field would otherwise change the result without a word."""
-    for key in document.keys():  # noqa: SIM118
-        if key not in (*known, "metadata", "ETCS braking data"):
-            hint = "".join(f"; did you mean {near!r}?" for near in suggest(key, known, 1))
-            note(f"{document.file}: {key!r} is not used{hint}")

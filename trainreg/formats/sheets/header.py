@@ -38,6 +38,11 @@ class Column:
     varies: bool = field(default=False, kw_only=True)
 
 
+def column(key: str, aliases: str, units: Units | None = None) -> Column:
+    """A column in brief: commas part its aliases, and a key that ends in '!' is required."""
+    return Column(key.rstrip("!"), aliases.split(", "), units=units, required=key.endswith("!"))
+
+
 @frozen
 class Heading:
     """A header cell that names a column. A lower `rank` is a likelier name."""

@@ -1,13 +1,11 @@
 """A plan, its settings and a design as tables: each a list of headers and a list of rows."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
-
-import attrs
 
 from trainreg.formats.signals.settings import setting_rows
 from trainreg.planning.signals import Counter, Design, Finding, Layout, Rules, Signal, TrackPlan
-from trainreg.planning.signals.plan import cropped, merged
+from trainreg.planning.signals.plan import merged
+from trainreg.planning.signals.survey import on_edge
 from trainreg.units import KMH, PER_MILLE
 
 Sheet = tuple[Sequence[str], list[Sequence[object]]]
@@ -73,18 +71,9 @@ def plan_tables(plan: TrackPlan, rules: Rules) -> dict[str, Sheet]:
 
 def _stretches(plan: TrackPlan, layer: str) -> Iterator[Sequence[object]]:
     """Rows for the whole line if all edges agree, and else for each edge."""
-
-    def clipped(stretches: list[Any], start: float, end: float) -> list[Any]:
-        return [
-            attrs.evolve(s, start=max(s.start, start), end=min(s.end, end))
-            for s in stretches
-            if s.start < end and start < s.end
-        ]
-
-    bounds = {edge.name: (edge.profile.start, edge.profile.end) for edge in plan.edges}
-    own = {e.name: merged(getattr(cropped(e.profile, *bounds[e.name]), layer)) for e in plan.edges}
+    own = {e.name: merged(on_edge(getattr(e.profile, layer), e)) for e in plan.edges}
     line = merged(stretch for stretches in own.values() for stretch in stretches)
-    agree = all(merged(clipped(line, *bounds[name])) == own[name] for name in own)
+    agree = all(merged(on_edge(line, edge)) == own[edge.name] for edge in plan.edges)
     _, key, unit = _VALUES[layer]
     for name, stretches in [(None, line)] if agree else own.items():
         for stretch in stretches:

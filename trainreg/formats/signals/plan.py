@@ -1,7 +1,6 @@
 """Builds a track plan from its tables."""
 
 from collections.abc import Callable
-from math import inf, sqrt
 from typing import Any
 
 import attrs
@@ -15,12 +14,7 @@ from trainreg.network import Direction
 from trainreg.network.profile import Curve, Gradient, Profile, SpeedLimit, Tunnel
 from trainreg.planning.signals import Edge, PlanError, Platform, TrackPlan, Turnback, Turnout
 from trainreg.planning.signals.plan import LAYERS, SLACK
-from trainreg.units import KMH, format_post
-
-# Metres of track beyond the middle of the end stations, where a plan has no edges.
-_TAIL = 300.0
-# A metro's usual limit on a curve is this times the root of the radius.
-_CURVE_SPEED = 3.91 * KMH
+from trainreg.planning.signals.survey import double_track, doubts, on_edge, running_lines
 
 
 def plan_of(tables: Tables, note: Callable[[str], None]) -> TrackPlan:
@@ -55,7 +49,8 @@ def plan_of(tables: Tables, note: Callable[[str], None]) -> TrackPlan:
         )
     except PlanError as error:
         raise FormatError(str(error), file=tables.path) from None
-    _note_fast_curves(plan, lambda text: note(f"{tables.path}: {text}"))
+    for doubt in doubts(plan):
+        note(f"{tables.path}: {doubt}")
     return plan
 
 
@@ -150,9 +145,7 @@ def _double_track(tables: Tables, platforms: str) -> tuple[list[Edge], dict[str,
     posts = [row.required_number("post") for row in tables.rows(platforms)]
     if not posts:
         raise FormatError("a plan needs a table of edges, or one of stations", file=tables.path)
-    line = Profile(min(posts) - _TAIL, max(posts) + _TAIL)
-    edges = [Edge(way, f"{way} start", f"{way} end", line, direction=way) for way in Direction]
-    return edges, {"down": {"down", "xk", "下行"}, "up": {"up", "sk", "上行"}}
+    return double_track(posts), {"down": {"down", "xk", "下行"}, "up": {"up", "sk", "上行"}}
 
 
 def _turnout(row: Row, finder: _Finder) -> Turnout:
@@ -173,9 +166,7 @@ def _platforms(row: Row, finder: _Finder, aside: set[str]) -> list[Platform]:
     edges = finder.meant(row)
     if not row.text("edge"):
         post = row.required_number("post")
-        edges = [edge for edge in edges if edge.profile.start <= post < edge.profile.end]
-        edges = [edge for edge in edges if edge.name not in aside] or edges
-        if not edges:
+        if not (edges := running_lines(edges, post, aside)):
             raise row.error(f"no edge passes {post:.10g} m", "post")
     with blaming(row):
         return [
@@ -212,18 +203,15 @@ def _with_profiles(tables: Tables, finder: _Finder) -> list[Edge]:
         for row in tables.rows(table):
             with blaming(row):
                 found = _stretches(table, row)
-            start, end = found[0][1].start, found[0][1].end
-            edges = [
-                e for e in finder.meant(row) if e.profile.start < end and start < e.profile.end
-            ]
+            whole = found[0][1]
+            edges = [edge for edge in finder.meant(row) if on_edge([whole], edge)]
             if not edges and "edges" in tables:
                 raise row.error(
-                    f"no such track lies between {start:.10g} and {end:.10g} m", "start"
+                    f"no such track lies between {whole.start:.10g} and {whole.end:.10g} m", "start"
                 )
             for edge in edges:
-                ends = {"start": max(start, edge.profile.start), "end": min(end, edge.profile.end)}
                 for layer, stretch in found:
-                    layers[edge.name][layer].append(attrs.evolve(stretch, **ends))
+                    layers[edge.name][layer] += on_edge([stretch], edge)
     edges = []
     for edge in finder.edges:
         try:
@@ -233,20 +221,3 @@ def _with_profiles(tables: Tables, finder: _Finder) -> list[Edge]:
         except InvalidValueError as error:
             raise FormatError(f"on edge {edge.name!r}, {error}", file=tables.path) from None
     return edges
-
-
-def _note_fast_curves(plan: TrackPlan, note: Callable[[str], None]) -> None:
-    fast = {
-        curve.start: curve
-        for edge in plan.edges
-        for curve in edge.profile.curves
-        if min(edge.profile.limit((curve.start + curve.end) / 2) or inf, 80 * KMH)
-        > _CURVE_SPEED * sqrt(curve.radius)
-    }
-    if fast:
-        first = fast[min(fast)]
-        note(
-            f"the curve of radius {first.radius:g} m at {format_post(first.start)}"
-            f"{f' (and {len(fast) - 1} more)' if len(fast) > 1 else ''} has no limit as low as a "
-            f"metro's usual {_CURVE_SPEED * sqrt(first.radius) / KMH:.0f} km/h; is one missing?"
-        )

@@ -11,8 +11,9 @@ from trainreg.formats.sheets import KILOMETRES, Column, Row, Table, cells
 from trainreg.formats.tables import words
 from trainreg.formats.tables.columns import BUREAU, KM, LINE, SEQ, STATION
 from trainreg.formats.tables.names import commonest, one_name_each
-from trainreg.formats.tables.posts import Entry, Piece, mend
+from trainreg.formats.tables.posts import mend
 from trainreg.network import Line, Link, Network, Post
+from trainreg.network.chainage import Entry, Piece
 
 COLUMNS = (
     Column("line", LINE),

@@ -1,36 +1,10 @@
-"""Mends a list of stations whose posts do not rise, as real line tables have them."""
+"""Puts the rows of a line in order, however they are listed."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
-from statistics import median
-from typing import NamedTuple
 
-from attrs import evolve, field, frozen
-
-from trainreg.network import Post
-from trainreg.units import KM
-
-# Stations at one post are apart by less than the table can say, most often a kilometre.
-NOMINAL_LENGTH = 500.0
-
-
-class Entry(NamedTuple):
-    """A post and the row that gave it."""
-
-    post: Post
-    row: int
-
-
-@frozen
-class Piece:
-    """Stations that make one line. `lengths` has the sections that their posts do not measure."""
-
-    entries: list[Entry]
-    ring: float | None = None
-    lengths: dict[tuple[str, str], float] = field(factory=dict)
-
-
-Report = Callable[[int, str], None]
+from trainreg.network.chainage import NOMINAL_LENGTH as NOMINAL_LENGTH
+from trainreg.network.chainage import Entry, Piece, Report, restarts, split
 
 
 def mend(entries: Sequence[Entry], report: Report, *, ordered: bool = False) -> list[Piece]:
@@ -48,21 +22,17 @@ def mend(entries: Sequence[Entry], report: Report, *, ordered: bool = False) -> 
     elif falls and not ordered and _shuffled(entries, falls):
         report(entries[0].row, "the rows are out of order, so they are sorted by kilometre")
         entries.sort(key=lambda entry: entry.post.position)
-    return [_measured(piece, report) for piece in _pieces(entries, report)]
+    return split(entries, report)
 
 
 def _without_repeats(entries: Sequence[Entry], report: Report) -> list[Entry]:
     kept: list[Entry] = []
     for entry in entries:
-        if kept and entry.post.station == kept[-1].post.station and not _restarts(entry, kept):
+        if kept and entry.post.station == kept[-1].post.station and not restarts(entry, kept):
             report(entry.row, f"{entry.post.station!r} is listed twice running; the first holds")
         else:
             kept.append(entry)
     return kept
-
-
-def _restarts(entry: Entry, before: Sequence[Entry]) -> bool:
-    return entry.post.position == 0 < before[-1].post.position and len(before) > 1
 
 
 def _shuffled(entries: Sequence[Entry], falls: int) -> bool:
@@ -71,44 +41,3 @@ def _shuffled(entries: Sequence[Entry], falls: int) -> bool:
     if min(len(set(posts)), len({entry.post.station for entry in entries})) < len(entries):
         return False
     return falls >= max(2, len(entries) / 4) or 0 in (posts[1], posts[-1])
-
-
-def _pieces(entries: Sequence[Entry], report: Report) -> Iterator[Piece]:
-    current: list[Entry] = []
-    seen: set[str] = set()
-    for index, entry in enumerate(entries):
-        station = entry.post.station
-        if current and _restarts(entry, current) and index + 1 < len(entries):
-            report(entry.row, f"the kilometres start again at {station!r}, as another line")
-            yield Piece(current)
-            current, seen = [], set()
-        elif station in seen:
-            closes = station == current[0].post.station and len(current) > 2
-            if closes and entry.post.position > current[-1].post.position:
-                yield Piece(current, ring=entry.post.position)
-                current, seen = [], set()
-            else:
-                report(entry.row, f"{station!r} comes a second time, so another line starts")
-                yield Piece(current)
-                current, seen = [current[-1]], {current[-1].post.station}
-        current.append(entry)
-        seen.add(station)
-    if len(current) > 1:
-        yield Piece(current)
-
-
-def _measured(piece: Piece, report: Report) -> Piece:
-    steps = [(a, b, b.post.position - a.post.position) for a, b in pairwise(piece.entries)]
-    sound = [step for _, _, step in steps if step > 0] or [NOMINAL_LENGTH]
-    lengths = {}
-    for start, end, step in steps:
-        if step <= 0:
-            # A short step back is a slip in the table; a long one, a new count of kilometres.
-            length = -step if -step <= max(sound) else median(sound)
-            lengths[start.post.station, end.post.station] = length = length or NOMINAL_LENGTH
-            report(
-                end.row,
-                f"the kilometres do not rise from {start.post.station!r} to "
-                f"{end.post.station!r}; the section is taken as {length / KM:g} km long",
-            )
-    return evolve(piece, lengths=lengths)
