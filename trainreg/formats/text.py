@@ -6,6 +6,7 @@ import unicodedata
 from os import PathLike
 
 from trainreg.errors import FormatError, InvalidValueError
+from trainreg.formats import alphabets
 from trainreg.formats.limits import read_bytes
 
 # Several Windows code pages share these bytes, so a reader should say that it assumed this one.
@@ -102,6 +103,17 @@ def detect_encoding(data: bytes, file: object = None, *, encoding: str | None = 
     )
 
 
+def doubt(data: bytes, file: object) -> list[str]:
+    """A message, if the encoding that is detected could well be another."""
+    encoding = detect_encoding(data, file)
+    if encoding == "gb18030":
+        sample = _telling_lines(data)
+        if alphabets.is_chinese(_leniently(sample, "cp949"), _leniently(sample, encoding)):
+            return []
+    name = {WESTERN: "Windows-1252", "gb18030": "GBK"}.get(encoding)
+    return [f"{file}: read as {name}; if names look wrong, state the encoding"] if name else []
+
+
 def tidy(text: str) -> str:
     """Return a name as it was meant: no stray spaces, invisible marks or full-width letters.
 
@@ -160,6 +172,7 @@ def _reads_as_chinese(sample: bytes) -> bool:
     everyday = sum(0xB0 <= lead <= 0xD7 or lead in (0xA1, 0xA3) for lead in leads)
     # Korean uses the same bytes, but only the first half of them.
     korean = len(set(wide)) >= 20 and max(leads) <= 0xC8
+    korean = korean or alphabets.is_korean(_leniently(sample, "cp949"), text)
     # Two accented letters in a row, as in 'Größe', make one Chinese character inside a word.
     inside_words = len(re.findall("[a-z][^\x00-\x7f]|[^\x00-\x7f][a-z]", text))
     if not wide or korean or inside_words > len(wide) / 2 or wide.count("\ufffd") > len(wide) / 50:
@@ -182,5 +195,7 @@ def _reads_as_western(sample: bytes) -> bool:
 def _likeness(sample: bytes) -> str:
     from charset_normalizer import from_bytes
 
+    if alphabets.is_korean(_leniently(sample, "cp949"), _leniently(sample, "gb18030")):
+        return " (it may be Korean, cp949)"
     best = from_bytes(sample).best()
     return f" (it may be {best.encoding})" if best else ""

@@ -16,12 +16,15 @@ import attrs
 from trainreg.errors import FormatError, InvalidValueError
 from trainreg.formats import sheets
 from trainreg.formats.running.columns import COLUMNS, PLACES, VALUES, kind_named
-from trainreg.formats.sheets import Book, NoTableError, Row, Table, cells, read_table
+from trainreg.formats.sheets import Book, NoTableError, Row, Table, cells, read_table, unused
+from trainreg.formats.sheets.header import NoRowsError
 from trainreg.formats.text import fold
 from trainreg.network.profile import Curve, Gradient, Profile, SpeedLimit, Stop, Tunnel
 
 # Neighbouring rows may overlap by this much (m), as rounded posts and lengths do.
 _ROUNDING = 0.011
+# No line is this flat throughout, but one is whose gradients are ratios taken for per cent.
+_FLAT = 0.0005
 _STRAIGHT = {"inf", "infinity", "∞", "straight", "tangent", "直线"}
 _IN_METRES = re.compile(r"(?<![a-z])m\b|met(re|er)|米", re.IGNORECASE)
 
@@ -42,15 +45,21 @@ def profile_of(
                 book, COLUMNS, "profile table", headers=headers, sheet=name, any_of=PLACES
             )
             parts.read(table, kind_named(table.sheet or PurePath(book.file).stem))
-        except FormatError as error:
-            if not isinstance(error, NoTableError) and "a header but no rows" not in str(error):
-                raise
+        except (NoTableError, NoRowsError) as error:
             passed.append((name, error))
     if len(passed) == len(names):
         raise passed[0][1]
     for name, _ in passed:
         note(f"{book.file}: sheet {name!r} holds no profile table, and is not used")
-    return parts.profile(book.file)
+    for remark in unused.sheets(book, visible or book.sheets) if sheet is None else ():
+        note(remark)
+    profile = parts.profile(book.file)
+    if 0 < (steepest := max((abs(g.slope) for g in profile.gradients), default=0)) < _FLAT:
+        note(
+            f"{book.file}: the steepest gradient is only {steepest * 1000:.3g}‰; is the unit "
+            "right? Name it in the header, as in 'gradient (%)', and write 1.5 for 1.5%"
+        )
+    return profile
 
 
 class _Parts:
@@ -78,8 +87,13 @@ class _Parts:
             self._unit_stated |= posts or key == "km" or bool(_IN_METRES.search(table.title(key)))
         if "end" in table or "length" in table:
             self._read_stretches(table, rows, kind)
+            idle = [] if "gradient" in table else ["height"]
         else:
             self._read_changes(table, rows, kind)
+            idle = []
+        idle += [] if kind or "kind" in table else ["value"]
+        for remark in table.unused(*idle):
+            self._note(remark)
 
     def _read_stretches(self, table: Table, rows: list[Row], kind: str | None) -> None:
         last = 0.0
@@ -248,7 +262,8 @@ def _kind(row: Row) -> str | None:
 def _own_value(row: Row, units: cells.Units) -> float | None:
     """The cell under 'value', whose unit follows from the row's kind unless it names one."""
     cell = row.cell("value")
-    if isinstance(cell, str) and any(c.isalpha() or c in "%‰" for c in cell):
+    worded = isinstance(cell, str) and any(c.isalpha() or c in "%‰" for c in cell)
+    if worded or isinstance(cell, cells.Shown):
         return row.parse("value", lambda _: cells.number(cell, ".", units, next(iter(units))))
     value = row.number("value")
     return None if value is None else value * next(iter(units.values()))

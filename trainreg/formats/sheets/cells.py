@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from functools import lru_cache
+from typing import Any, NamedTuple, Self
 
 from trainreg._checks import LIMIT
 from trainreg.formats.text import tidy
@@ -46,8 +47,44 @@ _NOTHING = re.compile(r"[-‐‑–—―−─－_.…/:： ]*|n/a|null|none|na
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|#+)")
 _NUMBER = re.compile(r"([-+]?)([\d.,]*\d[.,]?)(e[-+]?\d{1,3})?(.*)", re.ASCII)
 _EITHER_MARK = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_YES = {"true", "yes", "y", "1", "x", "✓", "√", "是", "wahr", "vrai"}
-_NO = {"false", "no", "n", "0", "否", "falsch", "faux"}
+_YES = {"true", "yes", "y", "1", "x", "✓", "✔", "√", "●", "是", "wahr", "vrai", "ja", "oui"}
+_NO = {"false", "no", "n", "0", "×", "✗", "否", "falsch", "faux", "nein", "non"}
+
+
+class Format(NamedTuple):
+    """A cell's number format shows `scale` times its value, in this unit."""
+
+    unit: str
+    scale: int = 1
+
+
+class Shown(float):
+    """A number whose cell shows a unit: 0.015 as 1.50%, or 12500 as K12+500."""
+
+    format: Format
+
+    def __new__(cls, value: Any, format: Format) -> Self:
+        shown = super().__new__(cls, value)
+        shown.format = format
+        return shown
+
+
+@lru_cache(maxsize=256)
+def format_of(code: str) -> Format | None:
+    """Read a spreadsheet's number format.
+
+    >>> format_of("0.00%"), format_of('0.0"%"'), format_of('"K"0"+"000').unit, format_of("0.0")
+    (Format(unit='%', scale=100), Format(unit='%', scale=1), 'm', None)
+    """
+    code = re.sub(r"\[[^]]*]|[_*].", "", code[:255]).split(";")[0]
+    if "%" in re.sub(r'"[^"]*"|\\.', "", code):
+        return Format("%", 100)
+    if re.fullmatch(r"[A-Z]*[#0]*\+(000(\.[#0]*)?|(?<=K\+))", re.sub(r'["\\ ]', "", code)):
+        return Format("m")
+    unit = unit_key(re.sub(r'General|[#0?][#0?,.]*(?<!,)|["\\]', "", code))
+    quoted = re.search(r'["\\‰]', code)
+    known = any(unit in units for units in (METRES, SPEED, GRADIENT, SECONDS))
+    return Format(unit) if quoted and known else None
 
 
 def is_blank(cell: Cell) -> bool:
@@ -142,13 +179,15 @@ def number(cell: Cell, mark: str | None = ".", units: Units | None = None, unit:
     """
     if isinstance(cell, str):
         if units and "km" in units and "+" in _compact(cell)[1:] and "e+" not in _compact(cell):
-            return parse_post(tidy(cell))
+            return _post(cell)
         value, own_unit = _decimal(cell, mark)
         if own_unit and own_unit not in (units or ()):
             raise ValueError(f"{text(cell)!r} is not a number")
         unit = own_unit or unit
     elif isinstance(cell, int | float) and not isinstance(cell, bool) and math.isfinite(cell):
         value = Decimal(repr(cell))
+        if isinstance(cell, Shown) and cell.format.unit in (units or ()):
+            value, unit = value * cell.format.scale, cell.format.unit
     else:
         raise ValueError(f"{text(cell)!r} is not a number")
     # In decimal, so that 1.1 km is 1100 m to the last bit.
@@ -165,6 +204,16 @@ def exact(value: float, unit: float = 1.0) -> Decimal:
     Decimal('1.1')
     """
     return Decimal(repr(float(value))) / Decimal(repr(unit))
+
+
+def _post(cell: str) -> float:
+    """A German post counts its metres from a hectometre: 26,4+100 is 26,500 m."""
+    if match := re.fullmatch(
+        r"(?:km)?(-?\d{1,6}[.,]\d{1,3})\+(\d{1,4}(?:[.,]\d+)?)", _compact(cell)
+    ):
+        kilometres, metres = (Decimal(part.replace(",", ".")) for part in match.groups())
+        return float(kilometres * 1000 + metres)
+    return parse_post(tidy(cell))
 
 
 def _compact(cell: str) -> str:

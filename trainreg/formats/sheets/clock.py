@@ -27,15 +27,22 @@ _MONTH_NAMED = re.compile(
 )
 _CLOCK = re.compile(
     r"""
-    (?P<next>次日|翌日)?\s*
+    (?P<next>次日|翌日?|익일)?\s*
     (?:(?P<days>\d{1,3})\ days?,?\ )?
-    (?P<half>上午|下午|晚上|凌晨)?\s*
-    (?P<minus>-)?(?P<h>\d{1,4})\s*[:h时点]\s*(?P<m>\d\d?)分?
-    (?:\s*:?(?<=[:分])\s*(?P<s>\d\d?(?:[.,]\d{1,20})?)秒?)?
-    \s*(?:(?P<half2>[ap])\.?m\.?)?
-    \s*(?:\(?\+(?P<plus>\d)\s*(?:d|days?|天)?\)?|\(?(?P<next2>次日)\)?)?
+    (?P<half>上午|下午|晚上|凌晨|午前|午後|오전|오후)?\s*
+    (?P<minus>-)?(?P<h>\d{1,4})\s*[:h时時点點시]\s*(?P<m>\d\d?)[分분]?
+    (?:\s*:?(?<=[:分분])\s*(?P<s>\d\d?(?:[.,]\d{1,20})?)[秒초]?)?
+    \s*(?:(?P<half2>[ap])\.?m\.?|uhr|hrs?)?
+    \s*(?:[(\[]?(?:[djt]|day)?\ ?\+\ ?(?P<plus>\d)\s*(?:d|days?|天|日)?[)\]]?
+        |\(?(?P<next2>次日|翌日|next\ day)\)?)?
     """,
     re.VERBOSE | re.ASCII,
+)
+# A printed timetable's letter or sign: before the time, after it, or in the place of its colon.
+_MARKED = re.compile(
+    r"(?:(?P<before>[a-z*†‡§#]) ?|(?P<bracket>[(\[]))?(?P<h>\d\d?)(?:[:h]|(?P<inside>[a-z]))"
+    r"(?P<rest>\d\d(?::\d\d)?)(?(bracket)[)\]]) ?(?P<after>[a-z]|\([a-z]\)|[*†‡§#]{1,2})?",
+    re.ASCII,
 )
 _OFFSET = re.compile(r"\s*(?:z|utc|gmt|(?:utc|gmt)?([-+])(\d\d?):?(\d\d)?)$")
 _DOTTED = re.compile(r"(\d\d?)[.,](\d\d)(?:\.(\d\d))?", re.ASCII)
@@ -52,6 +59,8 @@ class Moment(NamedTuple):
 
 class Clock:
     """Reads the times or dates of the columns whose cells it was shown.
+
+    `marks` collects the letters and signs that stood beside times, as in '8:10s'.
 
     >>> Clock(["8:05"]).moment("24:10").seconds, Clock([0.25, 0.3125]).moment(0.25).seconds
     (87000.0, 21600.0)
@@ -73,7 +82,11 @@ class Clock:
         self._packed = self._packed and max(numbers, default=0) >= 100
         self._with_seconds = self._packed and max(numbers) > 9959
         self._fractions = all(number < 5 or number > _SERIALS[0] for number in numbers)
+        marked = [match for text in texts if (match := _MARKED.fullmatch(text))]
+        # 8:05a and 8:05p are hours of a 12-hour clock only if no time is written otherwise.
+        self._halves = all(m["after"] in ("a", "p") and 1 <= int(m["h"]) <= 12 for m in marked)
         self._known: dict[Cell, Moment] = {}
+        self.marks: dict[str, None] = {}
 
     def moment(self, cell: Cell) -> Moment:
         if (known := self._known.get(cell)) is None:
@@ -110,17 +123,29 @@ class Clock:
             offset, rest = -offset if zone[1] == "-" else offset, rest[: zone.start()]
         if day and rest.isdigit() and len(rest) in (4, 6):
             rest = f"{rest[:2]}:{rest[2:4]}:{rest[4:] or 0}"
-        clock = _CLOCK.fullmatch(rest)
+        clock = _CLOCK.fullmatch(rest) or _CLOCK.fullmatch(self._unmarked(rest))
         if clock is None or abs(offset or 0) > 14 * 3600:
             raise ValueError(f"{text!r} is not a time such as 8:05, 24:10 or 2024-01-31 08:05")
         seconds = _seconds(text, clock["h"], clock["m"], clock["s"] or "0")
         if half := clock["half"] or clock["half2"]:
-            afternoon = half in ("p", "下午", "晚上")
+            afternoon = half in ("p", "下午", "晚上", "午後", "오후")
             if seconds >= (24 if afternoon else 13) * 3600:
                 raise ValueError(f"{text!r} is not a time on a 12-hour clock")
             seconds = seconds % (DAY / 2) + afternoon * DAY / 2
         days = int(clock["days"] or clock["plus"] or bool(clock["next"] or clock["next2"]))
         return _dated((-seconds if clock["minus"] else seconds) + days * DAY, day, offset)
+
+    def _unmarked(self, text: str) -> str:
+        if not (match := _MARKED.fullmatch(text)):
+            return text
+        clock = f"{match['h']}:{match['rest']}"
+        if self._halves:
+            return f"{clock}{match['after']}m"
+        if match["after"] == "p" and 1 <= int(match["h"]) < 12:
+            raise ValueError(f"{text!r} could be a pass, or after noon; write it as 8:05 or 20:05")
+        marks = match.group("before", "inside", "after")
+        self.marks.update(dict.fromkeys(filter(None, [*marks, match["bracket"] and "( )"])))
+        return clock
 
     def _from_number(self, number: float, text: str) -> Moment:
         if self._packed:
@@ -175,6 +200,7 @@ def format_time(seconds: float) -> str:
 def _plain(cell: Cell) -> Cell:
     if not isinstance(cell, str):
         return cell
+    cell = re.sub(r"(?<=:\d\d) ?½", ":30", cell)
     text = " ".join(unicodedata.normalize("NFKC", tidy(cell)).casefold().split())
     return text.strip("'").replace("−", "-").replace("∶", ":")
 

@@ -23,6 +23,10 @@ class NoTableError(FormatError):
     """No row of the file names the columns that are needed."""
 
 
+class NoRowsError(FormatError):
+    """The table has a header and nothing under it."""
+
+
 @frozen
 class Column:
     """A column to look for, under its `key` or one of its `aliases`, the likeliest first.
@@ -59,6 +63,7 @@ class Header:
     row: int
     cells: Sequence[Cell]
     headings: dict[str, list[Heading]]
+    names: "Names"
 
 
 def find_header(
@@ -72,7 +77,7 @@ def find_header(
     any_of: Sequence[str],
 ) -> Header:
     """Return the row that names the most columns, among those that name all that are needed."""
-    names = _Names(columns, headers)
+    names = Names(columns, headers)
     needed = [[column.key] for column in columns if column.required or column.key in headers]
     needed += [list(any_of)] if any_of else []
 
@@ -82,7 +87,8 @@ def find_header(
     def merit(header: Header) -> tuple[int, ...]:
         named = fold(header.grid.name) in map(fold, sheet_names)
         filled = header.grid.head[-1][0] > header.row
-        return -len(missing(header)), filled, not header.grid.hidden, named, len(header.headings)
+        likely = not (header.grid.hidden or header.grid.spaced)
+        return -len(missing(header)), filled, likely, named, len(header.headings)
 
     found = [
         max(candidates, key=lambda header: (-len(missing(header)), len(header.headings)))
@@ -97,10 +103,13 @@ def find_header(
     rivals = [header.grid.name for header in found if merit(header)[:4] == merit(best)[:4]]
     alike = [h for h in found if h.grid.name in rivals and len(h.headings) == len(best.headings)]
     if best.grid.name and len(alike) > 1:
-        listing = " and ".join(repr(header.grid.name) for header in alike)
-        message = f"sheets {listing} each hold a {what}; choose one (--sheet)"
-        raise FormatError(message, file=book.file, row=best.row)
+        raise rival_sheets(book, [header.grid.name for header in alike], what, best.row)
     return best
+
+
+def rival_sheets(book: Book, names: Sequence[str], what: str, row: int) -> FormatError:
+    message = f"sheets {' and '.join(map(repr, names))} each hold a {what}; choose one (--sheet)"
+    return FormatError(message, file=book.file, row=row)
 
 
 def choose(
@@ -142,7 +151,7 @@ def letters(index: int) -> str:
     return (letters(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
 
 
-class _Names:
+class Names:
     """Tells which column a title stands for."""
 
     def __init__(self, columns: Sequence[Column], headers: Mapping[str, str]) -> None:
@@ -193,7 +202,7 @@ def _titles(row: Sequence[Cell]) -> list[str]:
     return [tidy(cell[:200]) if isinstance(cell, str) else "" for cell in row[:_WIDEST]]
 
 
-def _candidates(grid: Grid, names: _Names) -> Iterator[Header]:
+def _candidates(grid: Grid, names: Names) -> Iterator[Header]:
     above: list[str] = []
     last = 0
     for number, row in grid.head:
@@ -214,7 +223,7 @@ def _candidates(grid: Grid, names: _Names) -> Iterator[Header]:
             for index, found in enumerate(titles):
                 if key not in headings and title == letters(index):
                     headings[key] = [Heading(index, found or title, 0)]
-        yield Header(grid, number, row, headings if own or not stacked else {})
+        yield Header(grid, number, row, headings if own or not stacked else {}, names)
         above, last = titles, number
 
 

@@ -8,10 +8,12 @@ from typing import TypeVar
 from attrs import evolve
 
 from trainreg.errors import FormatError
-from trainreg.formats.sheets import cells
+from trainreg.formats.sheets import cells, unused
+from trainreg.formats.sheets.body import read_body
 from trainreg.formats.sheets.cells import Cell
 from trainreg.formats.sheets.grid import Book, NumberedRow, open_book
-from trainreg.formats.sheets.header import Column, Header, choose, find_header, place
+from trainreg.formats.sheets.header import Column, Header, NoRowsError, choose, find_header, place
+from trainreg.formats.text import fold
 
 _Value = TypeVar("_Value")
 
@@ -46,7 +48,7 @@ def read_table(
     )
     table = Table(book, header, columns)
     if not len(table):
-        raise FormatError(f"the {what} has a header but no rows", file=table.file, row=header.row)
+        raise NoRowsError(f"the {what} has a header but no rows", file=table.file, row=header.row)
     return table
 
 
@@ -60,11 +62,14 @@ class Table:
         self.notes = list(book.notes)
         self._separator = header.grid.separator
         self._columns = {column.key: column for column in columns}
-        self._rows = _body(header, self.file)
+        self._header = header
+        self._body = read_body(header, [c.key for c in columns if c.required], self.file)
+        self._rows = self._body.rows
         self._headings = {
             key: choose(self._columns[key], headings, self._rows, self.file, header.row)
             for key, headings in header.headings.items()
         }
+        self._hand_on_namesakes()
         self._take_units_row()
         self._indexes = {key: heading.index for key, heading in self._headings.items()}
         self._marks: dict[str, str | None] = {}
@@ -82,6 +87,42 @@ class Table:
     def title(self, key: str) -> str:
         """The file's own name for a column."""
         return self._headings[key].title if key in self._headings else key
+
+    @property
+    def width(self) -> int:
+        """How many of the columns that were sought it has."""
+        return len(self._headings)
+
+    @property
+    def captions(self) -> list[NumberedRow]:
+        """The rows with only one cell, in the table or above it."""
+        return [
+            (number, filled)
+            for number, row in (*self._body.above, *self._rows)
+            if len(row) - row.count("") == 1 and (filled := [cell for cell in row if cell != ""])
+        ]
+
+    def unused(self, *keys: str, hint: str = unused.MAP_IT) -> list[str]:
+        """Say what looks like data and is in none of the columns sought, or in those of `keys`."""
+        used = {index for key, index in self._indexes.items() if key not in keys}
+        namesakes = {
+            heading.index: self._indexes[key]
+            for key, headings in self._header.headings.items()
+            for heading in headings
+            if key not in keys
+        }
+        return [
+            *unused.rows_above(self._body.above, self._indexes.values(), self.file),
+            *unused.columns(self._body, used, namesakes, self.file, self.header_row, hint),
+        ]
+
+    def _hand_on_namesakes(self) -> None:
+        """A 'station code' stands for the station only where there is no name beside it."""
+        for key, headings in self._header.headings.items():
+            for heading in (h for h in headings if h != self._headings[key]):
+                for column in self._columns.values():
+                    if fold(heading.title) in map(fold, [column.key, *column.aliases]):
+                        self._headings.setdefault(column.key, heading)
 
     def _take_units_row(self) -> None:
         if not self._rows:
@@ -167,44 +208,3 @@ class Row:
         if (number := self.number(key)) is None:
             raise self.error("the cell needs a number", key)
         return number
-
-
-def _body(header: Header, file: str) -> list[NumberedRow]:
-    """The rows of data: no repeated headers, comments or closing total."""
-    rows = [
-        (number, row)
-        for number, row in header.grid
-        if number > header.row and row != header.cells and not _is_comment(row)
-    ]
-    if rows and _is_total(rows[-1][1]):
-        return rows[:-1]
-    if header.grid.separator and rows:
-        _check_widths(header, rows, file)
-    return rows
-
-
-def _is_comment(row: Sequence[Cell]) -> bool:
-    first = row[0]
-    return isinstance(first, str) and first.startswith(cells.COMMENT) and not any(row[1:])
-
-
-def _is_total(row: Sequence[Cell]) -> bool:
-    words = [cell for cell in row if isinstance(cell, str) and any(map(str.isalpha, cell))]
-    return len(words) == 1 and cells.TOTAL.fullmatch(words[0]) is not None
-
-
-def _check_widths(header: Header, rows: list[NumberedRow], file: str) -> None:
-    width = len(header.cells)
-    for number, row in rows:
-        if len(row) > width and any(str(cell).strip() for cell in row[width:]):
-            raise FormatError(
-                f"{len(row)} cells stand under a header of {width}; put quotation marks round "
-                f"a cell that holds {header.grid.separator!r}",
-                file=file,
-                row=number,
-            )
-    number, last = rows[-1]
-    others_whole = len(rows) > 1 and all(len(row) >= width for _, row in rows[:-1])
-    if header.grid.ends_mid_line and len(last) < width and others_whole:
-        message = f"the file is cut short: its last row has {len(last)} of {width} cells"
-        raise FormatError(message, file=file, row=number)

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from trainreg._checks import suggest
 from trainreg.errors import FormatError, TrainregError
-from trainreg.formats.sheets import Book, Row, Table, open_book
+from trainreg.formats.sheets import Book, Row, Table, open_book, unused
 from trainreg.formats.sheets.header import find_header
 from trainreg.formats.signals.columns import RESULTS, TABLES, table_named
 from trainreg.formats.text import fold
 
-_TABLE_FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
+_TABLE_FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 
 
 class Tables:
@@ -20,6 +20,7 @@ class Tables:
     def __init__(self, path: Path, encoding: str | None, note: Callable[[str], None]) -> None:
         self.path, self._encoding, self._note = path, encoding, note
         self._found: dict[str, tuple[str, Book | Path]] = {}
+        self._said: set[str] = set()
         self.strangers: list[str] = []
         self.book: Book | None = None
         if path.is_dir():
@@ -57,9 +58,13 @@ class Tables:
             # This command has no flag that maps a column.
             error.args = (str(error).partition(", or map it")[0],)
             raise
-        for note in book.notes:
-            self._note(note)
-        return list(Table(book, header, columns))
+        table = Table(book, header, columns)
+        others = unused.sheets(book, [table.sheet]) if book is not self.book else ()
+        for note in (*book.notes, *table.unused(hint=""), *others):
+            if note not in self._said:
+                self._said.add(note)
+                self._note(note)
+        return list(table)
 
     def note_strangers(self) -> None:
         for title in self.strangers:
