@@ -7,8 +7,8 @@ all, and calls `reading.timetable(path)` or `reading.replay(path)`.
 import inspect
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
-from datetime import UTC
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from datetime import date as Date
 from functools import wraps
 from pathlib import Path
@@ -19,10 +19,12 @@ import typer
 from attrs import evolve
 
 from trainreg import _checks
+from trainreg.cli.output import warn
 from trainreg.errors import InvalidValueError
 from trainreg.formats.source import read_timetable
 from trainreg.journal import is_store
 from trainreg.timetable import Replay, Timetable, demo_timetable
+from trainreg.timetable.moments import stated
 
 SOURCE_HELP = "A train graph, GTFS feed or table, known by its content; or the word 'demo'."
 Source = Annotated[Path, typer.Argument(help=SOURCE_HELP, show_default=False)]
@@ -80,6 +82,22 @@ class Reading:
 
         stock, timetable = read_stock(self.stock), self.timetable(source)
         return Replay(timetable, pace=Pacer(timetable.network, stock))
+
+    def replay_at(self, source: Path | None, at: str | None) -> Replay:
+        """The replay in which to look at a moment. A date in it chooses the day."""
+        if at is None or (moment := stated(at)) is None:
+            return self.replay(source)
+        day, clock = moment
+        reading = self
+        if day and self.date is None:
+            # Which day it is depends on the zone, which only the source may know.
+            zone = self.zone() or (self.timetable(source).timezone if clock.tzinfo else UTC)
+            local = datetime.combine(day, clock, clock.tzinfo or zone).astimezone(zone)
+            reading = replace(self, date=str(local.date()))
+        replay = reading.replay(source)
+        if clock.utcoffset() and replay.timetable.timezone is UTC and not self.timezone:
+            warn("note: the timetable's times are taken as UTC; --timezone names another zone")
+        return replay
 
     def day(self) -> Date | None:
         try:

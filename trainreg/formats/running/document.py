@@ -157,7 +157,7 @@ class _Loader(yaml.BaseLoader):
 
     def construct_document(self, node):  # type: ignore[no-untyped-def]
         _check_aliases(node)
-        return super().construct_document(node)  # type: ignore[no-untyped-call]
+        return super().construct_document(node)
 
     def construct_mapping(self, node, deep=False):  # type: ignore[no-untyped-def]
         seen = set()

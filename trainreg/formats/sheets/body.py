@@ -22,14 +22,15 @@ class Body(NamedTuple):
 def read_body(header: Header, required: Sequence[str], file: str) -> Body:
     """Leave out repeated headers, comments and a closing total."""
     found = [h[0].index for key, h in header.headings.items() if key in required]
-    signs = {header.cells[index] for index in found} - {""}
+    # Only a row with this cell is looked at more closely.
+    sign = next((header.cells[index] for index in found if header.cells[index] != ""), None)
     body = Body(list(header.cells), [], [])
     parts: list[tuple[Sequence[Cell], list[NumberedRow]]] = []
     for number, row in header.grid:
         if (
             number == header.row
             or (number > header.row and row == header.cells)
-            or (not signs.isdisjoint(row) and _names_all(header, row, required))
+            or (sign in row and _names_all(header, row, required))
         ):
             parts.append((row, []))
         elif not _is_comment(row):

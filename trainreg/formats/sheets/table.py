@@ -88,6 +88,12 @@ class Table:
         """The file's own name for a column."""
         return self._headings[key].title if key in self._headings else key
 
+    def distinct(self, key: str) -> list[Cell]:
+        """The cells of a column, each once."""
+        if (index := self._indexes.get(key)) is None:
+            return [""]
+        return list({row[index] if index < len(row) else "": None for _, row in self._rows})
+
     @property
     def width(self) -> int:
         """How many of the columns that were sought it has."""
@@ -144,8 +150,7 @@ class Table:
         if isinstance(cell, str) and (key, cell) in self._numbers:
             return self._numbers[key, cell]
         if key not in self._marks:
-            column = dict.fromkeys(row.cell(key) for row in self)
-            self._marks[key] = cells.decimal_mark(column, self._separator)
+            self._marks[key] = cells.decimal_mark(self.distinct(key), self._separator)
         units = self._columns[key].units
         unit = self._headings[key].unit or next(iter(units or [""]))
         if units and unit not in units:
@@ -167,10 +172,8 @@ class Row:
         self.line = line
 
     def cell(self, key: str) -> Cell:
-        try:
-            return self._cells[self._table._indexes[key]]
-        except LookupError:
-            return ""
+        index = self._table._indexes.get(key)
+        return "" if index is None or index >= len(self._cells) else self._cells[index]
 
     def error(self, message: str, key: str | None = None) -> FormatError:
         """Build a refusal that names the file, this row and the column."""
@@ -188,7 +191,7 @@ class Row:
     def text(self, key: str) -> str:
         """The cell as a tidy name, or ''."""
         try:
-            return cells.text(self.cell(key))
+            return "" if (cell := self.cell(key)) == "" else cells.text(cell)
         except ValueError as error:
             raise self.error(str(error), key) from None
 

@@ -33,7 +33,7 @@ def columns(
     for index in range(max((len(line) for _, line in body.rows), default=0)):
         title = tidy(str(body.titles[index]))[:40] if index < len(body.titles) else ""
         values = [] if index in used else held(index)
-        if index in namesakes and values and set(values) <= set(held(namesakes[index])):
+        if index in namesakes and values and _plain(values) <= _plain(held(namesakes[index])):
             continue
         if is_data(title, values) and not (index == 0 and _counts(title, values, len(body.rows))):
             names.append(repr(title) if title else f"{letters(index)} (no header)")
@@ -70,6 +70,10 @@ def sheets(book: Book, used: Collection[str]) -> Iterator[str]:
             if len(wide) > 1 and (figures >= len(wide) / 2 or len(wide) > 10):
                 hidden = "is hidden, and " if grid.hidden else ""
                 yield f"{book.file}: sheet {grid.name!r} {hidden}is not used"
+
+
+def _plain(values: Sequence[Cell]) -> set[str]:
+    return {re.sub(r"^0|(?<=:\d\d):00$", "", str(value).strip()) for value in values}
 
 
 def _counts(title: str, values: Sequence[Cell], rows: int) -> bool:

@@ -89,9 +89,9 @@ def _xlsx(parts: dict[str, bytes], room: _Room) -> dict[str, Formats]:
     own = elements(styles, "{*}numFmts/*")
     codes = _BUILT_IN | {e.get("numFmtId", ""): e.get("formatCode", "") for e in own}
     units = {
-        index: found
+        index: unit
         for index, style in enumerate(elements(styles, "{*}cellXfs/*"))
-        if (found := format_of(codes.get(style.get("numFmtId", ""), "")))
+        if (unit := format_of(codes.get(style.get("numFmtId", ""), "")))
     }
     targets = {
         e.get("Id"): e.get("Target", "") for e in elements("xl/_rels/workbook.xml.rels", "*")
@@ -119,8 +119,8 @@ def _xlsx(parts: dict[str, bytes], room: _Room) -> dict[str, Formats]:
 def _is_dense(xml: bytes) -> bool:
     """A quick proof that a sheet spans fewer cells than it has bytes, which spares counting."""
     digits = len(str(len(xml) // 52)) - 1
-    other = rb'[<:]c(?=[\s/>])(?! r="[A-Z]\d{1,%d}")' % max(digits, 1)
-    return 0 < digits < 7 and not re.search(other, xml)
+    other = rb'c(?=[\s/>])(?! r="[A-Z]\d{1,%d}")' % max(digits, 1)
+    return 0 < digits < 7 and not any(re.search(start + other, xml) for start in (b"<", b":"))
 
 
 def _cells(xml: bytes) -> Iterator[tuple[int, int, bytes]]:

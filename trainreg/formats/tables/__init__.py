@@ -1,8 +1,8 @@
 """Lines, bureaus and timetables as tables.
 
-A timetable's rows become `entries` (or a `matrix` does), the entries `trains`, and their `times`
-calls; `days` chooses among dates. `network` reads `lines` and `bureaus` and fits them to the
-trains. `export` writes it all again.
+A file's `parts` are its sheets of trains. Their rows become `entries` (or a `matrix` does), the
+entries `trains`, and their `times` calls. `network` reads `lines` and `bureaus` and fits them to
+the trains. `export` writes it all again.
 """
 
 from trainreg.formats.tables.export import write_tables

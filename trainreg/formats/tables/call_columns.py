@@ -2,8 +2,8 @@
 
 from itertools import product
 
-from trainreg.formats.sheets import KILOMETRES, METRES, SECONDS, Column
-from trainreg.formats.tables.columns import KM, LINE, SEQ, STATION
+from trainreg.formats.sheets import KILOMETRES, METRES, SECONDS, Column, weekdays
+from trainreg.formats.tables.columns import CODE, KM, LINE, SEQ, STATION
 
 # fmt: off
 TRAIN = (
@@ -30,9 +30,17 @@ _TIME = (
 _PLANNED = ("planned", "scheduled", "sched", "booked", "plan", "计划", "图定", "预计")
 _ACTUAL = ("actual", "act", "real", "observed", "recorded", "实际", "實際")
 _DATE = (
-    "service date", "run date", "operating date", "operating day", "start date", "departure date",
-    "日期", "始发日期", "运行日期", "开行日期", "发车日期", "出发日期", "dates", "runs on",
+    "service date", "run date", "operating date", "operating day", "start date",
+    "日期", "始发日期", "运行日期", "开行日期", "dates",
 )
+DAYS = (
+    "days of week", "days of the week", "day of week", "day of the week", "weekdays", "weekday",
+    "running days", "operating days", "days of operation", "service days", "days run", "run days",
+    "runs on", "runs", "operates", "dow", "verkehrstage", "星期", "班期", "开行日", "运行日",
+    "开行规律", "开行周期", "运行周期",
+)
+PLATFORM = ("track", "plat", "platform no", "pl", "plt", "gleis", "股道", "站台", "到发线")
+_DAY = ("day", "date", "day offset", "day no", "日期", "日", "天数")
 CATEGORY = (
     "train type", "train class", "class", "type", "类别", "类型", "列车类型", "车次类型", "种类",
     "列车种类", "等级", "车种",
@@ -57,6 +65,17 @@ def _times(key: str, names: tuple[str, ...], planned: str, actual: str) -> tuple
     )
 
 
+def _day_of(key: str, names: tuple[str, ...]) -> Column:
+    names = (key, *(name for name in names if len(name) < 7 and name[-1] not in "间間刻"))
+    return Column(f"{key}_day", [*_with(_DAY, *names), f"day of {key}"])
+
+
+# The columns that say yes or no for some days of the week.
+WEEKDAYS = {
+    **{names[0]: frozenset([day]) for day, names in enumerate(weekdays.NAMES)},
+    "monday_to_friday": frozenset(range(5)),
+    "weekend": frozenset([5, 6]),
+}
 _COMMON = (
     Column("train", TRAIN, required=True),
     *_times("arrival", ARRIVAL, "sta", "ata"),
@@ -65,6 +84,18 @@ _COMMON = (
     Column("seq", SEQ),
     Column("km", KM, units=KILOMETRES, varies=True),
     Column("date", _DATE),
+    _day_of("arrival", ARRIVAL),
+    _day_of("departure", DEPARTURE),
+    Column("days", DAYS),
+    *(
+        Column(key, [*names, *(week + names[-1] for week in ("周", "週", "星期"))])
+        for key, *others in weekdays.NAMES
+        for names in [[name for name in others if len(name) > 1 or name in "一二三四五六日"]]
+    ),
+    Column("monday_to_friday", ["mon-fri", "mo-fr", "mon to fri", "周一至周五", "工作日"]),
+    Column("weekend", ["weekends", "sat-sun", "周末"]),
+    Column("valid_from", ["from date", "first date", "effective from", "生效日期", "开始日期"]),
+    Column("valid_to", ["valid until", "to date", "end date", "last date", "截止日期", "结束日期"]),
     Column("line", LINE),
     Column("category", CATEGORY),
     Column("train_length", ["列车长度", "车长"], units=METRES),
@@ -72,11 +103,12 @@ _COMMON = (
 CALLS = (
     *_COMMON,
     Column("station", STATION, required=True),
+    Column("station_code", CODE),
     *_times("time", _TIME, "scheduled", "actual"),
     Column("event", ["event type", "arr/dep", "movement", "到发", "到/发", "事件", "到发类型"]),
     Column("dwell", ["dwell time", "停留时间", "停车时间", "停时"], units={"min": 60.0, **SECONDS}),
     Column("day", ["day offset", "day no", "天数", "第几天", "运行天数", "日次"]),
-    Column("platform", ["track", "plat", "股道", "站台", "到发线"]),
+    Column("platform", PLATFORM),
     Column("new_number", ["current number", "当前车次", "本站车次"]),
     Column("bureau", ["铁路局", "路局", "所属路局", "所属铁路局", "所属局"]),
     Column("first_number"),

@@ -9,6 +9,13 @@ STATION = (
     "站名", "车站", "车站名", "车站名称", "站点", "站点名称", "停靠站", "经停站", "途经站", "車站",
     "station id", "station code", "stop id",
 )
+# What tells two stations of one name apart. A stop's id may be that of one platform.
+STOP_ID = ("stop id", "stop code")
+CODE = (
+    "station id", "location code", "crs", "crs code", "tiploc", "uic", "uic code", "ds100",
+    "telecode", "电报码", "电报略号", "站码", "站代码", "车站代码", "车站编码", "车站编号",
+    *STOP_ID,
+)
 LINE = (
     "line name", "railway", "route", "route name", "线路", "线名", "线路名", "线路名称", "线别",
     "線路", "line id", "route id",

@@ -1,6 +1,7 @@
 """The line table: a row a station, and a row for each section that needs more said of it."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import count, pairwise
 from typing import NamedTuple
 
@@ -8,8 +9,8 @@ from attrs import evolve
 
 from trainreg.errors import FormatError, NetworkError
 from trainreg.formats.sheets import KILOMETRES, Column, Row, Table, cells
-from trainreg.formats.tables import words
-from trainreg.formats.tables.columns import BUREAU, KM, LINE, SEQ, STATION
+from trainreg.formats.tables import namesakes, words
+from trainreg.formats.tables.columns import BUREAU, CODE, KM, LINE, SEQ, STATION
 from trainreg.formats.tables.names import commonest, one_name_each
 from trainreg.formats.tables.posts import mend
 from trainreg.network import Line, Link, Network, Post
@@ -18,6 +19,7 @@ from trainreg.network.chainage import Entry, Piece
 COLUMNS = (
     Column("line", LINE),
     Column("station", [*STATION, "from", "from station", "起点站", "起点", "name"], required=True),
+    Column("station_code", [*CODE, "code"]),
     Column("km", KM, units=KILOMETRES),
     Column("seq", SEQ),
     Column("tracks", ["track count", "number of tracks", "单双线", "正线数目", "正线数", "线数"]),
@@ -53,6 +55,12 @@ def read_lines(table: Table, *, unnamed: str) -> Lines:
     return _Reader(table, unnamed).read()
 
 
+def station_names(table: Table) -> tuple[list[str], dict[str, list[str]]]:
+    """The names as the table has them, and the stations of each name that stands for several."""
+    reader = _Reader(table, "any")
+    return list(dict.fromkeys(reader.spelt.values())), reader.namesakes.of_name
+
+
 class _Reader:
     def __init__(self, table: Table, unnamed: str) -> None:
         self._table = table
@@ -61,11 +69,16 @@ class _Reader:
         self._notes = list(table.notes)
         # What trainreg wrote is taken as it stands: there 'A' and 'a' are two stations.
         self._network = next(iter(table)).text("trainreg_network") or None
-        named = [row.text(key) for row in table for key in ("station", "to") if row.text(key)]
-        self._spelt = {} if self._network else one_name_each(named)
+        named = filter(None, (row.text(key) for row in table for key in ("station", "to")))
+        self.spelt = {} if self._network else one_name_each(named)
+        self.namesakes = namesakes.Namesakes({}, {}, [])
+        if not self._network:
+            lines = map(_in_order, self._groups.values())
+            self.namesakes = namesakes.on_lines(lines, self._station)
+        self._notes += self.namesakes.notes
 
     def read(self) -> Lines:
-        groups = self._groups()
+        groups = self._groups
         names = self._names(groups)
         taken = set(names.values())
         lines = []
@@ -87,6 +100,7 @@ class _Reader:
         self._check(lines)
         return Lines(lines, self._network, self._notes)
 
+    @cached_property
     def _groups(self) -> dict[str, list[Row]]:
         """Each line's rows. A line need be named on its first row only."""
         titles = [row.text("line") for row in self._table]
@@ -113,7 +127,7 @@ class _Reader:
 
     def _station(self, row: Row, key: str = "station") -> str:
         name = row.required_text(key)
-        return self._spelt.get(name, name)
+        return self.namesakes.of_row.get(row.line) or self.spelt.get(name, name)
 
     def _entries(self, rows: Sequence[Row]) -> list[Entry]:
         entries, reached = [], 0.0
@@ -132,11 +146,7 @@ class _Reader:
         def report(row: int, message: str) -> None:
             self._notes.append(str(self._rows[row].error(f"line {name!r}: {message}", "km")))
 
-        order = [row.number("seq") for row in rows]
-        ordered = None not in order and len(set(order)) == len(order)
-        if ordered:
-            rows = sorted(rows, key=lambda row: row.required_number("seq"))
-        pieces = mend(self._entries(rows), report, ordered=ordered)
+        pieces = mend(self._entries(_in_order(rows)), report, ordered=_is_counted(rows))
         if not pieces:
             report(rows[0].line, "it has only one station, so it is left out")
         return pieces
@@ -219,9 +229,18 @@ class _Reader:
 
     def _rows_about(self, places: Sequence[str]) -> Iterator[int]:
         for place in places[1:3][::-1]:
-            for title, rows in self._groups().items():
+            for title, rows in self._groups.items():
                 if places[0] in (title, words.split_line_name(title)[0]):
                     yield from (row.line for row in rows if self._station(row) == place)
+
+
+def _is_counted(rows: Sequence[Row]) -> bool:
+    order = [row.number("seq") for row in rows]
+    return None not in order and len(set(order)) == len(order)
+
+
+def _in_order(rows: list[Row]) -> list[Row]:
+    return sorted(rows, key=lambda row: row.required_number("seq")) if _is_counted(rows) else rows
 
 
 def _looks_ahead(rows: Sequence[Row], key: str) -> bool:

@@ -1,32 +1,35 @@
 """A timetable as it is printed: a row a station and a column a train, or the other way round."""
 
 import re
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from itertools import groupby, pairwise
+from typing import Any, NamedTuple
 
 from trainreg.errors import FormatError
 from trainreg.formats import limits
-from trainreg.formats.sheets import KILOMETRES, Book, cells
+from trainreg.formats.sheets import KILOMETRES, cells, spaced, unused, weekdays
 from trainreg.formats.sheets.cells import Cell
-from trainreg.formats.sheets.clock import DAY, Clock
+from trainreg.formats.sheets.clock import DAY, Clock, Moment
 from trainreg.formats.sheets.grid import Grid, NumberedRow
-from trainreg.formats.sheets.header import letters, place, sheets_named
-from trainreg.formats.tables.call_columns import CATEGORY, TRAIN
-from trainreg.formats.tables.columns import KM, LINE, SEQ, STATION
-from trainreg.formats.tables.entries import ARRIVES, DEPARTS, Entry, Remarks, is_untimed
+from trainreg.formats.sheets.header import letters
+from trainreg.formats.tables.call_columns import TRAIN
+from trainreg.formats.tables.columns import CODE, KM, SEQ, STATION
+from trainreg.formats.tables.entries import is_untimed
+from trainreg.formats.tables.entry import Entry, Remarks
+from trainreg.formats.tables.labels import EVENTS, KINDS, read_labels
 from trainreg.formats.text import fold
+from trainreg.timetable.running_days import Period
 
 _STATIONS = frozenset(map(fold, ["station", *STATION]))
 _TRAINS = frozenset(map(fold, ["train", *TRAIN]))
 _KM = frozenset(fold(name + unit) for name in ["km", *KM] for unit in ("", "km", "公里"))
-_ASIDES = frozenset(
-    map(fold, ["seq", "no", "line", "category", "notes", "remarks", "备注", *SEQ, *LINE, *CATEGORY])
-)
-_EVENTS = ARRIVES | DEPARTS
+_CODES = frozenset(map(fold, ["code", "station code", *CODE]))
+_COUNTS = frozenset(map(fold, ["seq", "no", *SEQ]))
+_EVENTS = frozenset(word for word, kind in KINDS.items() if kind in EVENTS)
+_ASIDES = frozenset(KINDS) - _EVENTS
 _TIME = r"\d\d?[:：]\d\d(?:[:：]\d\d)?"
 _TWO_TIMES = re.compile(rf"\s*({_TIME})\s*[-–/~\s]\s*({_TIME})\s*", re.ASCII)
-_MARKED = re.compile(r"(.*?\S)(?:[ _]| ?[(（]|(?=到达|出发))([a-z]{3,}|到达?|出?发)\.?[)）]?", re.I)
 
 
 class _Cell(NamedTuple):
@@ -39,13 +42,21 @@ class _Cell(NamedTuple):
         return fold(str(self.value))
 
 
-class _Stop(NamedTuple):
-    """A station's row. `event` is 'arr', 'dep' or such, if the row is for only one of them."""
+class _Row(NamedTuple):
+    """A station's row, or one of another `kind`. See `Label`."""
 
     station: str
-    event: str
-    distance: float | None
+    kind: str
     cells: Sequence[_Cell]
+    distance: float | None = None
+    code: str = ""
+
+
+class _Page(NamedTuple):
+    """A header with the rows that belong to it, and the days that a heading gives it."""
+
+    rows: list[NumberedRow]
+    days: frozenset[int] | None
 
 
 class _Train(NamedTuple):
@@ -58,34 +69,43 @@ class _Train(NamedTuple):
 _Matrix = Sequence[Sequence[_Cell]]
 
 
-def read_matrix(book: Book, sheet: str | None, remarks: Remarks) -> list[Entry]:
-    """The entries of every matrix in the file: down and up trains often have one each."""
+def read_matrix(grid: Grid, remarks: Remarks) -> list[Entry]:
+    """The entries of every page: down and up trains often have one each."""
     entries: list[Entry] = []
-    for grid in sheets_named(book, sheet):
-        if (sheet or not grid.hidden) and not (entries and grid.separator):
-            own = Remarks(place(book, grid))
-            for page in _pages(grid):
-                found = list(_entries(page, grid.name, own))
-                entries += found
-                if not found and _has_times(page):
-                    own.add("the times below are in no known layout, and are left out", page[0][0])
-            remarks.problems += own.problems if entries or grid.name else []
+    for page in _pages(grid, remarks):
+        found = list(_entries(page, grid.name, remarks))
+        entries += found
+        if not found:
+            _note_times(page.rows, remarks)
     return entries
 
 
-def _has_times(page: Sequence[NumberedRow]) -> bool:
-    return any(_is_time(cell) and not isinstance(cell, float) for _, row in page for cell in row)
+def _note_times(rows: Sequence[NumberedRow], remarks: Remarks) -> None:
+    wide = (row for _, row in rows if len(row) - row.count("") > 1)
+    if any(_is_time(cell) and not isinstance(cell, float) for row in wide for cell in row):
+        remarks.add("the times below are in no known layout, and are left out", rows[0][0])
 
 
-def _pages(grid: Grid) -> list[list[NumberedRow]]:
-    """Each header, with the rows under it."""
-    pages: list[list[NumberedRow]] = []
+def _pages(grid: Grid, remarks: Remarks) -> list[_Page]:
+    pages, days = [_Page([], None)], None
     for number, row in grid if any(_is_header(row) for _, row in grid.head) else ():
-        if _is_header(row):
-            pages.append([])
-        if pages:
-            pages[-1].append((number, row))
-    return pages
+        filled = [cell for cell in row if cell != ""]
+        words = " ".join(map(str, filled)) if grid.spaced or len(filled) == 1 else ""
+        if stated := weekdays.in_heading(words):
+            days = stated
+        elif _is_header(row):
+            # If rows such as 'Days' stand above the first header, so they do above the others.
+            above, rows = pages[-1].rows, [(number, row)]
+            leads = len(pages) == 1 or any(n < pages[1].rows[0][0] for n, _ in pages[1].rows)
+            while leads and above and fold(str(above[-1][1][0])) in _ASIDES:
+                rows.append(above.pop())
+            pages.append(_Page(rows, days))
+        else:
+            if len(pages[-1].rows) == 1:  # a heading may stand just under the header
+                pages[-1] = pages[-1]._replace(days=days)
+            pages[-1].rows.append((number, row))
+    _note_times(pages[0].rows, remarks)
+    return pages[1:]
 
 
 def _is_header(row: Sequence[Cell]) -> bool:
@@ -94,28 +114,39 @@ def _is_header(row: Sequence[Cell]) -> bool:
         return False
     titles = [fold(str(cell)) for cell in filled]
     halves = [fold(half) for cell in filled[:3] for half in re.split(r"[/\\]", str(cell))]
-    bare = row[0] == "" and all(re.search(r"\d", title) for title in titles)
+    indented = isinstance(row, spaced.Spaced) and row.line[0].isspace()
+    bare = (row[0] == "" or indented) and all(re.search(r"\d", title) for title in titles)
     named = not (_STATIONS | _TRAINS).isdisjoint([*titles[:3], *halves])
-    return (bare or named) and _EVENTS.intersection(titles) <= {"a", "d"}
+    return (bare or named) and _EVENTS.intersection(titles) <= {"a", "d", "p"}
 
 
-def _entries(page: list[NumberedRow], sheet: str, remarks: Remarks) -> Iterator[Entry]:
-    width = max(len(row) for _, row in page)
-    limits.check_count(width * len(page), limits.MOST_ROWS, "cells in a matrix", remarks.file)
+def _entries(page: _Page, sheet: str, remarks: Remarks) -> Iterator[Entry]:
+    width = max(len(row) for _, row in page.rows)
+    limits.check_count(width * len(page.rows), limits.MOST_ROWS, "cells in a matrix", remarks.file)
+    timed = [row for _, row in page.rows if any(map(_is_time, row))]
+    if not timed:
+        return
+    ruler = max([page.rows[0][1], *timed], key=len)
     rows = [
         [_Cell(row[index] if index < len(row) else "", number, index) for index in range(width)]
-        for number, row in page
+        for number, written in page.rows
+        for row in [spaced.under(ruler, written, remarks.file, number)]
     ]
     columns = [c for c in zip(*rows, strict=True) if not all(is_untimed(x.value) for x in c)]
     # 'Train' in the corner may head either the first row or the first column.
     for matrix in (list(zip(*columns, strict=True)), columns):
         if (heads := _heads(matrix)) and (matrix is not columns or _only_stations(matrix)):
             trains, roles = heads
-            stops = list(_stops(matrix, trains, roles, remarks.file))
+            body = list(_rows(matrix, trains, roles, remarks.file))
+            stops = [row for row in body if row.kind in ("", *EVENTS)]
             if len(stops) > 1 and stops[0].station:
                 clock = Clock(s.cells[i].value for s in stops for t in trains for i in t.indexes)
                 for train in trains:
-                    yield from _run(train, stops, clock, sheet, remarks)
+                    run = _run(train, body, clock, sheet, remarks)
+                    _describe(run, train, body, page.days, remarks)
+                    yield from run
+                remarks.marks(clock)
+                _note_unused(matrix, trains, roles, body, remarks)
                 return
 
 
@@ -123,12 +154,17 @@ def _heads(matrix: _Matrix) -> tuple[list[_Train], dict[str, int]] | None:
     """The trains of the first row, and what the other columns are for."""
     trains: list[_Train] = []
     roles: dict[str, int] = {}
+    body = [row for row in matrix[1:] if any(_is_time(cell.value) for cell in row)]
     for index, title in enumerate(matrix[0]):
-        held = [row[index] for row in matrix[1:] if not is_untimed(row[index].value)]
+        held = [row[index] for row in body if not is_untimed(row[index].value)]
         plain = [cell.value for cell in held if cell.word not in _EVENTS]
         timed = sum(map(_is_time, plain))
-        if title.word in _KM or title.word in _ASIDES:
-            roles["km" if title.word in _KM else "aside"] = index
+        if title.word in _KM:
+            roles["km"] = index
+        elif title.word in _CODES and "station" in roles:
+            roles["code"] = index
+        elif title.word in _ASIDES:
+            continue
         elif "station" not in roles:
             roles["station"] = index
         elif held and not plain and not trains:
@@ -153,65 +189,138 @@ def _only_stations(columns: _Matrix) -> bool:
     )  # fmt: skip
 
 
-def _stops(
+def _rows(
     matrix: _Matrix, trains: list[_Train], roles: dict[str, int], file: str
-) -> Iterator[_Stop]:
+) -> Iterator[_Row]:
+    """The rows that say something of the trains."""
     mark = cells.decimal_mark([row[roles["km"]].value for row in matrix if "km" in roles], "")
-    station = ""
-    for row in matrix[1:]:
-        event, metres = row[roles["event"]].word if "event" in roles else "", None
-        cell = row[roles["station"]]
+
+    def read(row: Sequence[_Cell], role: str, parser: Callable[[Cell], Any]) -> Any:
+        if role not in roles or cells.is_blank((cell := row[roles[role]]).value):
+            return None
         try:
-            station = cells.text(cell.value) or station
-            if (match := _MARKED.fullmatch(station[:200])) and fold(match[2]) in _EVENTS:
-                station, event = match[1], fold(match[2])
-            if not any(_is_time(row[i].value) for train in trains for i in train.indexes):
-                continue
-            if "km" in roles and not cells.is_blank((cell := row[roles["km"]]).value):
-                metres = cells.number(cell.value, mark, KILOMETRES, "km")
+            return parser(cell.value)
         except ValueError as error:
             where = letters(cell.column)
             raise FormatError(str(error), file=file, row=cell.row, column=where) from None
-        yield _Stop(station, event, metres, row)
+
+    labels = read_labels([read(row, "station", cells.text) or "" for row in matrix[1:]])
+    stop = _Row("", "", ())
+    for row, label in zip(matrix[1:], labels, strict=True):
+        kind = label.kind or KINDS.get(row[roles["event"]].word if "event" in roles else "", "")
+        held = [row[i] for t in trains for i in t.indexes if not is_untimed(row[i].value)]
+        held = [cell for cell in held if cell.word not in _EVENTS or kind == "platform"]
+        if kind in ("", *EVENTS) and held and not any(_is_time(cell.value) for cell in held):
+            kind = "other"
+        if kind in ("", "platform", *EVENTS):
+            if label.station and label.station != stop.station:
+                stop = _Row(label.station, "", ())
+            with suppress(*() if held else (FormatError,)):
+                metres = read(row, "km", lambda cell: cells.number(cell, mark, KILOMETRES, "km"))
+                stop = stop._replace(distance=stop.distance if metres is None else metres)
+            stop = stop._replace(code=read(row, "code", cells.text) or stop.code)
+        if held:
+            yield stop._replace(kind=kind, cells=row)
+
+
+def _note_unused(
+    matrix: _Matrix, trains: list[_Train], roles: dict[str, int], body: list[_Row], remarks: Remarks
+) -> None:
+    own = [index for train in trains for index in train.indexes]
+    idle = [
+        (row.cells[roles["station"]], [row.cells[index] for index in own])
+        for row in body
+        if row.kind == "other"
+    ]
+    idle += [
+        (title, [row[index] for row in matrix[1:]])
+        for index, title in enumerate(matrix[0])
+        if index not in (*own, *roles.values()) and title.word not in _COUNTS
+    ]
+    for title, held in idle:
+        if unused.is_data(title.word, [c.value for c in held if not cells.is_blank(c.value)]):
+            what = repr(str(title.value)) if title.word else "what has no label here"
+            remarks.add(f"{what} is not used", title.row, letters(title.column))
 
 
 def _is_time(cell: Cell) -> bool:
     if isinstance(cell, str):
-        return re.search(r"\d[:：]\d\d", cell) is not None
+        return re.search(r"\d[:：时時]\d\d|^\d\d[a-z]\d\d$", cell) is not None
     return not isinstance(cell, int | float) or (0 < cell < 2 and cell != 1)
 
 
 def _run(
-    train: _Train, stops: list[_Stop], clock: Clock, sheet: str, remarks: Remarks
+    train: _Train, body: list[_Row], clock: Clock, sheet: str, remarks: Remarks
 ) -> list[Entry]:
     title = train.title
     try:
         name = cells.text(title.value)
     except ValueError as error:
         raise FormatError(str(error), file=remarks.file, row=title.row) from None
-    entries = []
-    for stop in stops:
-        times = []
-        for value, row, column in (stop.cells[index] for index in train.indexes):
-            both = _TWO_TIMES.fullmatch(value) if isinstance(value, str) else None
-            try:
-                written = both.groups() if both else [] if is_untimed(value) else [value]
-                times += [clock.moment(time) for time in written]
-            except ValueError as error:
-                remarks.add(f"{error}; the cell is left out", row, letters(column), name)
-        if times:
-            arrival = None if stop.event in DEPARTS else times[0]
-            departure = None if stop.event in ARRIVES else times[-1]
-            entries.append(Entry(row, name, stop.station, arrival, departure, letters(column)))
-            entries[-1].distance = stop.distance
+    stops: list[tuple[Entry, list[tuple[Moment, str]]]] = []
+    for _, group in groupby(body, key=lambda row: (row.station, row.code)):
+        times, platform, entry = [], "", None
+        for stop in group:
+            for value, row, column in (stop.cells[index] for index in train.indexes):
+                try:
+                    if stop.kind == "platform":
+                        platform = platform or ("" if is_untimed(value) else cells.text(value))
+                    elif stop.kind in ("", *EVENTS) and not is_untimed(value):
+                        both = _TWO_TIMES.fullmatch(value) if isinstance(value, str) else None
+                        written = both.groups() if both else [value]
+                        times += [(clock.moment(time), stop.kind) for time in written]
+                        entry = entry or Entry(row, name, stop.station, None, None, letters(column))
+                except ValueError as error:
+                    remarks.add(f"{error}; the cell is left out", row, letters(column), name)
+        if entry:
+            entry.distance, entry.code, entry.platform = stop.distance, stop.code, platform
+            entry.arrival, entry.departure = _stay(times)
+            stops.append((entry, times))
+    entries = [entry for entry, _ in stops]
     if _span(entries[::-1]) < _span(entries):
         entries.reverse()
-    entries = entries or [Entry(title.row, name, stops[0].station, None, None)]
-    seq = 0
-    for before, entry in zip([None, *entries], entries, strict=False):
-        seq += before is None or before.station != entry.station
+        for entry, times in stops:
+            entry.arrival, entry.departure = _stay(times, upwards=True)
+    station = next(row.station for row in body if row.station)
+    entries = entries or [Entry(title.row, name, station, None, None)]
+    for seq, entry in enumerate(entries, 1):
         entry.run, entry.seq = f"{sheet} {title.row} {title.column}", seq
     return entries
+
+
+def _stay(
+    times: list[tuple[Moment, str]], *, upwards: bool = False
+) -> tuple[Moment | None, Moment | None]:
+    """The arrival and the departure. Read upwards, the two rows may have changed places."""
+    arrivals = [time for time, kind in times if kind == "arrival"] or [
+        time for time, kind in times if kind != "departure"
+    ]
+    departures = [time for time, kind in times if kind == "departure"] or [
+        time for time, kind in times if kind != "arrival"
+    ]
+    if not (arrivals and departures):
+        return next(iter(arrivals), None), next(reversed(departures), None)
+    arrival, departure = arrivals[0], departures[-1]
+    swapped = upwards and (departure.seconds - arrival.seconds) % DAY > DAY / 2
+    return (departure, arrival) if swapped else (arrival, departure)
+
+
+def _describe(
+    run: list[Entry], train: _Train, body: list[_Row], days: frozenset[int] | None, remarks: Remarks
+) -> None:
+    """Give a train what the rows 'Days' and 'Type' say of it."""
+    category = ""
+    for row in (row for row in body if row.kind in ("days", "category")):
+        value, number, column = row.cells[train.indexes[0]]
+        try:
+            if row.kind == "category":
+                category = cells.text(value)
+            elif not cells.is_blank(value):
+                days = weekdays.Weekdays(cell.value for cell in row.cells).read(value)
+        except ValueError as error:
+            remarks.add(f"{error}; the cell is left out", number, letters(column), run[0].train)
+    for entry in run:
+        entry.category, entry.period = category, None if days is None else Period(days)
 
 
 def _span(entries: Sequence[Entry]) -> float:

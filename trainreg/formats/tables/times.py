@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time, timedelta, timezone, tzinfo
+from itertools import pairwise
 
 from trainreg.errors import FormatError
 from trainreg.formats import limits
 from trainreg.formats.sheets.clock import DAY, Moment
-from trainreg.formats.tables.entries import Entry, Remarks
+from trainreg.formats.tables.entry import Entry, Remarks
 from trainreg.timetable import Call
 from trainreg.timetable.calls import Row, in_order, ranges
 from trainreg.timetable.model import day_origin, format_clock
@@ -62,12 +63,28 @@ def calls_of(run: Sequence[Entry], day: date | None, zone: tzinfo, remarks: Rema
     if day and day.year < 1971:
         message = f"{day} is before 1971, the earliest year that can be replayed"
         raise FormatError(message, file=remarks.file, row=run[0].row, column=run[0].column)
+    for before, entry in pairwise(timed):
+        if before.station == entry.station and _are_two_calls(before, entry):
+            remarks.about(
+                entry,
+                f"two calls running at {entry.station!r} are taken as one; if these are two "
+                "stations, give their codes (station_code)",
+            )
     if len(timed) > 1:
         _drop_placeholders(timed[0], timed[-1])
     rows = list(_Timeline(day, zone, remarks).rows(timed))
     calls = in_order(rows, lambda index, message: remarks.about(timed[index], message))
     check_length(calls, run[0], remarks.file)
     return calls
+
+
+def _are_two_calls(before: Entry, entry: Entry) -> bool:
+    """Rows at one station may give its arrival and then its departure, but not a journey."""
+    stands = any(e.arrival and e.departure and e.arrival != e.departure for e in (before, entry))
+    travels = before.departure and entry.arrival and before.departure != entry.arrival
+    return bool(
+        _metres(before, entry) or (travels and (stands or not (before.arrival and entry.departure)))
+    )
 
 
 def check_length(calls: Sequence[Call], first: Entry, file: str) -> None:
@@ -96,18 +113,20 @@ class _Timeline:
     def rows(self, timed: Sequence[Entry]) -> Iterator[Row]:
         number = ""
         for index, entry in enumerate(timed):
-            moments = [moment for moment in (entry.arrival, entry.departure) if moment]
-            times = [self._following(moment, entry, len(timed)) for moment in moments]
-            if (behind := _stated_day(entry, timed[0]) - times[-1] // DAY) > 0 and not moments[
-                0
-            ].day:
-                times = [seconds + behind * DAY for seconds in times]
-                self._last = times[-1], entry
-            times = [self._elapsed(t, moment) for t, moment in zip(times, moments, strict=True)]
+            first, last = entry.arrival or entry.departure, entry.departure or entry.arrival
+            assert first and last
+            arrival = self._following(first, entry, len(timed))
+            departure = arrival if last == first else self._following(last, entry, len(timed))
+            behind = _stated_day(entry, timed[0], unstated=0) - departure // DAY
+            if behind > 0 and not first.day:
+                arrival, departure = arrival + behind * DAY, departure + behind * DAY
+                self._last = departure, entry
+            if self._day:
+                arrival, departure = self._elapsed(arrival, first), self._elapsed(departure, last)
             changed = entry.number if entry.number not in ("", number or entry.train) else None
             number = entry.number or number
             extras = changed, entry.platform or None, entry.distance
-            yield Call(entry.station, times[0], times[-1], *extras), index
+            yield Call(entry.station, arrival, departure, *extras), index
 
     def _following(self, moment: Moment, entry: Entry, calls: int) -> float:
         seconds = moment.seconds
@@ -151,10 +170,11 @@ class _Timeline:
         return seconds
 
 
-def _stated_day(entry: Entry, since: Entry) -> int:
+def _stated_day(entry: Entry, since: Entry, unstated: int | None = None) -> int:
     """The days between two entries by their own day or date, which may be either time's."""
-    if entry.day is not None and since.day is not None:
-        return entry.day - since.day
+    earlier = unstated if since.day is None else since.day
+    if entry.day is not None and earlier is not None:
+        return entry.day - earlier
     if entry.dates and since.dates and entry.dates is not since.dates:
         return (min(entry.dates) - min(since.dates)).days
     return 0

@@ -9,18 +9,20 @@ from attrs import evolve
 
 from trainreg.errors import FormatError, InvalidValueError
 from trainreg.formats import limits
-from trainreg.formats.sheets import Book, NoTableError
-from trainreg.formats.tables import call_columns, times
-from trainreg.formats.tables.call_columns import ACTUAL, CALLS, HOPS, PLANNED
-from trainreg.formats.tables.days import Day, Listed, choose_day, no_service
-from trainreg.formats.tables.entries import Entry, Remarks, read_entries
-from trainreg.formats.tables.files import File, Files, in_folder
-from trainreg.formats.tables.matrix import read_matrix
-from trainreg.formats.tables.names import commonest
+from trainreg.formats.sheets import Table, unused
+from trainreg.formats.tables import namesakes, times
+from trainreg.formats.tables.columns import STOP_ID
+from trainreg.formats.tables.entry import Entry, Remarks
+from trainreg.formats.tables.files import File, Files, in_folder, other_tables
+from trainreg.formats.tables.lines import read_lines, station_names
+from trainreg.formats.tables.names import Spellings, commonest
 from trainreg.formats.tables.network import fit, open_tables
-from trainreg.formats.tables.stamp import Stamp, parse_stamp
+from trainreg.formats.tables.parts import Part, read_parts
 from trainreg.formats.tables.trains import Run, as_listed, list_runs
+from trainreg.formats.text import fold
 from trainreg.timetable import Call, Problem, Service, Timetable
+from trainreg.timetable.namesakes import settle_namesakes
+from trainreg.timetable.running_days import Day, Listed, choose_day, no_service
 
 
 def read_table_timetable(
@@ -39,58 +41,67 @@ def read_table_timetable(
     source = in_folder(path, "timetable") if Path(path).is_dir() else path
     if source is None:
         raise FormatError("this folder has no timetable.csv, and is no GTFS feed", file=path)
-    entries, stamp, remarks = _entries(files, files.book(source))
+    book = files.book(source)
+    remarks = Remarks(book.file)
+    parts, sheets = read_parts(files, book, remarks)
     tables = open_tables(files, path, lines, bureaus)
     files.check_all_used()
+    if sheet is None:
+        remarks.problems += map(Problem, unused.sheets(book, sheets + files.sheets_read(book)))
+    for file in other_tables(path, source, lines, bureaus):
+        remarks.problems.append(Problem(f"{file}: the file is not used"))
 
+    entries, stamp = [entry for part in parts for entry in part.entries], parts[0].stamp
     zone = timezone or (stamp.timezone if stamp else _zone(entries))
-    if stamp:
-        listed = [_as_written(run, remarks) for run in _counted(as_listed(entries), remarks)]
-    else:
-        listed = _as_meant(entries, zone, remarks)
-    services = [service for service, _ in listed]
+    listed = _listed(parts, tables.lines, zone, remarks)
+    services = [one.service for one in listed]
+    limits.check_count(len(services), limits.MOST_RUNS, "trains", remarks.file)
     if not tables.lines and all(len({call.station for call in s.calls}) < 2 for s in services):
+        where = (entries[0].row, entries[0].column) if entries else (None, None)
         message = "no train has times at two stations"
-        raise FormatError(message, file=remarks.file, row=entries[0].row, column=entries[0].column)
-    network, services, problems = fit(
-        services, tables, bureau_of=_bureaus(entries), literal=bool(stamp)
-    )
-    if stamp is None:
-        listed = [Listed(new, old.dates) for new, old in zip(services, listed, strict=True)]
-        day = choose_day(listed, date, zone, remarks)
+        raise FormatError(message, file=parts[0].remarks.file, row=where[0], column=where[1])
+    bureau_of = {} if tables.bureaus else _bureaus(entries, remarks)
+    literal = all(part.stamp for part in parts)
+    network, services, problems = fit(services, tables, bureau_of=bureau_of, literal=literal)
+    listed = [one._replace(service=new) for one, new in zip(listed, services, strict=True)]
+    if stamp is None or (stamp.daily and any(one.dates or one.period for one in listed)):
+        day = choose_day(listed, date, zone, remarks.file, remarks.add)
     elif date and stamp.date and date != stamp.date and not stamp.daily:
         raise no_service(date, [stamp.date], remarks.file)
     else:
         day = Day(services, date or stamp.date, stamp.daily)
-    problems = [*remarks.problems, *problems]
+    said = [problem for part in parts for problem in part.remarks.problems]
+    problems = [*remarks.problems, *said, *problems]
     return Timetable(
         network, day.services, daily=day.daily, date=day.date, timezone=zone, problems=problems
     )
 
 
-def _entries(files: Files, book: Book) -> tuple[list[Entry], Stamp | None, Remarks]:
-    """Try each layout: a row a call, a row a hop, and a matrix."""
-    refusals = []
-    for layout in (CALLS, HOPS):
-        try:
-            table = files.table(
-                book, "timetable", layout,
-                sheet=files.sheet, sheet_names=call_columns.SHEETS, any_of=PLANNED + ACTUAL,
-            )  # fmt: skip
-        except NoTableError as error:
-            refusals.append(error)
-            continue
-        remarks = Remarks(table.file)
-        remarks.problems += map(Problem, table.notes)
-        stamps = (row.parse("trainreg_timetable", parse_stamp) for row in table)
-        stamp = next(filter(None, stamps), None) if "trainreg_timetable" in table else None
-        mapped = files.headers(book, "timetable", layout)
-        return read_entries(table, remarks, mapped, literal=bool(stamp)), stamp, remarks
-    remarks = Remarks(book.file)
-    remarks.problems += map(Problem, book.notes)
-    if entries := read_matrix(book, files.sheet, remarks):
-        return entries, None, remarks
-    raise refusals[0]
+def _listed(
+    parts: Sequence[Part], line_table: Table | None, zone: dt.tzinfo, remarks: Remarks
+) -> list[Listed]:
+    """The services of all parts, with stations of one name told apart."""
+    names, twins = station_names(line_table) if line_table else ([], {})
+    known = Spellings(names)
+    titles = [fold(part.table.title("station_code")) for part in parts if part.table]
+    entries = [entry for part in parts for entry in part.entries]
+    stop_ids = any(title in map(fold, STOP_ID) for title in titles)
+    namesakes.in_calls(entries, remarks, known, twins, stop_ids=stop_ids)
+    listed = []
+    for part in parts:
+        if part.stamp:
+            listed += [_as_written(run, part.remarks) for run in as_listed(part.entries)]
+        else:
+            listed += _as_meant(part.entries, zone, part.remarks)
+    services = [one.service for one in listed]
+    if line_table and twins:
+        called = {call.station for service in services for call in service.calls}
+        choices = {name: twins[own] for name in called if (own := known.find(name)) in twins}
+        settled = settle_namesakes(services, read_lines(line_table, unnamed="any").lines, choices)
+        return [one._replace(service=new) for one, new in zip(listed, settled, strict=True)]
+    if not line_table and not parts[0].stamp and not any(entry.code for entry in entries):
+        namesakes.note_returns(services, remarks)
+    return listed
 
 
 def _zone(entries: Sequence[Entry]) -> dt.tzinfo:
@@ -99,16 +110,15 @@ def _zone(entries: Sequence[Entry]) -> dt.tzinfo:
     return dt.timezone(dt.timedelta(seconds=offsets.most_common(1)[0][0])) if offsets else dt.UTC
 
 
-def _bureaus(entries: Sequence[Entry]) -> dict[str, str]:
+def _bureaus(entries: Sequence[Entry], remarks: Remarks) -> dict[str, str]:
     """A bureau column that gives one station two bureaus is about the trains."""
-    pairs = dict.fromkeys((entry.station, entry.bureau) for entry in entries if entry.bureau)
-    bureau_of = dict(pairs.keys())
-    return bureau_of if len(bureau_of) == len(pairs) else {}
-
-
-def _counted(runs: list[Run], remarks: Remarks) -> list[Run]:
-    limits.check_count(len(runs), limits.MOST_RUNS, "trains", remarks.file)
-    return runs
+    bureau_of: dict[str, str] = {}
+    for entry in entries:
+        if entry.bureau and bureau_of.setdefault(entry.station, entry.bureau) != entry.bureau:
+            both = f"{bureau_of[entry.station]!r} and {entry.bureau!r}"
+            remarks.add(f"the bureaus are not used, since {entry.station!r} has {both}", entry.row)
+            return {}
+    return bureau_of
 
 
 def _as_meant(entries: list[Entry], zone: dt.tzinfo, remarks: Remarks) -> list[Listed]:
@@ -122,7 +132,7 @@ def _as_meant(entries: list[Entry], zone: dt.tzinfo, remarks: Remarks) -> list[L
             "planned ones, map them (--column departure=HEADER)"
         )
     listed = []
-    for run in _counted(list_runs(entries, remarks), remarks):
+    for run in list_runs(entries, remarks):
         if not times.take_actual_times(run) and both:
             remarks.about(run[0], "it has no times as run, so the planned ones are taken")
         day = times.first_day(run, zone)
@@ -130,7 +140,7 @@ def _as_meant(entries: list[Entry], zone: dt.tzinfo, remarks: Remarks) -> list[L
         number = run[0].first_number or (calls[0].number if calls else None)
         calls[:1] = [call._replace(number=None) for call in calls[:1]]
         service = _service(run, calls, number, remarks)
-        listed.append(Listed(service, frozenset([day]) if day else run[0].dates))
+        listed.append(Listed(service, frozenset([day]) if day else run[0].dates, run[0].period))
     return listed
 
 
@@ -146,7 +156,8 @@ def _as_written(run: Run, remarks: Remarks) -> Listed:
         calls = times.calls_of(run, None, dt.UTC, remarks)
     times.check_length(calls, run[0], remarks.file)
     service = _service(run, calls, run[0].first_number or None, remarks)
-    return Listed(evolve(service, day=int(run[0].service_day or 0)), None)
+    service = evolve(service, day=int(run[0].service_day or 0))
+    return Listed(service, run[0].dates, run[0].period)
 
 
 def _service(run: Run, calls: list[Call], number: str | None, remarks: Remarks) -> Service:

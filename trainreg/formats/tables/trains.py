@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
 
 from trainreg.formats.sheets.clock import DAY, Moment
-from trainreg.formats.tables.entries import Entry, Remarks
+from trainreg.formats.tables.entry import Entry, Remarks
 from trainreg.formats.tables.times import is_slip
+from trainreg.timetable.running_days import Period
 
 Run = list[Entry]
 
@@ -20,12 +21,14 @@ def list_runs(entries: Sequence[Entry], remarks: Remarks) -> list[Run]:
     names = len({entry.train for entry in entries})
     scattered = changes - names >= (len(entries) - names) / 2 and changes >= names
     _fill_dates(entries)
+    _fill_periods(entries, remarks)
     if not scattered:
         _follow_numbers(entries)
     by_date = not _dates_follow_the_clock(entries)
     groups: dict[tuple[object, ...], Run] = {}
     for entry in entries:
-        groups.setdefault((entry.train, entry.run, by_date and entry.dates), []).append(entry)
+        key = entry.train, entry.run, by_date and entry.dates, entry.period
+        groups.setdefault(key, []).append(entry)
     # Only where names are mostly left out does a name written again start another run.
     repeats = Counter(b.named for a, b in pairwise(entries) if a.train == b.train)
     headed = repeats[False] > repeats[True]
@@ -66,6 +69,40 @@ def _fill_dates(entries: Sequence[Entry]) -> None:
             entry.dates, entry.run = entry.dates or before.dates, entry.run or before.run
         elif entry.train == before.train and not entry.dates:
             entry.dates = before.dates if (entry.seq or 1) > (before.seq or 0) else None
+
+
+def _fill_periods(entries: Sequence[Entry], remarks: Remarks) -> None:
+    """A run's days may stand on its first row, or on each and move on as it passes midnight."""
+    runs: dict[tuple[str, str], dict[str, Entry]] = {}
+    for entry in entries if any(entry.period for entry in entries) else ():
+        run = runs.setdefault((entry.train, entry.run), {})
+        first, before = next(iter(run.values()), entry), next(reversed(run.values()), entry)
+        (came, left), (comes, _) = _halves(before), _halves(entry)
+        counts_on = entry.seq is None or entry.seq > (before.seq or 0)
+        # An arrival and a departure may have a row each, so one station can come twice running.
+        goes_on = (left and comes and entry.station not in run) or (
+            before.station == entry.station and not left and not comes
+        )
+        if not entry.period and counts_on and (left or comes or not came or goes_on):
+            entry.period = first.period
+        elif not (counts_on and goes_on):
+            run.clear()
+        elif entry.period != first.period:
+            if later := _days_later(first.period, entry.period):
+                entry.day = later if entry.day is None else entry.day
+            elif 0 <= _step(before, entry) < 12 * _HOUR:
+                remarks.about(entry, "its days differ from those of its first row, which hold")
+            else:
+                run.clear()
+            entry.period = first.period if run else entry.period
+        run[entry.station] = entry
+
+
+def _days_later(one: Period | None, other: Period | None) -> int:
+    for days in (1, 2, 3):
+        if one and other == one._replace(weekdays=frozenset((d + days) % 7 for d in one.weekdays)):
+            return days
+    return 0
 
 
 def _follow_numbers(entries: Sequence[Entry]) -> None:

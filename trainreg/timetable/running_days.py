@@ -1,0 +1,107 @@
+"""Chooses one day's services among those that run on dates, or on days of the week."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Sequence
+from datetime import date, timedelta, tzinfo
+from typing import NamedTuple
+
+from attrs import evolve
+
+from trainreg.errors import FormatError
+from trainreg.timetable.calls import on_its_day
+from trainreg.timetable.model import DAY, Service, day_origin
+
+
+class Period(NamedTuple):
+    """Days of the week, of which Monday is 0, from one date to another."""
+
+    weekdays: frozenset[int] = frozenset(range(7))
+    first: date = date.min
+    last: date = date.max
+
+    def has(self, day: date) -> bool:
+        return day.weekday() in self.weekdays and self.first <= day <= self.last
+
+    def meets(self, other: "Period") -> bool:
+        overlap = max(self.first, other.first) <= min(self.last, other.last)
+        return overlap and not self.weekdays.isdisjoint(other.weekdays)
+
+
+class Listed(NamedTuple):
+    """A service, with times from the start of each of its `dates`, or else days of its `period`."""
+
+    service: Service
+    dates: frozenset[date] | None = None
+    period: Period | None = None
+
+    def starts_on(self, day: date) -> bool:
+        return day in self.dates if self.dates else (self.period or Period()).has(day)
+
+
+class Day(NamedTuple):
+    services: list[Service]
+    date: date | None
+    daily: bool
+
+
+def choose_day(
+    listed: Sequence[Listed], day: date | None, zone: tzinfo, file: str, note: Callable[[str], None]
+) -> Day:
+    counts = Counter(each for one in listed for each in one.dates or ())
+    dated = all(one.dates and len(one.dates) == 1 for one in listed if one.service.calls)
+    some = sum(bool(one.dates) or one.period not in (None, Period()) for one in listed)
+    if not some or (day is None and not (dated and counts)):
+        if some:
+            which = f"dates only ({_span(counts)})" if counts else "days only"
+            trains = "1 train runs" if some == 1 else f"{some:,} trains run"
+            note(f"{trains} on some {which}; all are taken, since no day is chosen (--date)")
+        daily = [evolve(one.service, calls=on_its_day(one.service.calls)) for one in listed]
+        return Day(daily, day, daily=True)
+    if day is None:
+        day = min(counts)
+        moved = [_moved(one.service, min(one.dates or [day]), day, zone) for one in listed]
+        starts = [service.calls[0].departure for service in moved if service.calls]
+        if max(starts, default=0) - min(starts, default=0) < DAY or len(counts) == 1:
+            return Day(moved, day, daily=False)
+        day = min(counts, key=lambda each: (-counts[each], each))
+        note(
+            f"trains start on {_span(counts)}; only the {counts[day]:,} of {day} are taken, since "
+            "no day is chosen (--date)"
+        )
+    services = list(_running(listed, day, zone))
+    if not services and counts:
+        raise no_service(day, counts, file)
+    if not services:
+        note(f"no train runs on {day}, a {day:%A}")
+    return Day(services, day, daily=False)
+
+
+def no_service(day: date, dates: Collection[date], file: str) -> FormatError:
+    return FormatError(f"no train runs on {day}; the table has {_span(dates)}", file=file)
+
+
+def _running(listed: Sequence[Listed], day: date, zone: tzinfo) -> Iterator[Service]:
+    """The day's own services, and those of earlier days that are still under way."""
+    for one in listed:
+        service = one.service
+        for back in range(int(service.calls[-1].departure // DAY) + 1 if service.calls else 1):
+            own = day - timedelta(back)
+            if one.starts_on(own):
+                yield evolve(_moved(service, own, day, zone), day=-back)
+
+
+def _moved(service: Service, own: date, day: date, zone: tzinfo) -> Service:
+    if own == day:
+        return service
+    shift = day_origin(own, zone) - day_origin(day, zone)
+    calls = [
+        call._replace(arrival=call.arrival + shift, departure=call.departure + shift)
+        for call in service.calls
+    ]
+    return evolve(service, calls=calls)
+
+
+def _span(dates: Collection[date]) -> str:
+    if len(dates) <= 4:
+        return ", ".join(map(str, sorted(dates)))
+    return f"{len(dates)} dates from {min(dates)} to {max(dates)}"
