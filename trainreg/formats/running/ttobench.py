@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 from trainreg.dynamics.stock import BrakeForce, RollingStock
 from trainreg.formats.running.document import Field
+from trainreg.formats.sheets.cells import unit_key
 from trainreg.network.profile import Curve, Gradient, Profile, SpeedLimit, Stop, Tunnel
 from trainreg.units import KM, KMH, PER_MILLE, TONNE
 
@@ -173,8 +174,8 @@ def _rows(table: Field | None, **columns: Units) -> list[tuple[Field, list[float
 
 
 def _scale(unit: Field, units: Units) -> float:
-    scales = {name.lower(): scale for name, scale in units.items()}
-    if (name := unit.text().replace("²", "^2").replace(" ", "").lower()) not in scales:
+    scales = {unit_key(name): scale for name, scale in units.items()}
+    if (name := unit_key(unit.text().replace("²", "^2")).rstrip(".")) not in scales:
         raise unit.error(f"must be one of {', '.join(units)}, not {unit.text()!r}")
     return scales[name]
 

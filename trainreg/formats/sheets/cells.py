@@ -139,7 +139,7 @@ def escape(name: str, *, formulas: bool) -> str:
 
 
 def flag(cell: Cell) -> bool:
-    word = text(cell).casefold().rstrip(".")
+    word = re.sub(r"(?<=^[01])([.,]0+)?(e\+0+)?$", "", text(cell).casefold().rstrip("."))
     if word not in _YES and word not in _NO:
         raise ValueError(f"{text(cell)!r} is neither yes nor no")
     return word in _YES
@@ -149,7 +149,7 @@ def unit_key(unit: str) -> str:
     return "".join(unicodedata.normalize("NFKC", unit).casefold().split()).strip("()[]")
 
 
-def decimal_mark(cells: Iterable[Cell], separator: str) -> str | None:
+def decimal_mark(cells: Iterable[Cell], separator: str, *, metres: bool = False) -> str | None:
     """Return the mark that a column's numbers use, or None if '1,234' could be read both ways."""
     doubtful, whole = set(), False
     for cell in cells:
@@ -164,11 +164,13 @@ def decimal_mark(cells: Iterable[Cell], separator: str) -> str | None:
                 return "," if marks[0] == "." else "."
             else:
                 return str(marks[-1])
+        elif isinstance(cell, int | float):
+            whole = whole or cell != 0
     usual = "," if separator == ";" else "."
     if doubtful <= {usual} or separator == ",":
         return usual
-    # Thousands marks would leave the numbers under a thousand bare.
-    return doubtful.pop() if len(doubtful) == 1 and not whole else None
+    # Thousands marks would leave the numbers under a thousand bare. Few give `metres` in mm.
+    return doubtful.pop() if len(doubtful) == 1 and not (whole or metres) else None
 
 
 def number(cell: Cell, mark: str | None = ".", units: Units | None = None, unit: str = "") -> float:

@@ -149,10 +149,13 @@ class Table:
     def _number(self, key: str, cell: Cell) -> float:
         if isinstance(cell, str) and (key, cell) in self._numbers:
             return self._numbers[key, cell]
-        if key not in self._marks:
-            self._marks[key] = cells.decimal_mark(self.distinct(key), self._separator)
         units = self._columns[key].units
         unit = self._headings[key].unit or next(iter(units or [""]))
+        if key not in self._marks:
+            metres = units is not None and units.get(unit) == units.get("m", 0)
+            self._marks[key] = cells.decimal_mark(
+                self.distinct(key), self._separator, metres=metres
+            )
         if units and unit not in units:
             raise ValueError(f"the unit {unit!r} is not one of {', '.join(units)}")
         value = cells.number(cell, self._marks[key], units, unit)

@@ -117,6 +117,8 @@ def _is_header(row: Sequence[Cell]) -> bool:
     indented = isinstance(row, spaced.Spaced) and row.line[0].isspace()
     bare = (row[0] == "" or indented) and all(re.search(r"\d", title) for title in titles)
     named = not (_STATIONS | _TRAINS).isdisjoint([*titles[:3], *halves])
+    # Down and up trains may stand on either side of the stations.
+    named = named or (not _STATIONS.isdisjoint(titles) and bool(re.search(r"\d", titles[0])))
     return (bare or named) and _EVENTS.intersection(titles) <= {"a", "d", "p"}
 
 
@@ -154,6 +156,9 @@ def _heads(matrix: _Matrix) -> tuple[list[_Train], dict[str, int]] | None:
     """The trains of the first row, and what the other columns are for."""
     trains: list[_Train] = []
     roles: dict[str, int] = {}
+    titled = (index for index, title in enumerate(matrix[0]) if title.word in _STATIONS - _CODES)
+    if (middle := next(titled, None)) is not None:
+        roles["station"] = middle
     body = [row for row in matrix[1:] if any(_is_time(cell.value) for cell in row)]
     for index, title in enumerate(matrix[0]):
         held = [row[index] for row in body if not is_untimed(row[index].value)]
@@ -163,11 +168,11 @@ def _heads(matrix: _Matrix) -> tuple[list[_Train], dict[str, int]] | None:
             roles["km"] = index
         elif title.word in _CODES and "station" in roles:
             roles["code"] = index
-        elif title.word in _ASIDES:
+        elif title.word in _ASIDES or index == middle:
             continue
         elif "station" not in roles:
             roles["station"] = index
-        elif held and not plain and not trains:
+        elif held and not plain and "event" not in roles and not re.search(r"\d", title.word):
             roles["event"] = index
         elif title.word and (timed or not plain) and not _is_time(title.value):
             trains.append(_Train(title, [index]))

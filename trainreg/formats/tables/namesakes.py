@@ -26,12 +26,12 @@ def on_lines(lines: Iterable[Sequence[Row]], station: Callable[[Row], str]) -> N
     lines = [rows for rows in lines if not any(row.text("to") for row in rows)]
     codes: dict[str, dict[str, None]] = {}
     for row in (row for rows in lines for row in rows if row.text("station_code")):
-        codes.setdefault(station(row), {})[row.text("station_code").upper()] = None
+        codes.setdefault(station(row), {})[_code(row.text("station_code"))] = None
     found = Namesakes({}, {}, [])
     for rows in lines:
         again = set(_further_on(rows, station))
         for row in rows:
-            name, code = station(row), row.text("station_code").upper()
+            name, code = station(row), _code(row.text("station_code"))
             coded = [f"{name} ({own})" for own in codes.get(name, ())]
             if not coded[1:] and (code or row.line not in again):
                 continue
@@ -80,7 +80,7 @@ def in_calls(
     coded = [entry for entry in entries if entry.code]
     codes: dict[str, dict[str, Entry]] = {}
     for entry in coded:
-        codes.setdefault(spelling_key(entry.station), {}).setdefault(entry.code.upper(), entry)
+        codes.setdefault(spelling_key(entry.station), {}).setdefault(_code(entry.code), entry)
     several = sum(len(own) > 1 for own in codes.values())
     same = _platforms(coded) if stop_ids and several else UnionFind()
     names: dict[tuple[str, str], str] = {}
@@ -100,7 +100,7 @@ def in_calls(
                 message = f"{said}, and is taken as {len(firsts)} stations"
             remarks.add(message, last.row)
     for entry in coded if names else ():
-        entry.station = names.get((spelling_key(entry.station), entry.code.upper()), entry.station)
+        entry.station = names.get((spelling_key(entry.station), _code(entry.code)), entry.station)
 
 
 def _platforms(entries: Sequence[Entry]) -> "UnionFind[tuple[str, str]]":
@@ -109,7 +109,7 @@ def _platforms(entries: Sequence[Entry]) -> "UnionFind[tuple[str, str]]":
     apart: set[str] = set()
     beside: dict[tuple[str, str], list[tuple[str, str]]] = {}
     for _, group in groupby(entries, key=lambda entry: (entry.train, entry.run)):
-        stops = [(spelling_key(entry.station), entry.code.upper()) for entry in group]
+        stops = [(spelling_key(entry.station), _code(entry.code)) for entry in group]
         names = [name for name, _ in stops]
         for one, other in pairwise(stops):
             beside.setdefault((one[0], other[0]), []).append(one)
@@ -122,6 +122,10 @@ def _platforms(entries: Sequence[Entry]) -> "UnionFind[tuple[str, str]]":
         if name not in apart:
             same.union(*stops)
     return same
+
+
+def _code(text: str) -> str:
+    return spelling_key(text).upper()
 
 
 def _visited_twice(stations: Sequence[str]) -> list[str]:

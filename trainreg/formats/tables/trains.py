@@ -78,7 +78,9 @@ def _fill_periods(entries: Sequence[Entry], remarks: Remarks) -> None:
         run = runs.setdefault((entry.train, entry.run), {})
         first, before = next(iter(run.values()), entry), next(reversed(run.values()), entry)
         (came, left), (comes, _) = _halves(before), _halves(entry)
-        counts_on = entry.seq is None or entry.seq > (before.seq or 0)
+        counts_on = entry.seq is None or entry.seq + (entry.station == before.station) > (
+            before.seq or 0
+        )
         # An arrival and a departure may have a row each, so one station can come twice running.
         goes_on = (left and comes and entry.station not in run) or (
             before.station == entry.station and not left and not comes
