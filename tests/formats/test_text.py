@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from trainreg.errors import FormatError, InvalidValueError
-from trainreg.formats.text import decode, detect_encoding, read_text, tidy
+from trainreg.formats.text import decode, detect_encoding, doubt, read_text, tidy
 
 CHINESE = "车次,站名,到达\nG1,北京南,09:00\nG1,浒墅关,09:40\nG1,漯河西,10:20\n"
 
@@ -37,6 +37,7 @@ def test_chinese_that_starts_late_in_a_file():
     [
         ("поезд,станция\n1,Москва\n1,Тверь\n", "cp1251"),
         ("列車,えき\n1,とうきょう\n1,しながわ\n", "cp932"),
+        ("train,station\n1,서울\n1,대전\n1,부산\n", "cp949"),
         ("train,station\n1,Łódź\n1,Poznań\n1,Wrocław\n", "cp1250"),
     ],
 )
@@ -44,6 +45,16 @@ def test_other_code_pages_are_never_guessed(text, encoding):
     with pytest.raises(FormatError, match=r"t\.csv: .*--encoding"):
         decode(text.encode(encoding), "t.csv")
     assert decode(text.encode(encoding), encoding=encoding) == text
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"), [("1,부산\n", "cp949"), ("1,品川\n1,熱海\n1,名古屋\n", "euc_jp")]
+)
+def test_what_only_may_be_chinese_is_doubted(text, encoding):
+    assert doubt(text.encode(encoding), "t.csv") == [
+        "t.csv: read as GBK; if names look wrong, state the encoding"
+    ]
+    assert doubt(CHINESE.encode("gbk"), "t.csv") == doubt("1,北京\n".encode("gbk"), "t.csv") == []
 
 
 def test_a_stated_encoding_yields_to_evident_utf8():

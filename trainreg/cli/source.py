@@ -8,7 +8,7 @@ import inspect
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, time
 from datetime import date as Date
 from functools import wraps
 from pathlib import Path
@@ -24,7 +24,7 @@ from trainreg.errors import InvalidValueError
 from trainreg.formats.source import read_timetable
 from trainreg.journal import is_store
 from trainreg.timetable import Replay, Timetable, demo_timetable
-from trainreg.timetable.moments import stated
+from trainreg.timetable.model import format_clock
 
 SOURCE_HELP = "A train graph, GTFS feed or table, known by its content; or the word 'demo'."
 Source = Annotated[Path, typer.Argument(help=SOURCE_HELP, show_default=False)]
@@ -83,21 +83,29 @@ class Reading:
         stock, timetable = read_stock(self.stock), self.timetable(source)
         return Replay(timetable, pace=Pacer(timetable.network, stock))
 
-    def replay_at(self, source: Path | None, at: str | None) -> Replay:
-        """The replay in which to look at a moment. A date in it chooses the day."""
-        if at is None or (moment := stated(at)) is None:
-            return self.replay(source)
-        day, clock = moment
-        reading = self
-        if day and self.date is None:
+    def at(self, source: Path | None, text: str) -> "tuple[Reading, str]":
+        """Turn a moment such as 2025-03-04T08:30+08:00 into its day's reading and a time of it."""
+        if not re.match(r"\s*\d{4}-\d\d-\d\d[T ]", text, re.IGNORECASE):
+            return self, text
+        try:
+            moment = datetime.fromisoformat(re.sub(r"[T ](\d:)", r"T0\1", text.strip().upper()))
+            if not 1971 <= moment.year <= 9000:
+                raise ValueError
+        except ValueError:
+            raise InvalidValueError(f"{text!r} is not a time such as 2025-03-04T08:30Z") from None
+        if moment.tzinfo:
             # Which day it is depends on the zone, which only the source may know.
-            zone = self.zone() or (self.timetable(source).timezone if clock.tzinfo else UTC)
-            local = datetime.combine(day, clock, clock.tzinfo or zone).astimezone(zone)
-            reading = replace(self, date=str(local.date()))
-        replay = reading.replay(source)
-        if clock.utcoffset() and replay.timetable.timezone is UTC and not self.timezone:
-            warn("note: the timetable's times are taken as UTC; --timezone names another zone")
-        return replay
+            zone = self.timetable(source).timezone
+            if moment.utcoffset() and zone is UTC:
+                warn("note: the timetable's times are taken as UTC; --timezone names another zone")
+            moment = moment.astimezone(zone)
+        day = self.day() or moment.date()
+        if day > moment.date():
+            raise InvalidValueError(f"{text!r} is before the day that is run, {day} (--date)")
+        seconds = (moment.replace(tzinfo=None) - datetime.combine(day, time())).total_seconds()
+        # Only its offset tells the second of two hours that the clocks repeat from the first.
+        offset = f"{moment:%z}" if moment.fold else ""
+        return replace(self, date=str(day)), format_clock(seconds) + offset
 
     def day(self) -> Date | None:
         try:

@@ -6,6 +6,7 @@ from pytest import approx
 
 from trainreg.dynamics import run
 from trainreg.errors import FormatError
+from trainreg.formats.limits import LimitError
 from trainreg.formats.running import read_profile, read_stock
 from trainreg.formats.sheets import write_workbook
 from trainreg.network import Profile
@@ -156,3 +157,31 @@ def test_a_column_can_be_mapped(saved):
 def test_a_fault_in_a_track_is_named(saved, text, message):
     with pytest.raises(FormatError, match=message):
         read_profile(saved(text))
+
+
+def test_aliases_are_read_unless_they_multiply(saved):
+    shared = TRAIN.replace("[loco, wagon]", "&both [loco, wagon]").replace(
+        "[loco, loco, wagon, wagon]", "*both"
+    )
+    assert read_stock(saved(shared), id="long").length == 35
+    levels = "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(12))
+    for text in (f"a0: &a0 [x]\n{levels}", "a: &a [*a]\n"):
+        with pytest.raises(LimitError, match=r"aliases .* 1,000,000 values"):
+            read_stock(saved(text + TRAIN))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("start,end,gradient,Vmax Zug\n0,2000,4,80\n", "column 'Vmax Zug' is not used"),
+        ("start,end,gradient (%)\n0,2000,0.015\n", "the steepest gradient is only 0.15‰"),
+        (
+            "paths:\n- characteristic_sections: [{position: 0, sped: 80}, {position: 2000}]",
+            "'sped' in paths[1].characteristic_sections[1] is not used; did you mean 'speed'?",
+        ),
+    ],
+)
+def test_what_is_doubtful_in_a_track_is_noted(saved, text, message):
+    notes = []
+    read_profile(saved(text), on_note=notes.append)
+    assert [message in note for note in notes] == [True]

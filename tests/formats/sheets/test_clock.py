@@ -18,6 +18,17 @@ def read(cell, *others):
     "cell",
     [
         *["8:05", "08:05:00", " ０８：０５ ", "8:05 am", "8时05分", "上午8:05", "8h05", "'08:05"],
+        *[
+            "8時05分",
+            "午前8:05",
+            "8시 05분",
+            "8:05 Uhr",
+            "8:05a",
+            "08:05s",
+            "d 8:05",
+            "08d05",
+            "(8:05)",
+        ],
         *["0805", "080500", 805.0, "8.05", "08.05.00", "0,336805556", 0.336806],
         *[time(8, 5), time(8, 4, 59, 999_000), timedelta(minutes=485), "1899-12-30 08:05"],
     ],
@@ -30,6 +41,7 @@ def test_ways_to_write_five_past_eight(cell):
     "cell",
     [
         *["24:10", "0:10+1", "00:10 (+1)", "次日00:10", "1 day, 0:10:00", "12:10 AM +1", 1.006944],
+        *["0:10 D+1", "00:10 (J+1)", "翌0:10", "0:10 next day", "0:10 [+1]"],
         *[timedelta(days=1, minutes=10), datetime(1900, 1, 1, 0, 10), "1900/1/1 0:10"],
     ],
 )
@@ -61,6 +73,13 @@ def test_full_dates(cell, offset):
 @pytest.mark.parametrize("cell", ["2024-01-31", "20240131", 20240131.0, 45322.0, JANUARY])
 def test_dates_alone(cell):
     assert Clock([cell]).day(cell) == JANUARY
+
+
+def test_a_p_is_after_noon_only_among_times_of_a_12_hour_clock():
+    assert read("8:05p", "11:00a").seconds == read("20:05p").seconds == MORNING + 12 * 3600
+    assert read("8:05½").seconds == MORNING + 30
+    with pytest.raises(ValueError, match="could be a pass"):
+        read("8:05p", "9:00")
 
 
 def test_the_column_settles_day_and_month():

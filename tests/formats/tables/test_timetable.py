@@ -396,6 +396,8 @@ CELLS = ["", "----", "A", "B", "1", "0", "-3", "8:00", "0:00", "99:00", "2024-03
 CELLS += ["#N/A", "0.5", "arr", "2024-03-01", "2999-12-31T23:59-12:00", "daily", '"', "train"]
 TITLES = ["seq", "km", "date", "day", "event", "line", "bureau", "actual arrival", "dwell"]
 TITLES += ["train length", "service_day", "trainreg_timetable", "new_number"]
+TITLES += ["days", "arrival day", "departure date", "Sat", "valid to", "station code", "stop id"]
+CELLS += ["Mon", "Platform", "dep", "+1", "Saturdays"]
 
 
 @given(

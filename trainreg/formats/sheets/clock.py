@@ -44,6 +44,7 @@ _MARKED = re.compile(
     r"(?P<rest>\d\d(?::\d\d)?)(?(bracket)[)\]]) ?(?P<after>[a-z]|\([a-z]\)|[*†‡§#]{1,2})?",
     re.ASCII,
 )
+_DURATION = re.compile(r"pt(\d{1,4})h(\d\d?)m(?:(\d\d?(?:\.\d{1,20})?)s)?", re.ASCII)
 _OFFSET = re.compile(r"\s*(?:z|utc|gmt|(?:utc|gmt)?([-+])(\d\d?):?(\d\d)?)$")
 _DOTTED = re.compile(r"(\d\d?)[.,](\d\d)(?:\.(\d\d))?", re.ASCII)
 _NUMBER = re.compile(r"(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,2})?", re.ASCII)
@@ -116,6 +117,8 @@ class Clock:
             return Moment(_seconds(text, *dotted.groups("0")))
         if (number := _as_number(cell)) is not None:
             return self._from_number(number, text)
+        if lasts := _DURATION.fullmatch(text):  # as ods keeps a time past 24:00
+            return Moment(_seconds(text, *lasts.groups("0")))
         day, rest = self._split_date(text)
         offset = None
         if (zone := _OFFSET.search(rest)) and (day or len(zone[0].strip()) > 3 or not zone[1]):

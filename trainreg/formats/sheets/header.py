@@ -9,7 +9,7 @@ from attrs import field, frozen
 
 from trainreg import _checks
 from trainreg.errors import FormatError
-from trainreg.formats.sheets import cells
+from trainreg.formats.sheets import cells, weekdays
 from trainreg.formats.sheets.cells import Cell, Units
 from trainreg.formats.sheets.grid import Book, Grid, NumberedRow
 from trainreg.formats.text import fold, tidy
@@ -206,7 +206,7 @@ def _candidates(grid: Grid, names: Names) -> Iterator[Header]:
     above: list[str] = []
     last = 0
     for number, row in grid.head:
-        titles = _titles(row)
+        titles = weekdays.spelt_out(_titles(row))
         # A row of group names ('Actual' over 'Arrival' and 'Departure') has more than one cell.
         stacked = number == last + 1 and sum(map(bool, above)) > 1
         headings: dict[str, list[Heading]] = {}

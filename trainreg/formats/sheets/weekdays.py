@@ -104,6 +104,16 @@ def in_heading(cell: Cell) -> frozenset[int] | None:
     return frozenset(_in_words(rest.strip(" -–—"))) or None
 
 
+def spelt_out(titles: list[str]) -> list[str]:
+    """Name the days of a header that has only their initials, M T W T F S S."""
+    initials = "".join(title.upper()[:1] if len(title) == 1 else " " for title in titles)
+    for letters, first in (("MTWTFSS", 0), ("SMTWTFS", 6)):
+        if (start := initials.find(letters)) >= 0:
+            days = [NAMES[(first + day) % 7][0].title() for day in range(7)]
+            return [*titles[:start], *days, *titles[start + 7 :]]
+    return titles
+
+
 def _plain(cell: Cell) -> str:
     text = cell if isinstance(cell, str) else cells.text(cell)
     return unicodedata.normalize("NFKC", text[:100]).strip().strip("'")

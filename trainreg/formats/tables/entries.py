@@ -46,7 +46,7 @@ def read_entries(
     days = Days(table, remarks, mapped)
     reader = _Reader(table, remarks, PLANNED if planned_only else PLANNED + ACTUAL, days)
     entries = reader.read(literal)
-    remarks.problems += map(Problem, table.unused(*days.unused))
+    remarks.problems += map(Problem, table.unused(*reader.idle))
     return entries
 
 
@@ -59,6 +59,7 @@ class _Reader:
         self._clock = Clock(cell for cell in written if cell not in self._untimed)
         self._column = table.title(self._times[0])
         self._days = days
+        self.idle = set(days.unused)
         self._events = {"", *ARRIVES, *DEPARTS, *PASSES}
         self._plain = [item for item in (_TEXTS | _NUMBERS).items() if item[0] in table]
         self._values: defaultdict[str, dict[Cell, Any]] = defaultdict(dict)
@@ -138,6 +139,8 @@ class _Reader:
             message = f"{row.text('event')!r} is no arrival or departure, so it is taken as a pass"
             self._remarks.add(message, row.line, table.title("event"))
         arrival, departure = _pair(event, *map(times.get, PLANNED))
+        if times.get("time") not in (None, arrival, departure):
+            self.idle.add("time")
         entry = Entry(row.line, self._train, station, arrival, departure, self._column)
         if self._times[-1] in ACTUAL:
             entry.actual = _pair(event, *map(times.get, ACTUAL))

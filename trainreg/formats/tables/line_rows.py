@@ -5,14 +5,15 @@ from decimal import Decimal
 
 from trainreg.formats.sheets import cells
 from trainreg.formats.tables import words
+from trainreg.formats.tables.platforms import format_platforms
 from trainreg.network import Line, Network
 from trainreg.units import KM
 
 Sheet = tuple[Sequence[str], list[Sequence[object]]]
 
 _HEADERS = (
-    *("line", "station", "km", "tracks", "up_km", "only", "to", "length", "boundary"),
-    *("inferred", "reversible", "ring", "linear", "shares", "trainreg_network"),
+    *("line", "station", "km", "tracks", "platforms", "up_km", "only", "to", "length"),
+    *("boundary", "inferred", "reversible", "ring", "linear", "shares", "trainreg_network"),
 )
 
 
@@ -55,6 +56,7 @@ def _records(line: Line) -> Iterator[dict[str, object]]:
             "line": line.name,
             "station": post.station,
             "km": kilometres(post.position),
+            "platforms": format_platforms(post.platforms),
             "up_km": kilometres(post.up_position),
             "only": post.only,
         }

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from attrs import evolve
 
 from trainreg.errors import FormatError, NetworkError
-from trainreg.formats.sheets import KILOMETRES, Column, Row, Table, cells
-from trainreg.formats.tables import namesakes, words
+from trainreg.formats.sheets import KILOMETRES, METRES, Column, Row, Table, cells
+from trainreg.formats.tables import namesakes, platforms, words
 from trainreg.formats.tables.columns import BUREAU, CODE, KM, LINE, SEQ, STATION
 from trainreg.formats.tables.names import commonest, one_name_each
 from trainreg.formats.tables.posts import mend
@@ -23,6 +23,20 @@ COLUMNS = (
     Column("km", KM, units=KILOMETRES),
     Column("seq", SEQ),
     Column("tracks", ["track count", "number of tracks", "单双线", "正线数目", "正线数", "线数"]),
+    Column("platforms", ["platform tracks", "platform", "股道", "到发线", "股道编号", "站台"]),
+    Column(
+        "platform_lengths",
+        [
+            "platform length",
+            "usable length",
+            "usable lengths",
+            "有效长",
+            "股道有效长",
+            "到发线有效长",
+            "有效长度",
+        ],
+        units=METRES,
+    ),
     Column("bureau", BUREAU),
     Column("up_km", ["上行里程", "对里程"], units=KILOMETRES),
     Column("only", ["served by", "单向站"]),
@@ -66,11 +80,13 @@ class _Reader:
         self._table = table
         self._rows = {row.line: row for row in table}
         self._unnamed = unnamed
+        self._platforms: dict[tuple[str, str], platforms.Platforms] = {}
         self._notes = list(table.notes)
         # What trainreg wrote is taken as it stands: there 'A' and 'a' are two stations.
         self._network = next(iter(table)).text("trainreg_network") or None
         named = filter(None, (row.text(key) for row in table for key in ("station", "to")))
         self.spelt = {} if self._network else one_name_each(named)
+        self._more_tracks: dict[int, list[Row]] = {}  # the rows that only add to a station's
         self.namesakes = namesakes.Namesakes({}, {}, [])
         if not self._network:
             lines = map(_in_order, self._groups.values())
@@ -80,6 +96,16 @@ class _Reader:
     def read(self) -> Lines:
         groups = self._groups
         names = self._names(groups)
+        self._platforms = platforms.of_stations(
+            self._table,
+            (
+                ((title, self._station(first)), row)
+                for title, rows in groups.items()
+                for first in rows
+                for row in (first, *self._more_tracks.get(first.line, ()))
+            ),
+            self._notes.append,
+        )
         taken = set(names.values())
         lines = []
         for title, rows in groups.items():
@@ -112,7 +138,9 @@ class _Reader:
             if not current:
                 raise row.error("the first row must name its line", "line")
             heading = title and not row.text("station") and row.number("km") is None
-            if not heading:
+            if current in groups and platforms.adds_a_track(row, last := groups[current][-1]):
+                self._more_tracks.setdefault(last.line, []).append(row)
+            elif not heading:
                 groups.setdefault(current, []).append(row)
         return groups
 
@@ -154,6 +182,8 @@ class _Reader:
     def _line(self, name: str, title: str, posts: list[Post], first: Row | None) -> Line:
         """What holds for a whole line stands on its first row, or in its name."""
         in_name = words.parse_tracks(words.split_line_name(title)[1] or "2")
+        if self._platforms:
+            posts = [evolve(p, platforms=self._platforms.get((title, p.station))) for p in posts]
         if first is None:
             return Line(name, posts, in_name)
         return Line(

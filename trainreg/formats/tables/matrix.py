@@ -11,23 +11,27 @@ from trainreg.formats import limits
 from trainreg.formats.sheets import KILOMETRES, cells, spaced, unused, weekdays
 from trainreg.formats.sheets.cells import Cell
 from trainreg.formats.sheets.clock import DAY, Clock, Moment
-from trainreg.formats.sheets.grid import Grid, NumberedRow
+from trainreg.formats.sheets.grid import Grid
 from trainreg.formats.sheets.header import letters
-from trainreg.formats.tables.call_columns import TRAIN
-from trainreg.formats.tables.columns import CODE, KM, SEQ, STATION
+from trainreg.formats.tables.columns import CODE, KM, SEQ
 from trainreg.formats.tables.entries import is_untimed
 from trainreg.formats.tables.entry import Entry, Remarks
 from trainreg.formats.tables.labels import EVENTS, KINDS, read_labels
+from trainreg.formats.tables.pages import (
+    ASIDES,
+    EVENT_WORDS,
+    STATIONS,
+    Page,
+    is_time,
+    note_times,
+    pages_of,
+)
 from trainreg.formats.text import fold
 from trainreg.timetable.running_days import Period
 
-_STATIONS = frozenset(map(fold, ["station", *STATION]))
-_TRAINS = frozenset(map(fold, ["train", *TRAIN]))
 _KM = frozenset(fold(name + unit) for name in ["km", *KM] for unit in ("", "km", "公里"))
 _CODES = frozenset(map(fold, ["code", "station code", *CODE]))
 _COUNTS = frozenset(map(fold, ["seq", "no", *SEQ]))
-_EVENTS = frozenset(word for word, kind in KINDS.items() if kind in EVENTS)
-_ASIDES = frozenset(KINDS) - _EVENTS
 _TIME = r"\d\d?[:：]\d\d(?:[:：]\d\d)?"
 _TWO_TIMES = re.compile(rf"\s*({_TIME})\s*[-–/~\s]\s*({_TIME})\s*", re.ASCII)
 
@@ -52,13 +56,6 @@ class _Row(NamedTuple):
     code: str = ""
 
 
-class _Page(NamedTuple):
-    """A header with the rows that belong to it, and the days that a heading gives it."""
-
-    rows: list[NumberedRow]
-    days: frozenset[int] | None
-
-
 class _Train(NamedTuple):
     """A train has a second column where arrivals and departures stand side by side."""
 
@@ -72,60 +69,18 @@ _Matrix = Sequence[Sequence[_Cell]]
 def read_matrix(grid: Grid, remarks: Remarks) -> list[Entry]:
     """The entries of every page: down and up trains often have one each."""
     entries: list[Entry] = []
-    for page in _pages(grid, remarks):
+    for page in pages_of(grid, remarks):
         found = list(_entries(page, grid.name, remarks))
         entries += found
         if not found:
-            _note_times(page.rows, remarks)
+            note_times(page.rows, remarks)
     return entries
 
 
-def _note_times(rows: Sequence[NumberedRow], remarks: Remarks) -> None:
-    wide = (row for _, row in rows if len(row) - row.count("") > 1)
-    if any(_is_time(cell) and not isinstance(cell, float) for row in wide for cell in row):
-        remarks.add("the times below are in no known layout, and are left out", rows[0][0])
-
-
-def _pages(grid: Grid, remarks: Remarks) -> list[_Page]:
-    pages, days = [_Page([], None)], None
-    for number, row in grid if any(_is_header(row) for _, row in grid.head) else ():
-        filled = [cell for cell in row if cell != ""]
-        words = " ".join(map(str, filled)) if grid.spaced or len(filled) == 1 else ""
-        if stated := weekdays.in_heading(words):
-            days = stated
-        elif _is_header(row):
-            # If rows such as 'Days' stand above the first header, so they do above the others.
-            above, rows = pages[-1].rows, [(number, row)]
-            leads = len(pages) == 1 or any(n < pages[1].rows[0][0] for n, _ in pages[1].rows)
-            while leads and above and fold(str(above[-1][1][0])) in _ASIDES:
-                rows.append(above.pop())
-            pages.append(_Page(rows, days))
-        else:
-            if len(pages[-1].rows) == 1:  # a heading may stand just under the header
-                pages[-1] = pages[-1]._replace(days=days)
-            pages[-1].rows.append((number, row))
-    _note_times(pages[0].rows, remarks)
-    return pages[1:]
-
-
-def _is_header(row: Sequence[Cell]) -> bool:
-    filled = [cell for cell in row[:20] if not is_untimed(cell)]
-    if len(filled) < 2 or any(map(_is_time, filled)):
-        return False
-    titles = [fold(str(cell)) for cell in filled]
-    halves = [fold(half) for cell in filled[:3] for half in re.split(r"[/\\]", str(cell))]
-    indented = isinstance(row, spaced.Spaced) and row.line[0].isspace()
-    bare = (row[0] == "" or indented) and all(re.search(r"\d", title) for title in titles)
-    named = not (_STATIONS | _TRAINS).isdisjoint([*titles[:3], *halves])
-    # Down and up trains may stand on either side of the stations.
-    named = named or (not _STATIONS.isdisjoint(titles) and bool(re.search(r"\d", titles[0])))
-    return (bare or named) and _EVENTS.intersection(titles) <= {"a", "d", "p"}
-
-
-def _entries(page: _Page, sheet: str, remarks: Remarks) -> Iterator[Entry]:
+def _entries(page: Page, sheet: str, remarks: Remarks) -> Iterator[Entry]:
     width = max(len(row) for _, row in page.rows)
     limits.check_count(width * len(page.rows), limits.MOST_ROWS, "cells in a matrix", remarks.file)
-    timed = [row for _, row in page.rows if any(map(_is_time, row))]
+    timed = [row for _, row in page.rows if any(map(is_time, row))]
     if not timed:
         return
     ruler = max([page.rows[0][1], *timed], key=len)
@@ -148,6 +103,7 @@ def _entries(page: _Page, sheet: str, remarks: Remarks) -> Iterator[Entry]:
                     _describe(run, train, body, page.days, remarks)
                     yield from run
                 remarks.marks(clock)
+                _note_namesakes(stops, remarks)
                 _note_unused(matrix, trains, roles, body, remarks)
                 return
 
@@ -156,25 +112,25 @@ def _heads(matrix: _Matrix) -> tuple[list[_Train], dict[str, int]] | None:
     """The trains of the first row, and what the other columns are for."""
     trains: list[_Train] = []
     roles: dict[str, int] = {}
-    titled = (index for index, title in enumerate(matrix[0]) if title.word in _STATIONS - _CODES)
+    titled = (index for index, title in enumerate(matrix[0]) if title.word in STATIONS - _CODES)
     if (middle := next(titled, None)) is not None:
         roles["station"] = middle
-    body = [row for row in matrix[1:] if any(_is_time(cell.value) for cell in row)]
+    body = [row for row in matrix[1:] if any(is_time(cell.value) for cell in row)]
     for index, title in enumerate(matrix[0]):
         held = [row[index] for row in body if not is_untimed(row[index].value)]
-        plain = [cell.value for cell in held if cell.word not in _EVENTS]
-        timed = sum(map(_is_time, plain))
+        plain = [cell.value for cell in held if cell.word not in EVENT_WORDS]
+        timed = sum(map(is_time, plain))
         if title.word in _KM:
             roles["km"] = index
         elif title.word in _CODES and "station" in roles:
             roles["code"] = index
-        elif title.word in _ASIDES or index == middle:
+        elif title.word in ASIDES or index == middle:
             continue
         elif "station" not in roles:
             roles["station"] = index
         elif held and not plain and "event" not in roles and not re.search(r"\d", title.word):
             roles["event"] = index
-        elif title.word and (timed or not plain) and not _is_time(title.value):
+        elif title.word and (timed or not plain) and not is_time(title.value):
             trains.append(_Train(title, [index]))
         elif timed and trains and len(trains[-1].indexes) == 1:
             trains[-1].indexes.append(index)
@@ -188,7 +144,7 @@ def _heads(matrix: _Matrix) -> tuple[list[_Train], dict[str, int]] | None:
 def _only_stations(columns: _Matrix) -> bool:
     """Whether each column but the trains' has times, or a header that is known."""
     return all(
-        column[0].word in _ASIDES | _KM | {""} or any(_is_time(cell.value) for cell in column)
+        column[0].word in ASIDES | _KM | {""} or any(is_time(cell.value) for cell in column)
         or all(is_untimed(cell.value) for cell in column[1:])
         for column in columns[1:]
     )  # fmt: skip
@@ -214,8 +170,8 @@ def _rows(
     for row, label in zip(matrix[1:], labels, strict=True):
         kind = label.kind or KINDS.get(row[roles["event"]].word if "event" in roles else "", "")
         held = [row[i] for t in trains for i in t.indexes if not is_untimed(row[i].value)]
-        held = [cell for cell in held if cell.word not in _EVENTS or kind == "platform"]
-        if kind in ("", *EVENTS) and held and not any(_is_time(cell.value) for cell in held):
+        held = [cell for cell in held if cell.word not in EVENT_WORDS or kind == "platform"]
+        if kind in ("", *EVENTS) and held and not any(is_time(cell.value) for cell in held):
             kind = "other"
         if kind in ("", "platform", *EVENTS):
             if label.station and label.station != stop.station:
@@ -226,6 +182,20 @@ def _rows(
             stop = stop._replace(code=read(row, "code", cells.text) or stop.code)
         if held:
             yield stop._replace(kind=kind, cells=row)
+
+
+def _note_namesakes(stops: list[_Row], remarks: Remarks) -> None:
+    firsts = [next(rows) for _, rows in groupby(stops, key=lambda row: row.station)]
+    seen = set()
+    # A ring ends where it starts.
+    for row in firsts[: -1 if firsts[0].station == firsts[-1].station else None]:
+        if row.station in seen and not row.code:
+            message = (
+                f"{row.station!r} is listed again; only codes or a line table tell two stations "
+                "of one name apart"
+            )
+            remarks.add(message, row.cells[0].row)
+        seen.add(row.station)
 
 
 def _note_unused(
@@ -246,12 +216,6 @@ def _note_unused(
         if unused.is_data(title.word, [c.value for c in held if not cells.is_blank(c.value)]):
             what = repr(str(title.value)) if title.word else "what has no label here"
             remarks.add(f"{what} is not used", title.row, letters(title.column))
-
-
-def _is_time(cell: Cell) -> bool:
-    if isinstance(cell, str):
-        return re.search(r"\d[:：时時]\d\d|^\d\d[a-z]\d\d$", cell) is not None
-    return not isinstance(cell, int | float) or (0 < cell < 2 and cell != 1)
 
 
 def _run(

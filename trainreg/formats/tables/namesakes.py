@@ -109,12 +109,14 @@ def _platforms(entries: Sequence[Entry]) -> "UnionFind[tuple[str, str]]":
     apart: set[str] = set()
     beside: dict[tuple[str, str], list[tuple[str, str]]] = {}
     for _, group in groupby(entries, key=lambda entry: (entry.train, entry.run)):
-        stops = [(spelling_key(entry.station), _code(entry.code)) for entry in group]
+        rows = list(group)
+        stops = [(spelling_key(entry.station), _code(entry.code)) for entry in rows]
         names = [name for name, _ in stops]
-        for one, other in pairwise(stops):
-            beside.setdefault((one[0], other[0]), []).append(one)
-            beside.setdefault((other[0], one[0]), []).append(other)
-            if one[0] == other[0]:
+        for entry, (one, other) in zip(rows, pairwise(stops), strict=False):
+            if one[0] != other[0]:
+                beside.setdefault((one[0], other[0]), []).append(one)
+                beside.setdefault((other[0], one[0]), []).append(other)
+            elif not entry.departure:  # it arrives at one platform and leaves from another
                 same.union(one, other)
         if len(twice := _visited_twice(names)) == 1:
             apart.update(twice)
