@@ -9,7 +9,7 @@ from attrs import field, frozen
 
 from trainreg import _checks
 from trainreg.errors import FormatError
-from trainreg.formats.sheets import cells
+from trainreg.formats.sheets import cells, weekdays
 from trainreg.formats.sheets.cells import Cell, Units
 from trainreg.formats.sheets.grid import Book, Grid, NumberedRow
 from trainreg.formats.text import fold, tidy
@@ -21,6 +21,10 @@ _SUFFIXED = re.compile(r"(.+?)(?: in |[\s_/,]+)([^\s_]+)")
 
 class NoTableError(FormatError):
     """No row of the file names the columns that are needed."""
+
+
+class NoRowsError(FormatError):
+    """The table has a header and nothing under it."""
 
 
 @frozen
@@ -36,6 +40,11 @@ class Column:
     required: bool = field(default=False, kw_only=True)
     units: Units | None = field(default=None, kw_only=True)
     varies: bool = field(default=False, kw_only=True)
+
+
+def column(key: str, aliases: str, units: Units | None = None) -> Column:
+    """A column in brief: commas part its aliases, and a key that ends in '!' is required."""
+    return Column(key.rstrip("!"), aliases.split(", "), units=units, required=key.endswith("!"))
 
 
 @frozen
@@ -54,6 +63,7 @@ class Header:
     row: int
     cells: Sequence[Cell]
     headings: dict[str, list[Heading]]
+    names: "Names"
 
 
 def find_header(
@@ -67,7 +77,7 @@ def find_header(
     any_of: Sequence[str],
 ) -> Header:
     """Return the row that names the most columns, among those that name all that are needed."""
-    names = _Names(columns, headers)
+    names = Names(columns, headers)
     needed = [[column.key] for column in columns if column.required or column.key in headers]
     needed += [list(any_of)] if any_of else []
 
@@ -77,7 +87,8 @@ def find_header(
     def merit(header: Header) -> tuple[int, ...]:
         named = fold(header.grid.name) in map(fold, sheet_names)
         filled = header.grid.head[-1][0] > header.row
-        return -len(missing(header)), filled, not header.grid.hidden, named, len(header.headings)
+        likely = not (header.grid.hidden or header.grid.spaced)
+        return -len(missing(header)), filled, likely, named, len(header.headings)
 
     found = [
         max(candidates, key=lambda header: (-len(missing(header)), len(header.headings)))
@@ -92,10 +103,13 @@ def find_header(
     rivals = [header.grid.name for header in found if merit(header)[:4] == merit(best)[:4]]
     alike = [h for h in found if h.grid.name in rivals and len(h.headings) == len(best.headings)]
     if best.grid.name and len(alike) > 1:
-        listing = " and ".join(repr(header.grid.name) for header in alike)
-        message = f"sheets {listing} each hold a {what}; choose one (--sheet)"
-        raise FormatError(message, file=book.file, row=best.row)
+        raise rival_sheets(book, [header.grid.name for header in alike], what, best.row)
     return best
+
+
+def rival_sheets(book: Book, names: Sequence[str], what: str, row: int) -> FormatError:
+    message = f"sheets {' and '.join(map(repr, names))} each hold a {what}; choose one (--sheet)"
+    return FormatError(message, file=book.file, row=row)
 
 
 def choose(
@@ -137,7 +151,7 @@ def letters(index: int) -> str:
     return (letters(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
 
 
-class _Names:
+class Names:
     """Tells which column a title stands for."""
 
     def __init__(self, columns: Sequence[Column], headers: Mapping[str, str]) -> None:
@@ -188,11 +202,11 @@ def _titles(row: Sequence[Cell]) -> list[str]:
     return [tidy(cell[:200]) if isinstance(cell, str) else "" for cell in row[:_WIDEST]]
 
 
-def _candidates(grid: Grid, names: _Names) -> Iterator[Header]:
+def _candidates(grid: Grid, names: Names) -> Iterator[Header]:
     above: list[str] = []
     last = 0
     for number, row in grid.head:
-        titles = _titles(row)
+        titles = weekdays.spelt_out(_titles(row))
         # A row of group names ('Actual' over 'Arrival' and 'Departure') has more than one cell.
         stacked = number == last + 1 and sum(map(bool, above)) > 1
         headings: dict[str, list[Heading]] = {}
@@ -209,7 +223,7 @@ def _candidates(grid: Grid, names: _Names) -> Iterator[Header]:
             for index, found in enumerate(titles):
                 if key not in headings and title == letters(index):
                     headings[key] = [Heading(index, found or title, 0)]
-        yield Header(grid, number, row, headings if own or not stacked else {})
+        yield Header(grid, number, row, headings if own or not stacked else {}, names)
         above, last = titles, number
 
 
