@@ -1,6 +1,11 @@
 /* What the compiled core needs from C. See hatch_build.py and docs/building.md. */
 #include <stddef.h>
 
+#ifdef __GNUC__
+/* Every way out by an error calls this, so the compiler sets those ways apart. */
+static void __Pyx_AddTraceback(const char *, int, int, const char *) __attribute__((cold));
+#endif
+
 /* Starts fetching the first `lines` cache lines of an object. */
 static inline void prefetch(PyObject *object, int lines) {
 #ifdef __GNUC__

@@ -51,6 +51,54 @@ def test_a_train_sets_back_to_the_home_signal_and_then_to_the_post(registry, con
     assert told(controller, "G3")[0] == 0
 
 
+def test_a_train_stays_behind_one_that_sets_back_to_another_platform(registry, controller):
+    put(registry, G1=5000, G3=900)
+    for name, platform in [("G3", "1"), ("G1", "2")]:
+        registry.set_back(name, reason="slip")
+        registry.set_arrival_route(name, platform=platform)
+        registry.begin_arrival(name)
+    assert told(controller, "G1")[::3] == (960, "G3")
+
+
+def test_trains_that_are_out_of_order_do_not_share_the_gap(registry, controller):
+    put(registry, G1=3000)
+    registry.place(Train("G3", 200), "A", "B", head=1500, ahead_of="G1", reason="out of order")
+    registry.set_back("G1", reason="slip")
+    assert (told(controller, "G1")[0], told(controller, "G3")[1]) == (1560, 0)
+
+
+def test_setting_back_keeps_the_margin_from_a_train_bound_for_the_same_post(registry, controller):
+    put(registry, "BC", G1=2000)
+    put(registry, G3=9000)
+    registry.set_back("G1", reason="slip")
+    registry.set_arrival_route("G1", platform="1")
+    ends = [told(controller, "G1")[0]]
+    for platform in (None, "2"):
+        registry.set_arrival_route("G3", platform=platform)
+        ends.append(told(controller, "G1")[0])
+    assert ends == [0, 60, 0]
+
+
+def test_a_train_that_turns_back_after_a_cancelled_start_meets_no_other(registry, controller):
+    for name in ("G1", "G3"):
+        registry.register(Train(name, 200), "B", platform=name)
+        registry.begin_departure(name, "C")
+    registry.report("G1", 2500, 0)
+    registry.cancel_departure("G1")
+    registry.begin_departure("G1", "A")
+    assert (told(controller, "G1")[1], told(controller, "G3")[1]) == (9500, 0)
+    registry.report("G3", 500)
+    assert (told(controller, "G1")[1], told(controller, "G3")[1]) == (0, 0)
+
+
+def test_a_train_waits_for_one_that_comes_to_share_its_platform(registry, controller):
+    registry.register(Train("G1", 200), "A", platform="1")
+    put(registry, "BA", G2=9500)
+    registry.set_arrival_route("G2", platform="1")
+    registry.begin_departure("G1", "B")
+    assert (told(controller, "G1")[1], told(controller, "G2")[1]) == (0, 440)
+
+
 def test_a_train_that_sets_back_stops_short_of_a_full_zone(registry, controller):
     put(registry, G1=5000)
     controller.confirm_zone(controller.request_zone(Zone("Slip", "Coast", 2000, 3000, limit=0)))

@@ -36,9 +36,10 @@ class BadDayModel(ListModel):
         entry.backing, entry.routed, entry.platform, entry.time = True, False, None, at
 
     def cancel_set_back(self, name, at):
-        entry = self._ready(name, at, "section")
+        entry = self._ready(name, at, "section", "arrival")
         front = self.beside(entry)[0]
         refuse((not entry.backing, WRONG_STAGE), (front and front.backing, OUT_OF_TURN))
+        entry.stage, entry.station = "section", None
         entry.backing, entry.routed, entry.platform, entry.time = False, False, None, at
 
     def rescue(self, name, other, at, reason):
@@ -50,7 +51,9 @@ class BadDayModel(ListModel):
         refuse((unfit or failed.rescuing == name, WRONG_STAGE))
         leg = failed.leg
         if engine.leg:
-            refuse((not self.are_next(engine, failed), WRONG_STAGE))
+            refuse(
+                (not self.are_next(engine, failed) or self.beside(engine)[1] is failed, WRONG_STAGE)
+            )
             engine.routed, engine.platform, engine.time = False, None, at
         else:
             refuse((engine.station not in (leg.origin, leg.destination), WRONG_STAGE))
@@ -74,7 +77,13 @@ class BadDayModel(ListModel):
         refuse((part.length >= entry.record.length, errors.InvalidValueError))
         self._ready(entry.record.id, at)
         broken, _ = parted(entry)
-        refuse(((entry.speed or entry.head == entry.route_from) and not broken, WRONG_STAGE))
+        refuse(
+            (
+                (entry.speed or entry.head == entry.route_from or entry.stage != "section")
+                and not broken,
+                WRONG_STAGE,
+            )
+        )
         doubt = entry.safe_tail if broken else entry.left_at
         held = {"held": entry.held, "held_at": entry.held_at}
         entry.alarms.discard("integrity")
@@ -96,6 +105,8 @@ class BadDayModel(ListModel):
         engine, failed = (entry, other) if entry.rescuing == other.record.id else (other, entry)
         apart = not self.are_next(engine, failed) or entry.backing or other.backing
         refuse((apart, WRONG_STAGE), parted(entry))
+        joined = evolve(entry.record, length=entry.record.length + other.record.length)
+        self._need_platform(joined, entry.leg.destination, entry.platform, True, other.record.id)
         self._hold(entry)
         self._hold(entry, other)
         if engine.stage == "departure":
@@ -106,7 +117,7 @@ class BadDayModel(ListModel):
             head = entry.leg.length - (failed.head - failed.record.length)
         self._forget(other)
         entry.head, entry.measured_tail, entry.left_at, entry.time = head, None, None, at
-        entry.record = evolve(entry.record, length=entry.record.length + other.record.length)
+        entry.record = joined
         entry.rescuing = "" if self.facing(entry) else None
         self._judge(entry)
 
@@ -123,11 +134,15 @@ class BadDayModel(ListModel):
         entry.routed, entry.platform, entry.time = False, None, at
         self._judge(entry)
 
+    def _inside(self, station):
+        near = {self._bureau(leg.destination) for leg in self.network.legs(station)}
+        return self._bureau(station) in near, errors.NoRouteError
+
     def offer(self, train, origin, destination, at):
         refuse(bad_number(at))
         self._new(train)
         leg, track = self._route(None, origin, destination, None, None, at)
-        refuse((leg.boundary is None, errors.NoRouteError))
+        refuse(self._inside(origin))
         self.register(train, origin, at)
         entry = self.find(train.id)
         entry.line, entry.line_known, entry.direction = leg.line, True, leg.direction
@@ -135,9 +150,10 @@ class BadDayModel(ListModel):
 
     def hand_out(self, name, at):
         entry = self._ready(name, at, "section", "arrival")
-        refuse((entry.leg.boundary is None, errors.NoRouteError), parted(entry))
+        station = entry.leg.origin if entry.backing else entry.leg.destination
+        refuse(self._inside(station), parted(entry))
         self._need_first(entry)
-        self._set_bureau(entry, entry.leg.origin if entry.backing else entry.leg.destination)
+        self._set_bureau(entry, station)
         self._forget(entry)
 
     def close_track(self, name, origin, destination, at, reason, track=None, since=None, until=inf):

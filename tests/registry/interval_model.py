@@ -29,10 +29,14 @@ def ends(leg):
     return leg.section.lines[0], *sorted((leg.origin, leg.destination))
 
 
+def on_left(train):
+    return train.head != train.route_from and train.safe_tail < max(train.route_from, 0)
+
+
 def platform_behind(train):
     """Its platform track at the station that it measures from."""
     if train.backing:
-        return train.platform or train.left
+        return (on_left(train) and train.left) or train.platform or train.left
     return train.platform if train.stage in ("in_station", "departure") else train.left
 
 
@@ -270,8 +274,8 @@ def gaps_behind(network, trains, train):
         platform = platform_behind(other)
         apart = train.platform and platform and platform != train.platform
         if other.lane == train.lane:
-            beside = apart and other.stage == "departure" and other.head < 1000
-            must += [max(other.head, other.tail)] * (is_before(trains, train, other) and not beside)
+            in_the_way = is_before(trains, train, other) or other.safe_tail < train.safe_tail
+            must += [max(other.head, other.tail)] * in_the_way
         elif not other.leg and other.station == leg.origin and not apart:
             head = min(other.head, 0) if other.heading else other.head
             must += [head] * (leg.destination not in behind(network, other))

@@ -185,9 +185,8 @@ class ListModel:
         """Each train that has the platform track, by the manual's words."""
         for entry in self.entries:
             bound_for = entry.leg and (entry.leg.origin if entry.backing else entry.leg.destination)
-            leaving = entry.stage == "section" and entry.leg.origin == station
-            leaving = leaving and not (entry.backing and entry.platform)
-            moved = entry.head != entry.route_from and entry.safe_tail < max(entry.route_from, 0)
+            leaving = (entry.stage == "section" or entry.backing) and entry.leg.origin == station
+            moved = geometry.on_left(entry)
             if ((entry.station or bound_for), entry.platform) == (station, name) or (
                 leaving and moved and entry.left == name
             ):
@@ -292,6 +291,7 @@ class ListModel:
         refuse((rear if entry.backing else front or self.facing(entry), errors.QueueOrderError))
 
     def _come_back(self, entry, at):
+        entry.platform = entry.platform or (entry.left if geometry.on_left(entry) else None)
         stands = not entry.speed and entry.head < min(1000, entry.leg.length / 2)
         if entry.tail > 0 and not stands:
             entry.head, entry.measured_tail = 0.0, None
@@ -441,7 +441,7 @@ class ListModel:
 
     def split(self, name, part, at):
         entry = self.find(name)
-        if entry.stage == "section":
+        if entry.shown_stage in ("section", "arrival"):
             self._divide(entry, part, at)
             return
         refuse((entry.stage != "in_station", errors.WrongStageError))

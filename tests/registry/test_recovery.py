@@ -101,7 +101,8 @@ def test_an_engine_cannot_pass_another_train_or_the_one_it_faces(registry, queue
     why = {"reason": "failed"}
     refused(errors.QueueOrderError, "'G3' is between", registry.rescue, "near", "G1", **why)
     refused(errors.QueueOrderError, "'G1' is between", registry.rescue, "far", "G3", **why)
-    refused(errors.WrongStageError, "next to", registry.rescue, "G5", "G1", **why)
+    refused(errors.WrongStageError, "next ahead", registry.rescue, "G5", "G1", **why)
+    refused(errors.WrongStageError, "next ahead", registry.rescue, "G1", "G3", **why)
     registry.rescue("far", "G1", **why)
     registry.enter_section("far")
     refused(errors.WrongStageError, "sent to it", registry.rescue, "G1", "far", **why)
@@ -110,6 +111,27 @@ def test_an_engine_cannot_pass_another_train_or_the_one_it_faces(registry, queue
     refused(errors.TrackLockedError, "'far'", registry.begin_departure, "near", "C")
     registry.report("far", 2001)
     assert [s.id for s in registry.trains() if s.alarms] == ["G1", "far"]
+
+
+def test_a_train_that_fails_as_it_comes_in_backwards_is_rescued(registry, queue):
+    for name in ("G5", "G3"):
+        registry.set_back(name, reason="slip")
+        registry.begin_arrival(name)
+    registry.cancel_set_back("G3")
+    assert [(s.id, s.front) for s in registry.section("B", "C")] == [("G1", None), ("G3", "G1")]
+    registry.enter_station("G5")
+    registry.rescue("G5", "G3", reason="failed")
+    assert registry.train_ahead("G5").gap == 4800
+
+
+def test_a_train_that_parts_as_it_arrives_is_divided(registry, send):
+    send("G1", "B", "E", 4000)
+    registry.begin_arrival("G1")
+    registry.report("G1", 4900, 0, tail=4000)
+    registry.split("G1", Train("wagons", 50))
+    registry.enter_station("G1")
+    registry.rescue("G1", "wagons", reason="parted")
+    assert (registry.train("wagons").stage, registry.train("wagons").safe_tail) == ("arrival", 3800)
 
 
 def test_the_train_behind_can_push(registry, queue):
@@ -122,7 +144,7 @@ def test_the_train_behind_can_push(registry, queue):
 
 
 def test_a_train_is_divided_and_taken_out_in_two_parts(registry, queue, refused, heard):
-    refused(errors.WrongStageError, "standing", registry.split, "G1", Train("rear", 80))
+    refused(errors.WrongStageError, "nor stopped", registry.split, "G1", Train("rear", 80))
     registry.report("G1", 8000, 0)
     registry.split("G1", Train("rear", 80))
     assert kinds(heard)[1:3] == ["Split", "Registered"]

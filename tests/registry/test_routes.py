@@ -54,6 +54,31 @@ def test_a_track_is_taken_while_a_report_shows_the_tail_on_it(registry):
     assert free == [False, True]
 
 
+def test_a_train_that_sets_back_keeps_the_track_that_it_has_not_cleared(registry):
+    registry.register(Train("G2", 200), "B", platform="1")
+    registry.begin_departure("G2", "A")
+    registry.enter_section("G2")
+    registry.report("G2", 100, 0)
+    registry.set_back("G2", reason="slip")
+    registry.set_arrival_route("G2", platform="2")
+    assert registry.free_platforms("B") == ["3"]
+    with pytest.raises(errors.NetworkInUseError, match="platform track '1' of 'B' is gone"):
+        line = Line("Coast", [("X", 0), ("A", 10_000), Post("B", 20_000, platforms=["2"])])
+        registry.update_network(Network([line], NETWORK.bureaus))
+    registry.cancel_arrival_route("G2")
+    registry.begin_arrival("G2")
+    registry.enter_station("G2")
+    assert (registry.train("G2").platform, registry.free_platforms("B")) == ("1", ["2", "3"])
+
+
+def test_a_rescued_train_must_still_fit_its_track(registry, send, refused):
+    send("G1", "A", "B", 5000)
+    registry.set_arrival_route("G1", platform="2")
+    registry.register(Train("engine", 60), "A")
+    registry.rescue("engine", "G1", reason="failed")
+    refused(errors.PlatformError, "260 m", registry.join, "G1", "engine")
+
+
 def test_a_route_set_early_leaves_the_train_in_its_queue(registry, send, refused, heard):
     send("G1", "A", "B", 5000)
     send("G3", "A", "B", 1000)
@@ -87,13 +112,16 @@ def test_a_route_set_early_looks_along_its_own_platform_track(registry, send):
 
 
 def test_a_train_comes_from_outside_and_goes_out_again(registry, refused, heard):
-    refused(errors.NoRouteError, "no boundary", registry.offer, Train("K7", 400), "A", "B")
+    refused(errors.NoRouteError, "'A' is not outside", registry.offer, Train("K7", 400), "A", "B")
     registry.offer(Train("K7", 400), "X", "A")
     assert (registry.train("K7").stage, registry.count(bureau="Ours")) == ("departure", 0)
     for step in (registry.enter_section, registry.begin_arrival, registry.enter_station):
         step("K7")
     registry.begin_departure("K7", "X")
     registry.enter_section("K7")
+    registry.set_back("K7", reason="refused")
+    refused(errors.NoRouteError, "'A' is not outside", registry.hand_out, "K7")
+    registry.cancel_set_back("K7")
     counts = registry.summary()["Ours"]["Coast"]
     assert (counts["A", "X"].count, counts["X", "A"].count, counts["A"].count) == (1, 0, 0)
     assert counts.count == sum(part.count for part in counts.children + counts.sections)

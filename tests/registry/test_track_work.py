@@ -101,3 +101,19 @@ def test_speed_limits_are_listed_by_line_track_and_time(registry, refused, heard
     refused(errors.InvalidValueError, "more than zero", *limit, 0, 50, speed=0, reason="r")
     registry.lift_speed_limit("bridge")
     assert (names(), type(heard[-1])) == (["heat"], events.SpeedLimitLifted)
+
+
+def test_a_limit_crosses_a_rings_origin_by_counting_on():
+    registry = Registry(Network([Line("Ring", [("A", 0), ("B", 5000), ("C", 9000)], ring=15_000)]))
+    with pytest.raises(errors.InvalidValueError, match=r"must rise.* 16000 m"):
+        registry.limit_speed("slow", "Ring", 14_000, 1000, speed=9, reason="cracks")
+    registry.limit_speed("slow", "Ring", 14_000, 16_000, speed=9, reason="cracks")
+    assert registry.speed_limits()[0].end == 16_000
+
+
+def test_a_line_has_the_limits_of_those_that_it_shares_track_with():
+    other = Line("Hill", [("C", 50_000), ("B", 55_000)], shares=["Coast"])
+    registry = Registry(Network([Line("Coast", [("A", -900), ("B", 0), ("C", 5000)]), other]))
+    registry.limit_speed("slow", "Coast", -500, 2000, speed=9, reason="cracks")
+    [limit] = registry.speed_limits(line="Hill")
+    assert (limit.name, limit.start, limit.end) == ("slow", 53_000, 55_000)

@@ -92,6 +92,9 @@ class Granting:
                 # An engine may go right up to the train that it is sent to.
                 if state.rescuing is not None and leader.id == state.rescuing:
                     behind = position, _TRAIN, leader.id, self._speed(leader)
+                elif (leader.leg is not state.leg or leader.setting_back) and _comes(leader, state):
+                    end = min(state.head, position - self._clearance)
+                    behind = end, Reason.OPPOSING_LOCK, leader.id, 0.0
                 else:
                     behind = self._behind(key, position, leader)
                 limit = behind if behind[0] < limit[0] else limit
@@ -128,6 +131,12 @@ class Granting:
         limit: _Limit = 0.0, Reason.NO_DEPARTURE_ROUTE, key[1], 0.0
         if not state.arrival_route:
             limit = -self._settings.home_signal, _NO_ROUTE, key[1], 0.0
+        # A train from another side has authority up to the post, or nearly.
+        for other in self._trains.bound_for(key[1]):
+            apart = state.platform and other.platform and state.platform != other.platform
+            if other.origin != key[2] and not apart:
+                short = 0.0 if other.arrival_route else self._settings.home_signal
+                limit = min(limit, (short - self._clearance, _TRAIN, other.id, 0.0), key=_end)
         if leader is None:
             return limit
         speed = self._speed(leader) if leader.setting_back else 0.0
@@ -220,6 +229,15 @@ class Granting:
         return (
             min(limit, self._behind(key, position - offset, leader), key=_end) if leader else limit
         )
+
+
+def _comes(leader: TrainState, state: TrainState) -> bool:
+    """Whether the train ahead is to move towards this one, so that only it may use the gap."""
+    if leader.origin == state.origin:
+        turned = leader.destination != state.destination and leader.head <= 0.0
+        return (leader.setting_back or turned) and state.origin is not None
+    arrives = leader.destination == state.origin and leader.origin == state.destination
+    return arrives and leader.platform is not None and state.stage is _DEPARTURE
 
 
 def reach(state: TrainState, authority: Authority) -> float:

@@ -33,7 +33,11 @@ def snapshot(ledger: Ledger) -> dict[str, Any]:
     queues = [node.place.queue() for node in ledger.nodes.values() if node.front is None]
     laid: dict[str, dict[str, Any]] = {"closures": ledger.closures, "limits": ledger.limits}
     return {
-        **{kind: [asdict(one) for one in known.values()] for kind, known in laid.items() if known},
+        **{
+            kind: [asdict(known[name]) for name in sorted(known)]
+            for kind, known in laid.items()
+            if known
+        },
         "last_event": ledger.last_event,
         "trains": [_train(node) for queue in queues for node in queue.trains(None)],
         "handovers": [(*crossing, count) for crossing, count in ledger.handovers.items()],
@@ -149,7 +153,7 @@ def redo(ledger: Ledger, logged: Iterable[Sequence[Any]]) -> None:
                 changes.locate(ledger, nodes[train], at, *motion)
             case "depart":
                 changes.depart(ledger, nodes[train], at, find(places, facts[0]), [*facts, 0.0][1])
-            case "insert" | "remove":
+            case "insert" | "remove" | "back_in" | "back_out":
                 getattr(changes, kind)(ledger, nodes[train], at)
             case "berth" | "cancel":
                 getattr(changes, kind)(ledger, nodes[train], at, [*facts, 0.0][0])
@@ -179,8 +183,6 @@ def redo(ledger: Ledger, logged: Iterable[Sequence[Any]]) -> None:
             case "orders":
                 given, platform, event, more = facts
                 changes.give(ledger, nodes[train], at, orders(*given), platform, event, (*more,))
-            case "back_in":
-                changes.back_in(ledger, nodes[train], at)
             case "back_home" | "shift":
                 getattr(changes, kind)(ledger, nodes[train], at, facts[0])
             case "leave_behind":

@@ -10,7 +10,7 @@ from typing import Any
 
 from trainreg.network import Network
 from trainreg.registry import events
-from trainreg.registry.extent import is_parted, unsettle, way_in
+from trainreg.registry.extent import is_on_left, is_parted, unsettle, way_in
 from trainreg.registry.ledger import Crossing, Ledger
 from trainreg.registry.queue import Lane, Node, Place
 from trainreg.registry.restrictions import Closure, TemporaryLimit, section_key
@@ -126,10 +126,26 @@ def back_in(ledger: Ledger, node: Node, at: float) -> None:
     _tell(ledger, [node, front] if stays and front is not None else [], at)
 
 
+def back_out(ledger: Ledger, node: Node, at: float) -> None:
+    """That arrival stage to the section again."""
+    if ledger.save(node):
+        ledger.note("back_out", node, at)
+    section = ledger.places.find((SECTION, *node.place.key()[1:6]))
+    behind = _behind(section, node, node)
+    ledger.move(node, section, at)
+    for other in behind:
+        ledger.save(other)
+        ledger.rank(other)
+    ledger.retrace(node)
+    _tell(ledger, [node, *_watchers(node)] if _watchers(node) else [], at)
+
+
 def back_home(ledger: Ledger, node: Node, at: float, head: float) -> None:
-    """That arrival stage to in-station, with the head so far past the post."""
+    """The same arrival stage to in-station, with the head so far past the post."""
     if ledger.save(node):
         ledger.note("back_home", node, at, head)
+    if node.platform is None and is_on_left(node):
+        node.platform = node.left_platform
     if head != node.head:
         node.put_head(head)
     node.trail, node.stood, node.left_platform = way_in(node), None, None
@@ -175,6 +191,7 @@ def leave_behind(ledger: Ledger, record: Train, at: float, whole: Node) -> None:
     node.route_from, was = whole.route_from, whole.orders
     node.orders = orders(was.backing, False, None if was.rescuing is None else "", was.closure)
     told = [whole, node, *[other for other in _watchers(whole) if other is whole.rear]]
+    told = told if whole.stage is SECTION else []
     _link_behind(ledger, node, whole)
     ledger.announce(events.Registered, node, at, ())
     _tell(ledger, told, at)
@@ -333,7 +350,7 @@ def _behind(place: Place, front: Node | None, node: Node) -> list[Node]:
     """The trains that have entered the section after `front`, but for one, in their order."""
     found, other = [], place.queue().last
     while other is not None and other is not front:
-        if other is not node and (other.stage is SECTION or other.orders.backing):
+        if other is not node and (other.stage is place.stage or other.orders.backing):
             found.append(other)
         other = other.front
     return found[::-1]

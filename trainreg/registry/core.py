@@ -173,7 +173,7 @@ class Core:
             stage = node.place.stage
             if stage is not command.stages[0] and stage not in command.stages:
                 raise refusals.wrong_stage(node, command.action, *command.stages)
-            subject, before = node, near_before(ledger, node)
+            subject, before = node, near_before(ledger, node) if ledger.overlaps else None
         result = command.step(self, subject, at, arguments)
         if before is not None:
             clear_overlaps(ledger, before, self._at)

@@ -18,6 +18,7 @@ _SLOTS: dict[type, tuple[Any, ...]] = {}
 @native
 class Subscriber:
     callback: Callable[[Any], object]
+    # Empty for all.
     kinds: tuple[type[Event], ...]
 
 
@@ -57,7 +58,7 @@ class Outbox:
         subscriber: Subscriber
         event: Any = None
         for subscriber in self.subscribers:
-            if issubclass(kind, subscriber.kinds):
+            if not subscriber.kinds or issubclass(kind, subscriber.kinds):
                 event = build(kind, facts) if event is None else event
                 entry = Entry()
                 entry.subscriber, entry.event, entry.commits = subscriber, event, self.commits

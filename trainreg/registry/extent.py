@@ -77,8 +77,14 @@ def berth_of(node: Node) -> Mark:
 def platform_of(node: Node) -> str | None:
     """Its platform track at the station that it measures from, not at one that it arrives at."""
     if node.orders.backing:
-        return node.left_platform if node.platform is None else node.platform
+        return node.left_platform if node.platform is None or is_on_left(node) else node.platform
     return node.left_platform if node.stage is SECTION or node.stage is ARRIVAL else node.platform
+
+
+def is_on_left(node: Node) -> bool:
+    """Whether a report has shown a train's tail still on the platform track that it has left."""
+    moved = node.left_platform is not None and node.head != node.route_from
+    return moved and node.rearmost < max(node.route_from, 0.0)
 
 
 def marks_at(stages: Stages) -> list[Mark]:

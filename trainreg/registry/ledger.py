@@ -184,7 +184,7 @@ class Ledger:
     def move(self, node: Node, place: Place, at: float) -> None:
         """Give a train another place. Unless it is only handed over, it comes last in its stage."""
         left, front = node.place, node.front
-        node.place, node.stage = place, place.queued_as()
+        node.place, node.stage = place, place.queued_as() if node.orders.backing else place.stage
         if place.stage is not node.stage:  # It has set back, and keeps its turn.
             node.time = node.time if place.stage is left.stage else at
         elif place.stage is not left.stage or place.lane is None:

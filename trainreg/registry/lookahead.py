@@ -36,6 +36,9 @@ class Ahead:
     gap: float
 
 
+_AHEAD = Ahead  # Compiled, a module's own constants need no looking up.
+
+
 @untracked
 class Sight:
     """One look ahead. It ends with the train `found`, whose extent begins at `position`."""
@@ -159,6 +162,7 @@ class Sight:
             counts = other.stage is not DEPARTURE or self.out < 0.0 or self._is_past(other)
             counts = counts and not ((self.sure and _beside(node, other)) or _bars(node, other))
             if counts and other.rearmost < self.position:
+                other.fetch_records()
                 self.found, self.position, self.tie = other, other.rearmost, ""
                 in_order = in_order or self.sure
             other = None if in_order else other.front
@@ -179,12 +183,11 @@ class Sight:
     def _look_back(self, lane: Lane) -> None:
         """What a train that sets back comes to, as far as its station. Positions are negated."""
         mark: Mark
-        node, other = self.node, self.node.rear
-        while other is not None:
-            beside = other.place.is_return() and _on_other_platform(node, other.platform)
-            if not beside or other.head >= STATION_REACH:
+        other: Node
+        node = self.node
+        for other in lane.trains(None):
+            if other.follows(node) or other.rearmost < node.rearmost:
                 self._offer(other, -max(other.head, other.tail), True)
-            other = other.rear
         for mark in marks_on(lane):
             if mark.node is not node:
                 self._offer(mark.node, -mark.high, mark.low <= node.head)
@@ -234,14 +237,12 @@ class Sight:
         place = self.node.place
         line = place.line if came_by is None else came_by.line
         direction = place.direction if came_by is None else came_by.direction
-        along, others = [], []
-        for leg in stages.legs_out:
-            if self.stopping or direction is None or leg.line != line:
-                if leg.destination != (came_by or place).origin:
-                    others.append(leg)
-            elif leg.direction is direction:
-                along.append(leg)
-        return along or others
+        any_way = self.stopping or direction is None
+        along = [g for g in stages.legs_out if g.direction is direction and g.line == line]
+        if along and not any_way:
+            return along
+        back = (came_by or place).origin
+        return [g for g in stages.legs_out if (any_way or g.line != line) and g.destination != back]
 
     def _counts(self, other: Node, lane: Lane, offset: float) -> bool:
         """Whether a train on a lane beyond a station is in the way."""
@@ -314,7 +315,7 @@ def look_ahead(places: Places, node: Node, via: Any) -> Ahead | None:
     sight = sight_of(places, node, inf, -1.0)
     sight.look(route, False)
     gap = sight.position - (-node.rearmost if node.orders.backing else node.head)
-    return None if sight.found is None else build(Ahead, (sight.found.state(), gap))
+    return None if sight.found is None else build(_AHEAD, (sight.found.state(), gap))
 
 
 def look_for_overlap(places: Places, node: Node) -> Sight:

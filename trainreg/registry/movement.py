@@ -49,6 +49,7 @@ def begin_departure(core: Core, node: Node, given: object, way: tuple[Any, ...])
         place = route(ledger, node.record, node, stood.stages, way, own, when)
         if plain and place.leg is not None and place.track == place.leg.tracks[0]:
             stood.onward = place
+            ledger.places.lay_onward(place)
     need_fit(core, node, at)
     if way[3] is not None:
         changes.give(ledger, node, at, orders(False, False, None, way[3]), node.platform, "", ())
@@ -99,7 +100,8 @@ def enter_station(core: Core, node: Node, given: object, _: object) -> None:
         refusals.need_whole(node, f"be wholly in {place.station!r}")
     if not node.orders.backing:
         _need_none_opposing(node, lane, "enter a station")
-    hand_to_station(ledger, node, at)
+    if place.across is not None:
+        hand_to_station(ledger, node, at)
     if node.orders.backing:
         changes.back_home(ledger, node, at, _head_set_back(node, lane))
     else:

@@ -3,13 +3,13 @@
 from typing import Any
 
 from trainreg.network import Leg
-from trainreg.registry.extent import berth_of, holders, marks_on, trails_towards
+from trainreg.registry.extent import berth_of, holders, marks_of, marks_on, trails_towards
 from trainreg.registry.ledger import Ledger
 from trainreg.registry.lookahead import sight_of
 from trainreg.registry.movement import closure_ahead, closure_of
 from trainreg.registry.native import native
 from trainreg.registry.queue import Lane, Node
-from trainreg.registry.state import DEPARTURE, TrainState
+from trainreg.registry.state import ARRIVAL, DEPARTURE, SECTION, TrainState
 
 # A train, where the nearest vehicle ahead of it is as its head is measured, and whose that is.
 # For a train that sets back it is the nearest behind, and the position is negated.
@@ -55,6 +55,12 @@ class Occupancy:
         """The first train that runs on a lane's track the other way, as in a rescue."""
         return _facing(self._lane(key))
 
+    def bound_for(self, station: str) -> list[TrainState]:
+        """On each lane into a station, the trains that arrive and the first of the queue."""
+        lanes = self._ledger.places.stages(station).arrivals
+        found = [n for lane in lanes for n in lane.trains(ARRIVAL) + lane.trains(SECTION)[:1]]
+        return [node.state() for node in found if not node.orders.backing]
+
     def closure(self, key: Any, at: float) -> str | None:
         """The name of a closure that holds on a lane's track."""
         found = closure_of(self._ledger, self._lane(key), at, None) if self._ledger.closed else None
@@ -86,6 +92,8 @@ class Occupancy:
             sight = sight_of(self._ledger.places, node, lane.length + reach, reach)
             sight.stopping = True
             sight.look(None, in_order)
+            if node.held and (other := _on_its_way_back(node)) is not None:
+                sight.found, sight.position = other, min(sight.position, node.head)
             leader = None if sight.found is None else sight.found.state()
             found.append((node.state(), sight.position, leader))
         return found
@@ -124,6 +132,17 @@ class Occupancy:
         lane = self._ledger.places.find_lane(key)
         assert lane is not None
         return lane
+
+
+def _on_its_way_back(node: Node) -> Node | None:
+    """A train has left one way, stopped, and has a route the other: who is out behind it?"""
+    for mark in marks_of(node):
+        lane: Any = mark.queue
+        if mark.locks and lane is not node.place.lane and lane.start is node.place.stages:
+            for other in lane.trains(None):
+                if other.is_out(0.0) and other.head <= mark.high:
+                    return other  # type: ignore[no-any-return]
+    return None
 
 
 def _facing(lane: Lane) -> str | None:

@@ -4,6 +4,7 @@ from typing import Any
 
 from trainreg import _checks
 from trainreg.errors import InvalidValueError, PlatformError, UnknownNameError
+from trainreg.registry.extent import is_on_left
 from trainreg.registry.ledger import Ledger
 from trainreg.registry.queue import Node
 from trainreg.registry.stages import present
@@ -17,10 +18,11 @@ def users(ledger: Ledger, station: str) -> dict[str, list[Node]]:
     routed = [n for lane in stages.arrivals for n in lane.trains(SECTION) if not n.orders.backing]
     for node in present(stages) + routed:
         found.setdefault(node.platform, []).append(node)
-    for node in (n for lane in stages.departures for n in lane.trains(SECTION)):
-        if node.orders.backing and node.platform is not None:
+    for node in (n for lane in stages.departures for n in lane.trains(None)):
+        if node.orders.backing and node.stage is SECTION:
             found.setdefault(node.platform, []).append(node)
-        elif node.head != node.route_from and node.rearmost < max(node.route_from, 0.0):
+        leaving = (node.stage is SECTION or node.orders.backing) and is_on_left(node)
+        if leaving and node not in found.get(node.left_platform, ()):
             found.setdefault(node.left_platform, []).append(node)
     found.pop(None, None)
     return found
@@ -40,7 +42,7 @@ def checked_platform(
             raise error
         others = [n for n in users(ledger, station).get(name, ()) if n.id != train.id]
         if others and not share:
-            cause = f"train {others[0].id!r} has it; set_platform(..., share=True) shares it"
+            cause = f"train {others[0].id!r} has it; sharing it must be asked for, with share=True"
             raise _refusal(train, station, name, cause, others)
         need_room(ledger, train, station, name)
     return name

@@ -13,6 +13,7 @@ from trainreg.registry.extent import id_of
 from trainreg.registry.index import Filter, accepts
 from trainreg.registry.ledger import Ledger
 from trainreg.registry.lookahead import Ahead, look_ahead
+from trainreg.registry.native import prefetch
 from trainreg.registry.queue import Lane, Node
 from trainreg.registry.stages import need_track, present
 from trainreg.registry.state import ARRIVAL, DEPARTURE, SECTION, Stage, TrainState
@@ -41,7 +42,12 @@ _NARROW = ("station", "section", "track", "number", "address", "between")
 def train(ledger: Ledger, train_id: str) -> TrainState:
     node = find(ledger, train_id)
     node.fetch_records()
-    return node.state()
+    state = node.state()
+    # Addresses are what a lookup is most often for. Asked for together, they come together.
+    prefetch(state._record.address, 1)
+    prefetch(None if state._front is None else state._front.address, 1)
+    prefetch(None if state._rear is None else state._rear.address, 1)
+    return state
 
 
 def neighbours(ledger: Ledger, train_id: str) -> tuple[Train | None, Train | None]:
@@ -57,7 +63,9 @@ def train_ahead(ledger: Ledger, about: tuple[str, Any]) -> Ahead | None:
         if not isinstance(via, Iterable):
             raise InvalidValueError(f"via must be a list of stations, not {via!r}")
         via = [via] if isinstance(via, str) else list(via)
-    return look_ahead(ledger.places, find(ledger, train_id), via)
+    node = find(ledger, train_id)
+    node.fetch_links()
+    return look_ahead(ledger.places, node, via)
 
 
 def section(ledger: Ledger, about: tuple[Any, Any, Any, Any]) -> list[TrainState]:

@@ -122,7 +122,7 @@ class Place(Location):
     across: Place | None
     # The station that a train here measures from.
     stages: Stages
-    # The next stage's. For a place in a station, the departure that was last given by default.
+    # The next stage's. For a place in a station, a departure that it would be given by default.
     onward: Place
     listed: bool
     line_assumed: bool

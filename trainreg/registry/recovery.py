@@ -14,6 +14,7 @@ from trainreg.registry.alarms import assess, near
 from trainreg.registry.core import Command, Core, find
 from trainreg.registry.extent import holders, is_parted, pieces_of
 from trainreg.registry.movement import need_fit, set_route
+from trainreg.registry.platforms import need_room
 from trainreg.registry.queue import Lane, Node, Place
 from trainreg.registry.state import ARRIVAL, DEPARTURE, IN_STATION, INTEGRITY, SECTION, orders
 from trainreg.train import Train
@@ -37,6 +38,8 @@ def cancel_set_back(core: Core, node: Node, given: object, _: object) -> None:
         raise refusals.cannot(WrongStageError, node, action, "it is not setting back")
     if node.front is not None and node.front.orders.backing:
         raise refusals.out_of_turn(node, action, node.front, "setting back ahead of")
+    if node.stage is not SECTION:
+        changes.back_out(core.ledger, node, at)
     new = orders(False, False, was.rescuing, was.closure)
     changes.give(core.ledger, node, at, new, None, "SetBackCancelled", ())
 
@@ -51,12 +54,16 @@ def rescue(core: Core, engine: Node, given: object, arguments: Any) -> None:
         raise refusals.wrong_stage(failed, "be rescued", SECTION, ARRIVAL)
     if failed.orders.backing or engine.orders.backing:
         raise refusals.cannot(
-            WrongStageError, engine, action, "one of them is setting back", failed
+            WrongStageError,
+            engine,
+            action,
+            "one of them is setting back; see cancel_set_back",
+            failed,
         )
     if failed.orders.rescuing == engine.id:
         raise refusals.cannot(WrongStageError, engine, action, "that one is sent to it", failed)
     new, facts = orders(False, False, failed.id, engine.orders.closure), (failed.id, reason)
-    if engine.stage is SECTION and _are_next(engine, failed):
+    if engine.stage is SECTION and _are_next(engine, failed) and failed is not engine.rear:
         changes.give(ledger, engine, at, new, None, "RescueBegun", facts)
     elif engine.stage is IN_STATION and engine.place.stages in (lane.start, lane.end):
         place = _way_to(core, engine, failed, lane, action)
@@ -64,13 +71,13 @@ def rescue(core: Core, engine: Node, given: object, arguments: Any) -> None:
         changes.give(ledger, engine, at, new, engine.platform, "RescueBegun", facts)
         set_route(ledger, engine, at, place)
     else:
-        ends = f"it must stand in {lane.start.name!r} or {lane.end.name!r}, or be next to that one"
-        cause = f"it is {refusals.whereabouts(engine)}, and {ends}"
+        ends = f"stand in {lane.start.name!r} or {lane.end.name!r}, or have that one next ahead"
+        cause = f"it is {refusals.whereabouts(engine)}, and must {ends}"
         raise refusals.cannot(WrongStageError, engine, action, cause, failed)
 
 
 SET_BACK = Command(set_back, (SECTION,), "set back")
-CANCEL_SET_BACK = Command(cancel_set_back, (SECTION,), "go forward again")
+CANCEL_SET_BACK = Command(cancel_set_back, (SECTION, ARRIVAL), "go forward again")
 RESCUE = Command(rescue, (IN_STATION, SECTION), "rescue a train")
 
 
@@ -105,8 +112,12 @@ def _are_next(one: Node, other: Node) -> bool:
 def divide(core: Core, node: Node, given: object, rest: Train, part: Train) -> None:
     """The rear of a standing train, or all that a parted one has left behind, becomes `part`."""
     ledger, at = core.ledger, core.time(given, node)
-    if (node.speed or node.head == node.route_from) and not is_parted(node):
-        cause = f"it is {refusals.whereabouts(node)}, and has not reported standing there"
+    if (node.speed or node.head == node.route_from or node.stage is not SECTION) and not is_parted(
+        node
+    ):
+        cause = (
+            f"it is {refusals.whereabouts(node)}, and has neither parted nor stopped in a section"
+        )
         raise refusals.cannot(WrongStageError, node, "split", cause)
     before, was = near(node), (node.rearmost if is_parted(node) else node.safe_tail, node.held)
     if is_parted(node):
@@ -133,6 +144,7 @@ def couple(core: Core, node: Node, other: Node, at: float, record: Train) -> Non
         cause = "they are not next to each other on one track, with neither setting back"
         raise refusals.cannot(WrongStageError, node, f"join train {other.id!r}", cause, other)
     refusals.need_whole(node, "join")
+    need_room(ledger, record, node.place.destination, node.platform, other.id)
     held = tuple(dict.fromkeys(pieces_of(node) + pieces_of(other)))
     before, lane = near(node) + near(other), node.place.lane
     assert lane is not None

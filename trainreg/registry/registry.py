@@ -108,7 +108,7 @@ class Registry:
             raise InvalidValueError(f"a subscriber must be callable, not {callback!r}")
         if not all(isinstance(kind, type) and issubclass(kind, Event) for kind in kinds):
             raise InvalidValueError(f"kinds must be classes of event, not {kinds!r}")
-        return self._core.outbox.subscribe(callback, kinds or (Event,))
+        return self._core.outbox.subscribe(callback, kinds)
 
     @overload
     def stream(self, *, buffer: int = ...) -> EventStream[Event]: ...

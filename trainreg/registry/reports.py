@@ -43,7 +43,7 @@ class ReportOutcome:
     refused: tuple[tuple[Report, TrainregError], ...]
 
 
-def report(core: Core, row: tuple[Any, ...], _at: None, _: None) -> bool:
+def report(core: Core, row: tuple[Any, ...], _at: object, _: object) -> bool:
     ledger = core.ledger
     node = find(ledger, row[0])
     prefetch(node, 4)
@@ -56,7 +56,7 @@ def report(core: Core, row: tuple[Any, ...], _at: None, _: None) -> bool:
     return recorded
 
 
-def report_many(core: Core, reports: list[Any], _at: None, _: None) -> ReportOutcome:
+def report_many(core: Core, reports: list[Any], _at: object, _: object) -> ReportOutcome:
     row: tuple[Any, ...]
     count: int
     number: int

@@ -8,7 +8,7 @@ from trainreg.registry.alarms import assess
 from trainreg.registry.core import Command, Core
 from trainreg.registry.movement import need_first, route
 from trainreg.registry.platforms import checked_platform
-from trainreg.registry.queue import Node, Place
+from trainreg.registry.queue import Node, Place, Stages
 from trainreg.registry.state import ARRIVAL, SECTION, orders
 
 
@@ -35,7 +35,7 @@ def offer(core: Core, train: Any, given: object, arguments: Any) -> None:
     refusals.need_new(ledger, train)
     start = ledger.places.stages(arguments[0])
     place = route(ledger, train, None, start, (*arguments[1:], None), None, at)
-    _need_boundary(train.id, place, "be offered")
+    _need_outside(train.id, place, start, "be offered")
     outside = ledger.places.in_station(place.line, start, place.direction, None, False)
     changes.register(ledger, train, at, outside, None, None)
     changes.depart(ledger, ledger.nodes[train.id], at, place, 0.0)
@@ -43,7 +43,9 @@ def offer(core: Core, train: Any, given: object, arguments: Any) -> None:
 
 def hand_out(core: Core, node: Node, given: object, _: object) -> None:
     at, place = core.time(given, node), node.place
-    _need_boundary(node.id, place, "be handed out")
+    assert place.lane is not None
+    bound_for = place.lane.start if node.orders.backing else place.lane.end
+    _need_outside(node.id, place, bound_for, "be handed out")
     refusals.need_whole(node, "be handed out")
     need_first(node, "be handed out")
     changes.hand_to_station(core.ledger, node, at)
@@ -55,11 +57,12 @@ CANCEL_ARRIVAL_ROUTE = Command(cancel_arrival_route, (SECTION,), "give up its ar
 OFFER, HAND_OUT = Command(offer), Command(hand_out, (SECTION, ARRIVAL), "be handed out")
 
 
-def _need_boundary(name: str, place: Place, action: str) -> None:
-    if place.leg is None or place.leg.boundary is None:
+def _need_outside(name: str, place: Place, station: Stages, action: str) -> None:
+    """A station is outside if the network has no section of its bureau's there."""
+    if any(leg.boundary is None for leg in station.legs_out + station.legs_in):
         raise NoRouteError(
-            f"train {name!r} cannot {action}: no boundary lies between {place.origin!r} and "
-            f"{place.destination!r}; list the first station outside under a bureau of its own",
+            f"train {name!r} cannot {action}: {station.name!r} is not outside the network; that "
+            "needs a station whose neighbours are all of other bureaus",
             trains=[name],
             places=refusals.places_of(place),
         )

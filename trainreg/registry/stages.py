@@ -82,6 +82,25 @@ class Places:
         start.places += (place,)
         return place
 
+    def lay_onward(self, place: Place) -> None:
+        """Lay out some way along the line from a departure place, as its train will soon need.
+
+        The legs of a line lie together in memory, so this costs less than taking them one by one.
+        """
+        other: Place
+        for _ in range(32):
+            berth = place.onward.onward.onward
+            stages, found = berth.stages, None
+            for leg in stages.legs_out if berth.onward is berth else ():
+                if leg.direction is berth.direction and leg.line == berth.line and leg.tracks:
+                    found = leg
+            if found is None:
+                return
+            place = self.departure(stages, found, found.tracks[0])
+            for other in stages.places:
+                if other.onward is other and other.line == berth.line and not other.line_assumed:
+                    other.onward = place
+
     def returning(self, section: Place) -> Place:
         """The arrival stage, under the same bureau, for a train that sets back from this place."""
         place: Place

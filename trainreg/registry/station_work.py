@@ -128,7 +128,7 @@ def annotate(core: Core, name: str, at: object, arguments: Any) -> None:
 _STANDING, _AT_A_STATION = (IN_STATION,), (ARRIVAL, IN_STATION, DEPARTURE)
 ATTACH = Command(attach, _STANDING, "attach vehicles")
 DETACH = Command(detach, _STANDING, "detach vehicles")
-SPLIT = Command(split, (IN_STATION, SECTION), "split")
+SPLIT = Command(split, (IN_STATION, SECTION, ARRIVAL), "split")
 JOIN = Command(join)
 AMEND = Command(amend, _STANDING, "have its record amended")
 RENUMBER = Command(renumber, _AT_A_STATION, "change number")

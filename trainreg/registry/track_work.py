@@ -2,9 +2,12 @@
 
 from typing import Any, TypeVar
 
+from attrs import evolve
+
 from trainreg import _checks
 from trainreg.errors import InvalidValueError
-from trainreg.network.stretches import on_line
+from trainreg.network import Network
+from trainreg.network.stretches import circuit, on_line
 from trainreg.registry import changes
 from trainreg.registry.core import Command, Core
 from trainreg.registry.ledger import Ledger
@@ -38,7 +41,13 @@ def limit_speed(core: Core, name: str, given: object, arguments: Any) -> None:
     name, at = _checks.text(name, "a speed limit's name"), core.time(given, None)
     what, line = f"speed limit {name!r}", ledger.network.line(line).name
     _need_new(ledger.limits, name, what, at)
-    low, high = sorted(_checks.post(post, f"each end of {what}") for post in (start, end))
+    low, high = (_checks.post(post, f"each end of {what}") for post in (start, end))
+    if low > high and (lap := circuit(ledger.network, line)):
+        order = f"to cross its origin, count on from there and end at {high + lap:.10g} m"
+        raise InvalidValueError(
+            f"{what} is on a ring, so its posts must rise; {order}", places=[line]
+        )
+    low, high = sorted((low, high))
     track = None if track is None else _checks.whole(track, 1, f"the track of {what}")
     if low == high or not on_line(ledger.network, line, low, high, track):
         which = "track" if track is None else f"track {track}"
@@ -80,8 +89,21 @@ def speed_limits(ledger: Ledger, about: tuple[Any, Any, Any]) -> list[TemporaryL
         ledger.network.line(line)
     if track is not None:
         _checks.whole(track, 1, "track")
-    found = [limit for limit in _listed(ledger.limits, at) if line in (None, limit.line)]
+    found = [s for limit in _listed(ledger.limits, at) for s in _on(ledger.network, line, limit)]
     return [limit for limit in found if track is None or limit.track in (None, track)]
+
+
+def _on(network: Network, line: str | None, limit: TemporaryLimit) -> list[TemporaryLimit]:
+    """A limit in a line's own posts. That of another line is there on the sections they share."""
+    if line is None or line == limit.line:
+        return [limit]
+    posts = {
+        tuple(sorted(round(own.post(end), 6) for end in ends))
+        for leg, *ends in on_line(network, limit.line, limit.start, limit.end, limit.track)
+        for own in network.legs(leg.origin, leg.destination)
+        if own.line == line and own.section is leg.section
+    }
+    return [evolve(limit, start=a, end=b, line=line) for a, b in sorted(posts) if a < b]
 
 
 def _listed(known: dict[str, _Restriction], at: object) -> list[_Restriction]:

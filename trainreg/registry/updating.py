@@ -60,6 +60,10 @@ def _under_train(old: Network, new: Network, node: Node) -> Iterator[_Change]:
             yield from _of_track(old, new, on.key()) if mark.sure or mark.held else ()
         elif on.name not in new.stations:
             yield f"station {on.name!r} is gone", (on.name,)
+        elif mark.platform and mark.platform not in (
+            new.station(on.name).platforms or [mark.platform]
+        ):
+            yield f"platform track {mark.platform!r} of {on.name!r} is gone", (on.name,)
     stood = place if place.lane is None else node.stood if node.stage == "departure" else None
     if stood is not None:
         name = stood.stages.name
