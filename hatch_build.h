@@ -1,5 +1,6 @@
 /* What the compiled core needs from C. See hatch_build.py and docs/building.md. */
 #include <stddef.h>
+#include <structmember.h>
 
 #ifdef __GNUC__
 /* Every way out by an error calls this, so the compiler sets those ways apart. */
@@ -13,8 +14,10 @@ static inline void prefetch(PyObject *object, int lines) {
 #endif
 }
 
-/* These three are as in native.py. */
+/* These four are as in native.py. */
 #define allocate(kind) (((PyTypeObject *)(kind))->tp_alloc((PyTypeObject *)(kind), 0))
+#define get_slot(slot, of) \
+    Py_NewRef(*(PyObject **)((char *)(of) + ((PyMemberDescrObject *)(slot))->d_member->offset))
 #define set_slot(slot, made, value) (Py_TYPE(slot)->tp_descr_set(slot, made, value))
 static inline double plain_number(PyObject *value) {
     if (PyFloat_CheckExact(value)) return PyFloat_AS_DOUBLE(value) + 0.0;

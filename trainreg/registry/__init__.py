@@ -11,7 +11,7 @@ Every command (`movement`, `reports`, `routes`, `station_work`, `recovery`, `tra
 always hold.
 """
 
-from trainreg.registry import events
+from trainreg.registry import _load, events  # noqa: F401
 from trainreg.registry.lookahead import Ahead
 from trainreg.registry.registry import Registry
 from trainreg.registry.reports import Report, ReportOutcome

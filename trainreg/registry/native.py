@@ -1,7 +1,8 @@
 """What the build turns into C structures and their getters. See docs/building.md."""
 
+import sys
 from importlib import import_module
-from importlib.util import find_spec
+from importlib.util import find_spec, module_from_spec
 from inspect import get_annotations, isfunction
 from math import inf
 from operator import attrgetter, is_
@@ -30,10 +31,25 @@ def native(cls: _Class) -> _Class:
     return type(cls.__name__, cls.__bases__, body | slots)  # type: ignore[return-value]
 
 
+def library() -> Any:
+    """The compiled core, or None. Loading it has it `publish` each of its modules."""
+    return find_spec(name := f"{__package__}._library") and import_module(name)
+
+
+def publish(name: str, members: dict[str, Any]) -> None:
+    """Offer compiled members as the module whose source they came from."""
+    spec: Any = find_spec(name)
+    module = sys.modules[name] = module_from_spec(spec)
+    vars(module).update(members)
+    setattr(sys.modules[spec.parent], name.rpartition(".")[2], module)
+    for member in members.values():
+        if isinstance(member, type) and member.__module__.endswith("._library"):
+            member.__module__ = name
+
+
 def compiled_methods(cls: _Class) -> _Class:
-    """Have a plain class's public methods run as the build compiled them, if it did."""
-    if find_spec(name := f"{__package__}._methods"):
-        twin = import_module(name)
+    """Have `Registry`'s public methods run as the build compiled them, if it did."""
+    if twin := library():
         for name, function in list(vars(cls).items()):
             if isfunction(function) and not name.startswith("_"):
                 setattr(cls, name, twin.method(function, getattr(twin.Registry, name)))
@@ -54,5 +70,7 @@ def plain_number(value: Any) -> float:
 # trains, that is where most of the time goes. Uncompiled, it is a call that does nothing.
 prefetch = is_
 
-# These make a frozen object. Compiled, they cost a tenth of what its `__init__` does.
+# These make and read a frozen object by its slots. Compiled, they cost a tenth of the usual ways.
+# Nothing then checks that the object is of the slot's class, or has a value there.
+get_slot: Any = MemberDescriptorType.__get__
 allocate, set_slot = object.__new__, MemberDescriptorType.__set__

@@ -13,7 +13,6 @@ from trainreg.registry.extent import id_of
 from trainreg.registry.index import Filter, accepts
 from trainreg.registry.ledger import Ledger
 from trainreg.registry.lookahead import Ahead, look_ahead
-from trainreg.registry.native import prefetch
 from trainreg.registry.queue import Lane, Node
 from trainreg.registry.stages import need_track, present
 from trainreg.registry.state import ARRIVAL, DEPARTURE, SECTION, Stage, TrainState
@@ -42,12 +41,7 @@ _NARROW = ("station", "section", "track", "number", "address", "between")
 def train(ledger: Ledger, train_id: str) -> TrainState:
     node = find(ledger, train_id)
     node.fetch_records()
-    state = node.state()
-    # Addresses are what a lookup is most often for. Asked for together, they come together.
-    prefetch(state._record.address, 1)
-    prefetch(None if state._front is None else state._front.address, 1)
-    prefetch(None if state._rear is None else state._rear.address, 1)
-    return state
+    return node.state()
 
 
 def neighbours(ledger: Ledger, train_id: str) -> tuple[Train | None, Train | None]:

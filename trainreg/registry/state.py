@@ -6,7 +6,7 @@ from math import inf
 from typing import Any, cast
 
 from trainreg.network import Direction, Leg
-from trainreg.registry.native import field, untracked
+from trainreg.registry.native import field, get_slot, untracked
 from trainreg.train import BrakeMode, Train
 
 
@@ -112,7 +112,6 @@ class TrainState:
     number = field[str]("_record.number")
     service = field[str | None]("_record.service")
     category = field[str | None]("_record.category")
-    address = field[str | None]("_record.address")
     length = field[float]("_record.length")
     locomotive_mass = field[float]("_record.locomotive_mass")
     vehicle_mass = field[float]("_record.vehicle_mass")
@@ -173,14 +172,17 @@ class TrainState:
         return None if self._rear is None else self._rear.id
 
     @property
+    def address(self) -> str | None:
+        return _address_of(self._record)
+
+    @property
     def front_address(self) -> str | None:
-        return None if self._front is None else self._front.address
+        return _address_of(self._front)
 
     @property
     def rear_address(self) -> str | None:
         """That of `rear`, or else of `expected_rear`."""
-        rear = self._expected if self._rear is None else self._rear
-        return None if rear is None else rear.address
+        return _address_of(self._expected if self._rear is None else self._rear)
 
     @property
     def expected_rear(self) -> str | None:
@@ -231,6 +233,13 @@ class TrainState:
         where.leg, where.track, where.post = located.where[5:8]
         where.origin, where.destination = leg and leg.origin, leg and leg.destination
 
+
+def _address_of(record: Train | None) -> Any:
+    found: Any = record
+    return get_slot(_ADDRESS, found) if type(found) is _TRAIN else found and found.address
+
+
+_TRAIN, _ADDRESS = Train, vars(Train)["address"]
 
 # A pickled state is made of these three, under these names, in every release.
 _WHERE = "stage bureau line direction station leg track post came_from line_assumed"
