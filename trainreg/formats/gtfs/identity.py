@@ -1,7 +1,7 @@
 """Which train a record is about."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
@@ -67,13 +67,17 @@ class Matcher:
         )
 
     def match(
-        self, records: Iterable[Update | Position], now: float
+        self, records: Sequence[Update | Position], now: float
     ) -> tuple[list[Match], list[Key]]:
         """A match for each train, and the keys that came more than once."""
         groups: dict[Key, list[Match]] = {}
         repeated: dict[Key, None] = {}
+        modified = {r.run.trip for r in records if isinstance(r, Update) and r.run.modified}
         for record in records:
             found = self._identify(record, now)
+            # A modified trip comes twice: as it now runs, and for readers that know no better.
+            if isinstance(record, Update) and record.run.trip in modified and not record.run.modified:
+                continue
             group = groups.setdefault(found.key, [])
             field = "update" if isinstance(record, Update) else "position"
             earlier = [other for match in group[-20:] if (other := getattr(match, field))]
@@ -125,12 +129,26 @@ class Matcher:
             if trip.frequencies:
                 return Match(Key(name), trip, None)
             start = trip.start
-        day = run.day or self._day(start + self._elapsed(trip, record), now, trip)
+        day = run.day
+        if day is None:
+            day = self._day(start + self._elapsed(trip, record), now, trip)
+        elif start >= DAY and self._is_calendar_day(day, start, trip, record, now):
+            day -= timedelta(start // DAY)
         if run.name and run.name != trip.id:
             key = Key(run.name)
         else:
             key = Key(trip.id, day, start if trip.frequencies or start != trip.start else None)
         return Match(key, trip, self._origin(day, start))
+
+    def _is_calendar_day(
+        self, day: date, start: int, trip: Trip, record: Update | Position, now: float
+    ) -> bool:
+        """Whether a trip that starts past midnight is given that day's date, not its service day's."""
+        stops = record.stops if isinstance(record, Update) else ()
+        times = (event.time for stop in stops for event in (stop.arrival, stop.departure))
+        near = next(filter(None, times), now) - self._elapsed(trip, record)
+        stated, earlier = (self._origin(day - timedelta(n), start) for n in (0, start // DAY))
+        return abs(earlier - near) < min(abs(stated - near), _CALENDAR_BIAS)
 
     def _by_start(self, run: Descriptor, now: float) -> Trip | None:
         """A descriptor may give route, direction and start in place of the id."""

@@ -1,24 +1,20 @@
-"""Where on its course a train is: by its stop, its coordinates or its predicted times."""
+"""What a train's records say of its place on its course, and of its times there."""
 
 from bisect import bisect_left, bisect_right
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from typing import NamedTuple
 
 from trainreg.formats.gtfs.courses import Course, Unplaced
-from trainreg.formats.gtfs.geometry import Point, project
 from trainreg.formats.gtfs.identity import Match
 from trainreg.formats.gtfs.messages import Event, Position, Status, StopUpdate, Update
 from trainreg.formats.gtfs.stops import Stations
-from trainreg.timetable.live_model import Spot
+from trainreg.tracking.placing import Spot, by_point, by_times
 
 OLD_POSITION_SECONDS = 300  # predictions are believed before a position of this age
 WAITING_SECONDS = 300  # a train without a position appears this long before it departs
 LINGERING_SECONDS = 120  # and ends this long after it arrives
 
 _LEAST_DWELL = 20  # after an arrival that comes with no departure
-# Sections are straight lines here, and real ones bend: metres off it, or a share of its length.
-_OFF_METRES, _OFF_SHARE = 500.0, 0.35
-_EQUALLY_NEAR = 100.0
 
 
 class Waiting(Exception):
@@ -26,24 +22,32 @@ class Waiting(Exception):
 
 
 class _Times(NamedTuple):
-    """At each station of the way. `listed` has the stops that the update names."""
+    """At each station of the way. `listed` has the stops that the update names, by index.
+
+    The steps in `stated` have a time of their own, and those in `unknown` have no data.
+    """
 
     reach: list[float]
     leave: list[float]
-    listed: list[int]
+    listed: dict[int, StopUpdate]
+    stated: list[int]
+    unknown: set[int]
 
 
 class Locator:
-    def __init__(self, match: Match, course: Course, stations: Stations, now: float) -> None:
+    """`last` is where the train was last seen on this same way."""
+
+    def __init__(
+        self, match: Match, course: Course, stations: Stations, now: float, last: Spot | None
+    ) -> None:
         self._match, self._course, self._stations, self._now = match, course, stations, now
-        self._way = course.way
+        self._way, self._last = course.way, last
         self._origin = match.origin if course.scheduled else None
         self._times = self._predict(match.update) if match.update else None
 
-    def spot(self, last: Spot | None) -> Spot:
-        """`last` is where the train was last seen on this same way."""
-        position, times = self._match.position, self._times
-        predicted = self._by_times(times.reach, times.leave) if times else None
+    def spot(self) -> Spot:
+        position, times, last = self._match.position, self._times, self._last
+        predicted = by_times(self._way.metres, times.reach, times.leave, self._now) if times else None
         if (
             predicted
             and position
@@ -57,6 +61,34 @@ class Locator:
         if times.leave[0] - self._now > WAITING_SECONDS and last is None:
             raise Waiting(times.leave[0] - self._now)
         return predicted
+
+    def planned(self) -> dict[int, float]:
+        """The timetable's time for each step: the static trip's, or as the update schedules it."""
+        course, origin = self._course, self._origin
+        if origin is not None:
+            reach, leave = self._way.times(course.arrivals, course.departures)
+            return {step: origin + time for step, time in _by_step(reach, leave).items()}
+        listed = self._times.listed if self._times else {}
+        due = {
+            index: (first, stop.departure.scheduled or first)
+            for index, stop in listed.items()
+            if (first := stop.arrival.scheduled or stop.departure.scheduled)
+        }
+        if not due:
+            return {}
+        places = [self._way.calls[index] for index in due]
+        part = self._way._replace(
+            metres=self._way.metres[places[0] :], calls=tuple(p - places[0] for p in places)
+        )
+        reach, leave = part.times(*zip(*due.values(), strict=True))
+        return {step + 2 * places[0]: time for step, time in _by_step(reach, leave).items()}
+
+    def expected(self) -> tuple[dict[int, float], list[int]]:
+        """The feed's time for each step of which it has data, and the steps that it states."""
+        if (times := self._times) is None:
+            return {}, []
+        steps = _by_step(times.reach, times.leave)
+        return {k: time for k, time in steps.items() if k not in times.unknown}, times.stated
 
     def has_ended(self, spot: Spot) -> bool:
         """Some feeds list a trip for hours after its end."""
@@ -73,6 +105,8 @@ class Locator:
         match, station = self._match, self._way.stations[spot.station]
         stops = [match.position.stop] if match.position else []
         stops += [stop.stop for stop in match.update.stops] if match.update else []
+        listed = self._times.listed if self._times else {}
+        stops[:0] = [s.stop for i, s in listed.items() if self._way.calls[i] == spot.station and not match.position]
         if self._course.scheduled and spot.station in self._way.calls:
             stops.append(self._course.stops[self._way.calls.index(spot.station)])
         here = (stop for stop in stops if self._stations.of_stop.get(stop) == station)
@@ -89,7 +123,8 @@ class Locator:
             return Spot(place, measured=True)
         off = None
         if position.point:
-            spot, off = self._by_point(position.point, expected if place is None else Spot(place))
+            near, length = expected.step if place is None else 2 * place, self._course.route.train_length
+            spot, off = by_point(way.stations, way.metres, self._stations.points, position.point, near, length)
             if spot:
                 speed = position.speed
                 if speed is None:
@@ -127,52 +162,11 @@ class Locator:
             return end if predicted.step >= 2 * place else Spot(start, 0.0, end.speed)
         return self._at((way.metres[start] + way.metres[place]) / 2, end.speed)
 
-    def _by_point(self, point: Point, expected: Spot) -> tuple[Spot | None, float | None]:
-        """The nearest section, and of equally near ones the likeliest; and the metres off it."""
-        way, points = self._way, self._stations.points
-        fits, nearest = [], None
-        for i, (a, b) in enumerate(pairwise(way.stations)):
-            if a in points and b in points:
-                share, off = project(point, points[a], points[b])
-                length = way.metres[i + 1] - way.metres[i]
-                nearest = off if nearest is None else min(off, nearest)
-                # A line bends between its stations, but does not run on past its ends.
-                beyond = (i, share) in ((0, 0.0), (len(way.stations) - 2, 1.0))
-                if off <= (2 * _OFF_METRES if beyond else max(_OFF_METRES, _OFF_SHARE * length)):
-                    fits.append((off, i, share * length, length))
-        if not fits:
-            return None, nearest
-        best = min(fits)
-        again = [
-            fit
-            for fit in fits
-            if fit is best
-            or (fit[0] <= best[0] + _EQUALLY_NEAR and self._is_other_pass(fit[1], best[1]))
-        ]
-        _, i, head, length = min(again, key=lambda fit: (abs(2 * fit[1] + 1 - expected.step), fit))
-        reach = min(self._course.route.train_length + 50, length / 4)
-        if head <= reach or head >= length - reach:
-            return Spot(i + (head > reach), measured=True), nearest
-        return Spot(i, head, measured=True), nearest
-
-    def _is_other_pass(self, one: int, other: int) -> bool:
-        """Whether a way that loops or turns back comes by twice, in these two sections."""
-        stations, first = self._way.stations, min(one, other)
-        return abs(one - other) > 1 or stations[first] == stations[first + 2]
-
     def _by_schedule(self) -> Spot | None:
         if self._origin is None:
             return None
         reach, leave = self._way.times(self._course.arrivals, self._course.departures)
-        return self._by_times([t + self._origin for t in reach], [t + self._origin for t in leave])
-
-    def _by_times(self, reach: list[float], leave: list[float]) -> Spot:
-        place = min(bisect_right(leave, self._now), len(leave) - 1)
-        if place == 0 or reach[place] <= self._now:
-            return Spot(place)
-        metres = self._way.metres
-        speed = (metres[place] - metres[place - 1]) / (reach[place] - leave[place - 1])
-        return Spot(place - 1, speed * (self._now - leave[place - 1]), speed)
+        return by_times(self._way.metres, reach, leave, self._now - self._origin)
 
     def _at(self, metres: float, speed: float) -> Spot:
         place = bisect_right(self._way.metres, metres) - 1
@@ -191,11 +185,31 @@ class Locator:
             return min(found, key=lambda i: abs(i - start), default=None)
         return next((i for i in found if i >= start), None)
 
+    def _first_listed(self, stop: StopUpdate) -> int:
+        """Where to look for an update's first stop, which a loop calls at twice."""
+        course, way, station = self._course, self._way, self._stations.of_stop.get(stop.stop)
+        found = [i for i, place in enumerate(way.calls) if way.stations[place] == station]
+        update, time = self._match.update, stop.arrival.time or stop.departure.time
+        assert update is not None
+        onward = [self._stations.of_stop.get(s.stop) for s in update.stops[1:] if s.stop]
+
+        def misfit(index: int) -> tuple[int, float]:
+            rest = iter(way.stations[place] for place in way.calls[index + 1 :])
+            lacking = sum(station not in rest for station in onward)
+            if time is None and self._last is not None:
+                return lacking, abs(way.calls[index] - self._last.station)
+            when = time or self._now - (stop.arrival.delay or stop.departure.delay or 0)
+            return lacking, abs((self._origin or when) + course.arrivals[index] - when)
+
+        return min(found, key=misfit) if len(found) > 1 else 0
+
     def _predict(self, update: Update) -> _Times | None:
         """A delay holds until the next. A stop that the update has dropped has been passed."""
         course, now = self._course, self._now
         given: dict[int, StopUpdate] = {}
-        start = 0 if course.scheduled else len(course.stops) - self._count_listed(update)
+        start = len(course.stops) - self._count_listed(update)
+        if course.scheduled:
+            start = self._first_listed(update.stops[0]) if update.stops else 0
         for stop in update.stops:
             if (index := self._find(stop, max(start, 0))) is not None and (
                 course.scheduled or not stop.skipped
@@ -209,8 +223,15 @@ class Locator:
                 if (shift := self._shift(event, usual[place])) is not None:
                     shifts[place] = shift
         overall = self._shift(Event(delay=update.delay), 0)
+        stated = [2 * self._way.calls[place // 2] + place % 2 for place in shifts]
         if not shifts and overall is None:
-            return None
+            # With no data at all, a new trip still has the times that it is scheduled for.
+            for index, stop in given.items():
+                for place, event in enumerate((stop.arrival, stop.departure), 2 * index):
+                    if event.scheduled is not None:
+                        shifts[place] = event.scheduled - usual[place]
+            if not shifts:
+                return None
         first = min(shifts, default=0)
         shift = shifts[first] if overall is None else overall
         times = []
@@ -228,7 +249,16 @@ class Locator:
                 raise Waiting(ahead)
         # Where times contradict each other, the later stop's is the newer.
         times = list(accumulate(reversed(times), min))[::-1]
-        return _Times(*self._way.times(times[::2], times[1::2]), list(given))
+        return _Times(*self._way.times(times[::2], times[1::2]), given, stated, self._unknown(given))
+
+    def _unknown(self, given: dict[int, StopUpdate]) -> set[int]:
+        """The steps from a stop with no data up to the next that has some."""
+        calls, unknown = self._way.calls, set[int]()
+        known = [index for index, stop in given.items() if not stop.no_data and not stop.skipped]
+        for index in (index for index, stop in given.items() if stop.no_data):
+            end = next((calls[other] for other in known if other > index), len(self._way.stations))
+            unknown.update(range(2 * calls[index - 1] + 2 if index else 0, 2 * end))
+        return unknown
 
     def _count_listed(self, update: Update) -> int:
         return sum(s.stop in self._stations.of_stop and not s.skipped for s in update.stops)
@@ -236,6 +266,12 @@ class Locator:
     def _shift(self, event: Event, usual: float) -> float | None:
         if event.time is not None:
             return event.time - usual
+        if event.delay is not None and event.scheduled is not None:
+            return event.scheduled + event.delay - usual
         if event.delay is not None and self._origin is not None:
             return self._origin + event.delay
         return None
+
+
+def _by_step(reach: list[float], leave: list[float]) -> dict[int, float]:
+    return dict(enumerate(time for pair in zip(reach, leave, strict=True) for time in pair))

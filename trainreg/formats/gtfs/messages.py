@@ -43,7 +43,10 @@ class Status(IntEnum):
 
 
 class Descriptor(NamedTuple):
-    """Which run is meant. A duplicated trip has its own `name`; any other's is its `trip`."""
+    """Which run is meant. A duplicated trip has its own `name`; any other's is its `trip`.
+
+    `modified` names the entity with the modifications that its stops and sequences follow.
+    """
 
     name: str
     trip: str
@@ -52,19 +55,24 @@ class Descriptor(NamedTuple):
     start: int | None
     day: date | None
     relation: Relation
+    modified: str = ""
 
 
 class Event(NamedTuple):
     time: int | None = None
     delay: int | None = None
+    scheduled: int | None = None
 
 
 class StopUpdate(NamedTuple):
+    """`stop` is the one assigned, if there is one. A delay is not carried past `no_data`."""
+
     stop: str
     sequence: int | None
     arrival: Event
     departure: Event
     skipped: bool
+    no_data: bool = False
 
 
 class Update(NamedTuple):
@@ -74,6 +82,7 @@ class Update(NamedTuple):
     time: int | None
     delay: int | None
     stops: tuple[StopUpdate, ...]
+    number: str = ""
 
 
 class Position(NamedTuple):
@@ -91,6 +100,27 @@ class Position(NamedTuple):
     speed: float | None
 
 
+class Selector(NamedTuple):
+    stop: str
+    sequence: int | None
+
+
+class Change(NamedTuple):
+    """The stops from `first` to `last` give way to `stops`, each with its seconds if stated."""
+
+    first: Selector
+    last: Selector | None
+    stops: tuple[tuple[str, int | None], ...]
+    delay: int
+
+
+class Modifications(NamedTuple):
+    trips: frozenset[str]
+    starts: frozenset[int | None]
+    days: frozenset[date | None]
+    changes: tuple[Change, ...]
+
+
 class Snapshot(NamedTuple):
     """`others` counts alerts and the like, which say nothing of where trains are."""
 
@@ -99,6 +129,7 @@ class Snapshot(NamedTuple):
     records: list[Update | Position]
     deleted: set[str]
     others: int
+    modifications: dict[str, Modifications]
 
 
 def bindings() -> Any:
@@ -111,7 +142,7 @@ def decode(data: bytes, file: object = None) -> Snapshot:
     message = bindings().FeedMessage()
     from google.protobuf.message import DecodeError
 
-    data = _unpacked(data, file)
+    data = unpacked(data, file)
     try:
         message.ParseFromString(data)
     except (DecodeError, UnicodeError):
@@ -120,7 +151,7 @@ def decode(data: bytes, file: object = None) -> Snapshot:
         raise _not_a_snapshot(data, file)
     limits.check_count(len(message.entity), limits.MOST_RUNS, "entities", file)
     records: list[Update | Position] = []
-    deleted, others = set(), 0
+    deleted, others, modifications = set(), 0, {}
     for entity in message.entity:
         name, before = _text(entity.id), len(records)
         if entity.is_deleted:
@@ -133,13 +164,18 @@ def decode(data: bytes, file: object = None) -> Snapshot:
             if len(records) > before and not entity.vehicle.HasField("trip"):
                 position = position._replace(run=records[-1].run)
             records.append(position)
-        others += len(records) == before
+        if _has(entity, "trip_modifications"):
+            modifications[name] = _modifications(entity.trip_modifications)
+        else:
+            others += len(records) == before
     stamps = (record.time for record in records if record.time)
     time = _time(message.header.timestamp) or max(stamps, default=None)
-    return Snapshot(time, message.header.incrementality == 1, records, deleted, others)
+    differential = message.header.incrementality == 1
+    return Snapshot(time, differential, records, deleted, others, modifications)
 
 
-def _unpacked(data: bytes, file: object) -> bytes:
+def unpacked(data: bytes, file: object) -> bytes:
+    """A snapshot may come gzipped."""
     if data.startswith(b"\x1f\x8b"):
         stream = zlib.decompressobj(wbits=31)
         try:
@@ -177,16 +213,42 @@ def _update(entity: str, update: Any) -> Update:
         )
     stops = tuple(
         StopUpdate(
-            _text(stop.stop_id),
+            _text(stop.stop_time_properties.assigned_stop_id) or _text(stop.stop_id),
             _optional(stop, "stop_sequence"),
             _event(stop.arrival, stop.schedule_relationship),
             _event(stop.departure, stop.schedule_relationship),
             stop.schedule_relationship == _SKIPPED,
+            stop.schedule_relationship == _NO_DATA,
         )
         for stop in update.stop_time_update
     )
     time, delay = _time(update.timestamp), _optional(update, "delay")
-    return Update(entity, run, _vehicle(update.vehicle), time, delay, stops)
+    number = _text(getattr(update.trip_properties, "trip_short_name", ""))
+    return Update(entity, run, _vehicle(update.vehicle), time, delay, stops, number)
+
+
+def _modifications(message: Any) -> Modifications:
+    def selector(stop: Any) -> Selector:
+        return Selector(_text(stop.stop_id), _optional(stop, "stop_sequence"))
+
+    changes = (
+        Change(
+            selector(change.start_stop_selector),
+            selector(change.end_stop_selector) if _has(change, "end_stop_selector") else None,
+            tuple(
+                (_text(stop.stop_id), _optional(stop, "travel_time_to_stop"))
+                for stop in change.replacement_stops
+            ),
+            change.propagated_modification_delay,
+        )
+        for change in message.modifications
+    )
+    return Modifications(
+        frozenset(_text(trip) for group in message.selected_trips for trip in group.trip_ids),
+        frozenset(_parsed(parse_time, start) for start in message.start_times),
+        frozenset(_parsed(parse_date, day) for day in message.service_dates),
+        tuple(changes),
+    )
 
 
 def _position(entity: str, vehicle: Any) -> Position:
@@ -212,26 +274,37 @@ def _position(entity: str, vehicle: Any) -> Position:
 
 def _descriptor(trip: Any) -> Descriptor:
     direction, relation = _optional(trip, "direction_id"), trip.schedule_relationship
-    day = _parsed(parse_date, trip.start_date)
+    named, name, modified = trip, _text(trip.trip_id), ""
+    if _has(trip, "modified_trip"):
+        named = trip.modified_trip
+        name, modified = _text(named.affected_trip_id) or name, _text(named.modifications_id)
+    day = _parsed(parse_date, getattr(named, "start_date", "") or trip.start_date)
     return Descriptor(
-        _text(trip.trip_id),
-        _text(trip.trip_id),
+        name,
+        name,
         _text(trip.route_id),
         "" if direction is None else str(direction),
-        _parsed(parse_time, trip.start_time),
+        _parsed(parse_time, getattr(named, "start_time", "") or trip.start_time),
         day if day and 1970 < day.year < 2200 else None,
         Relation(relation) if relation in tuple(Relation) else Relation.SCHEDULED,
+        modified,
     )
 
 
 def _event(event: Any, relation: int) -> Event:
+    scheduled = _time(getattr(event, "scheduled_time", 0))
     if relation in (_SKIPPED, _NO_DATA):
-        return Event()
-    return Event(_time(event.time), _optional(event, "delay"))
+        return Event(scheduled=scheduled)
+    return Event(_time(event.time), _optional(event, "delay"), scheduled)
 
 
 def _vehicle(vehicle: Any) -> str:
     return _text(vehicle.id) or _text(vehicle.label)
+
+
+def _has(message: Any, field: str) -> bool:
+    """Older bindings lack the newer fields."""
+    return hasattr(message, field) and bool(message.HasField(field))
 
 
 def _optional(message: Any, field: str) -> Any:

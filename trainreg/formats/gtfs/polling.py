@@ -5,9 +5,11 @@ import logging
 import re
 import time
 from collections.abc import Callable, Iterator, Mapping
+from datetime import UTC
+from email.utils import parsedate_to_datetime
 from importlib.metadata import version
 from threading import Event
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.error import HTTPError, URLError
 from urllib.parse import urlsplit
 from urllib.request import HTTPRedirectHandler, Request, build_opener
@@ -19,6 +21,7 @@ from trainreg.formats.limits import MIB
 
 LONGEST_WAIT = 600.0
 
+_CONDITIONS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
 _HEADER_NAME = re.compile(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+")
 
 
@@ -37,11 +40,21 @@ class FetchError(TrainregError):
 
 def fetch(url: str, *, headers: Mapping[str, str] | None = None, timeout: float = 10.0) -> bytes:
     """Get one snapshot. `timeout` bounds each wait for the server, and the body as a whole."""
-    sent = _checked(url, headers)
+    return _get(url, _checked(url, headers), timeout, None).body
+
+
+class _Answer(NamedTuple):
+    """`conditions` are the headers that ask whether it has changed."""
+
+    body: bytes
+    conditions: dict[str, str]
+
+
+def _get(url: str, sent: dict[str, str], timeout: float, last: _Answer | None) -> _Answer:
     timeout = min(_checks.positive(timeout, "timeout"), 86_400)
     deadline = time.monotonic() + timeout
     usual = {"User-Agent": f"trainreg/{version('trainreg')}", "Accept-Encoding": "gzip"}
-    request = Request(url, headers={**usual, **sent})
+    request = Request(url, headers={**usual, **(last.conditions if last else {}), **sent})
     try:
         with build_opener(_Redirects(sent)).open(request, timeout=timeout) as response:
             body = bytearray()
@@ -53,12 +66,14 @@ def fetch(url: str, *, headers: Mapping[str, str] | None = None, timeout: float 
                     raise TimeoutError
             if response.length or not body:
                 raise FetchError(url, "the answer is cut short" if body else "the answer is empty")
-            return bytes(body)
+            marks = ((ask, response.headers.get(mark, "")) for mark, ask in _CONDITIONS.items())
+            return _Answer(bytes(body), {ask: v for ask, v in marks if v and v.isprintable()})
     except HTTPError as error:
         error.close()
+        if error.code == 304 and last:
+            return last
         hint = "; is the key right, and in the right header?" if error.code in (401, 403) else ""
-        wait = error.headers.get("Retry-After", "")
-        seconds = float(wait) if wait.isdecimal() else 0.0
+        seconds = _retry_after(error.headers.get("Retry-After", ""), error.headers.get("Date", ""))
         raise FetchError(
             url, f"the server answers {error.code}{hint}", error.code, seconds
         ) from None
@@ -68,6 +83,22 @@ def fetch(url: str, *, headers: Mapping[str, str] | None = None, timeout: float 
             raise FetchError(url, f"no answer within {timeout:g} s") from None
         text = getattr(cause, "strerror", None) or f"the answer is broken ({type(cause).__name__})"
         raise FetchError(url, text) from None
+
+
+def _retry_after(wait: str, sent: str) -> float:
+    """Seconds or a date. A date counts from the server's own, since its clock may differ."""
+    if (wait := wait.strip()).isascii() and wait.isdecimal():
+        return float(wait[:15])
+    until, now = _seconds(wait), _seconds(sent)
+    return 0.0 if until is None else max(until - (time.time() if now is None else now), 0.0)
+
+
+def _seconds(text: str) -> float | None:
+    try:
+        moment = parsedate_to_datetime(text)
+    except (ValueError, OverflowError):
+        return None
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
 def poll(
@@ -81,26 +112,27 @@ def poll(
 ) -> Iterator[bytes]:
     """Yield a snapshot `every` so many seconds, until `stop` is set.
 
+    Requests are conditional: a snapshot that has not changed is yielded again, but not sent again.
     Each failure in a row doubles the wait, up to ten minutes, and goes to `on_error`, or else to
     the `trainreg` logger. A server's Retry-After is obeyed up to the same limit.
     """
-    _checked(url, headers)
+    sent = _checked(url, headers)
     every, timeout = _checks.positive(every, "every"), _checks.positive(timeout, "timeout")
     stopping = stop or Event()
 
     def snapshots() -> Iterator[bytes]:
-        wait = every
+        wait, last = every, None
         while not stopping.is_set():
             began = time.monotonic()
             try:
-                data = fetch(url, headers=headers, timeout=timeout)
+                last = _get(url, sent, timeout, last)
             except FetchError as error:
                 wait = max(min(max(2 * wait, error.retry_after), LONGEST_WAIT), every)
                 (on_error or logging.getLogger("trainreg").warning)(error)
                 stopping.wait(wait)
             else:
                 wait = every
-                yield data
+                yield last.body
                 stopping.wait(max(began + every - time.monotonic(), 0))
 
     return snapshots()

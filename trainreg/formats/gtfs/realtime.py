@@ -10,8 +10,9 @@ from attrs import evolve
 
 from trainreg.errors import InvalidValueError
 from trainreg.formats import limits
-from trainreg.formats.gtfs.courses import Courses, Unplaced
+from trainreg.formats.gtfs.courses import Unplaced
 from trainreg.formats.gtfs.dating import Dating, Verdict
+from trainreg.formats.gtfs.detours import Detours
 from trainreg.formats.gtfs.feed import Feed
 from trainreg.formats.gtfs.identity import Key, Match, Matcher
 from trainreg.formats.gtfs.locate import OLD_POSITION_SECONDS, Locator, Waiting
@@ -24,9 +25,10 @@ from trainreg.formats.gtfs.messages import (
 )
 from trainreg.network import Network
 from trainreg.registry import Registry
-from trainreg.timetable.live import Follower
-from trainreg.timetable.live_model import Note, Outcome, Sighting
 from trainreg.timetable.model import DAY, format_clock
+from trainreg.tracking import Tracker
+from trainreg.tracking.sighting import Note, Outcome
+from trainreg.tracking.snapshots import Entry, SnapshotTracker
 from trainreg.train import Train
 
 Source = bytes | str | PathLike[str]
@@ -56,7 +58,7 @@ class Realtime:
     ) -> None:
         bindings()
         self._feed = Feed(static, encoding)
-        self._courses = Courses(self._feed)
+        self._detours = Detours(self._feed)
         self._patience = patience
         self._lock = Lock()
         self.attach(Registry(self.network))
@@ -71,7 +73,12 @@ class Realtime:
 
     @property
     def registry(self) -> Registry:
-        return self._follower.registry
+        return self._tracker.registry
+
+    @property
+    def tracker(self) -> Tracker:
+        """For the trains' delays and forecasts, and punctuality."""
+        return self._tracker
 
     def attach(self, registry: Registry) -> None:
         """Follow the feed in this registry from now on, such as a stored one of `network`.
@@ -84,7 +91,7 @@ class Realtime:
             message = f"the registry's network lacks the feed's station {lacking[0]!r}"
             raise InvalidValueError(message, places=lacking)
         with self._lock:
-            self._follower = Follower(registry, patience=self._patience)
+            self._tracker = SnapshotTracker(registry, patience=self._patience)
             self._digests: dict[bytes, None] = {}
             self._begin()
 
@@ -93,6 +100,7 @@ class Realtime:
         self._held: dict[str, dict[Key, _Held]] = {kind: {} for kind in _KINDS}
         self._latest: dict[tuple[str, str], float] = {}
         self._ids: dict[Key, str] = {}
+        self._detours.clear()
 
     def apply(self, source: Source) -> Outcome:
         """Apply one snapshot, given as bytes or a file. A faulty one changes nothing."""
@@ -101,9 +109,12 @@ class Realtime:
             at = float(snapshot.time or self.registry.now())
             if digest in self._digests and snapshot.time:
                 return _passed_over(at, Note("repeated", None, "the snapshot was applied before"))
+            if snapshot.modifications and not snapshot.records:
+                self._detours.take(snapshot)
+                return Outcome(at, (), ())
             if snapshot.others and not snapshot.records and not snapshot.deleted:
                 return _passed_over(at, Note("ignored", None, "the snapshot holds only alerts"))
-            reached, notes = self._follower.at, []
+            reached, notes = self._tracker.at, []
             verdict = self._dating.judge(at, reached, self.registry.now())
             if verdict is Verdict.FUTURE:
                 message = f"the snapshot is dated {self._date(at)}, which is in the future"
@@ -112,16 +123,17 @@ class Realtime:
             if verdict is Verdict.BACK:
                 reason = f"the feed's time has gone back from {self._date(reached)}"
                 notes.append(Note("misdated", None, f"{reason}, so its trains are placed afresh"))
-                self._follower.restart(at, reason)
+                self._tracker.restart(at, reason)
                 self._begin()
             records = [r for r in snapshot.records if self._matcher.is_rail(r.run)]
             matches, repeated = self._matcher.match(records, at)
             topics = {(k, self._route(m)) for m in matches for k in _KINDS if getattr(m, k)}
-            rivals = [self._latest.get(topic, 0) for topic in topics] or [self._follower.at]
+            rivals = [self._latest.get(topic, 0) for topic in topics] or [self._tracker.at]
             if (age := max(rivals) - at) > 0:
                 message = f"the snapshot is {age:.0f} s older than one that is applied already"
                 return _passed_over(at, Note("stale", None, message))
             self._hold(snapshot, matches, at)
+            self._detours.take(snapshot)
             outcome = self._follow(matches, repeated, at)
             self._latest.update(dict.fromkeys(topics, at))
             self._remember(digest)
@@ -150,22 +162,22 @@ class Realtime:
             held.update((m.key, _Held(m, at)) for m in matches if getattr(m, kind))
 
     def _follow(self, matches: list[Match], repeated: list[Key], at: float) -> Outcome:
-        follower, notes, sightings = self._follower, [], []
-        now = max(at, follower.at)
-        cancelled, located = {}, set()
+        tracker, notes = self._tracker, []
+        entries: dict[str, tuple[Match, Entry]] = {}
+        now = max(at, tracker.at)
+        cancelled = {}
         taken = set(self._ids.values())
         for match in matches:
             new = match.key not in self._ids
             name = self._name(match, taken)
             match = self._paired(match, at)
-            if match.run.relation in _GONE:
+            if match.run.relation in _GONE or self._skips_all(match):
                 cancelled[name] = "the feed has cancelled its trip"
-                if name not in follower:
+                if name not in tracker:
                     notes.append(Note("cancelled", name, f"train {name!r} is cancelled"))
                 continue
             try:
-                sightings.append(self._sight(match, name, now))
-                located.add(name)
+                entries[name] = match, self._entry(match, name, now)
             except Unplaced as cause:
                 notes.append(Note("unplaced", name, f"train {name!r} is not placed: {cause}"))
             except Waiting as wait:
@@ -173,7 +185,7 @@ class Realtime:
                 notes.append(Note("waiting", name, message))
             if new and match.run.relation in _ADDED:
                 notes.append(Note("added", name, f"train {name!r} is added to the timetable"))
-            elif new and not match.trip and name in located:
+            elif new and not match.trip and name in entries:
                 message = f"train {name!r} is not in the static feed, and is followed by its stops"
                 notes.append(Note("unknown", name, message))
             if (
@@ -185,17 +197,39 @@ class Realtime:
             notes.append(
                 Note("repeated", name, f"train {name!r} is in the snapshot more than once")
             )
+        for name, other in _later_trips(entries, now).items():
+            del entries[name]
+            message = f"train {name!r} starts when its vehicle has ended train {other!r}"
+            notes.append(Note("waiting", name, message))
+            if name in tracker:
+                cancelled[name] = f"its vehicle is on train {other!r}"
         held = {key for records in self._held.values() for key in records}
-        outcome = follower.apply(
+        outcome = tracker.apply(
             at,
-            sightings,
+            [entry for _, entry in entries.values()],
             cancelled=cancelled,
             keep={self._ids[key] for key in held},
-            lines={sighting.line for sighting in sightings} or None,
+            lines={entry.line for _, entry in entries.values()} or None,
         )
-        self._ids = {k: name for k, name in self._ids.items() if k in held or name in follower}
+        self._ids = {k: name for k, name in self._ids.items() if k in held or name in tracker}
         self._matcher.forget(self._ids)
-        return evolve(outcome, notes=(*notes, *outcome.notes))
+        self._detours.forget(self._ids)
+        placed = set(outcome.placed)
+        return Outcome(at, tuple(filter(placed.__contains__, entries)), (*notes, *outcome.notes))
+
+    def _skips_all(self, match: Match) -> bool:
+        """Some feeds cancel a trip, or what is left of it, by skipping each of its stops."""
+        update, trip = match.update, match.trip
+        if match.position or not update or not update.stops:
+            return False
+        if not all(stop.skipped for stop in update.stops):
+            return False
+        if trip is None or len(update.stops) >= len(trip.stops) - 1:
+            return True
+        last = update.stops[-1]
+        return update.delay is None and (
+            last.sequence == trip.sequences[-1] or last.stop == trip.stops[-1]
+        )
 
     def _paired(self, match: Match, at: float) -> Match:
         for kind, held in self._held.items():
@@ -208,20 +242,32 @@ class Realtime:
                 setattr(match, kind, getattr(other.match, kind))
         return match
 
-    def _sight(self, match: Match, name: str, now: float) -> Sighting:
-        course = self._courses.course(match, now)
-        path, route, last = course.way.stations, course.route, self._follower.last(name)
-        locator = Locator(match, course, self._feed.stations, now)
-        spot = locator.spot(last.spot if last and last.path == path else None)
+    def _entry(self, match: Match, name: str, now: float) -> Entry:
+        match, course = self._detours.course(match, now)
+        path, route, last = course.way.stations, course.route, self._tracker.last(name)
+        before = last.spot if last and last.path == path else None
+        locator = Locator(match, course, self._feed.stations, now, before)
+        spot, number = locator.spot(), match.update and match.update.number
         train = Train(
             name,
             route.train_length,
-            number=(match.trip and match.trip.number) or match.key.name,
+            number=number or (match.trip and match.trip.number) or match.key.name,
             service=match.trip.id if match.trip else match.key.name,
             category=route.mode,
         )
-        platform, final = locator.platform(spot), locator.has_ended(spot)
-        return Sighting(train, route.line, path, spot, platform, final)
+        day = match.key.day or match.run.day or datetime.fromtimestamp(now, self.timezone).date()
+        return Entry(
+            train,
+            route.line,
+            path,
+            spot,
+            locator.platform(spot),
+            locator.has_ended(spot),
+            last.day if last else day,
+            course.way.calls,
+            locator.planned(),
+            *locator.expected(),
+        )
 
     def _name(self, match: Match, taken: set[str]) -> str:
         """The trip's id, with what else it takes to name one run."""
@@ -234,7 +280,7 @@ class Realtime:
                 name += f"@{format_clock(key.start)}"
             own, copy = name, key.copy + 1
             while (name := own if copy == 1 else f"{own}#{copy}") in taken or (
-                name in self.registry and name not in self._follower
+                name in self.registry and name not in self._tracker
             ):
                 copy += 1
             taken.add(name)
@@ -243,6 +289,33 @@ class Realtime:
 
     def _route(self, match: Match) -> str:
         return match.trip.route if match.trip else match.run.route
+
+
+def _later_trips(entries: dict[str, tuple[Match, Entry]], now: float) -> dict[str, str]:
+    """The trips whose vehicle is still on another, each with that one.
+
+    A position says which trip a vehicle is on. Without one it is the first that has not arrived.
+    Trips that are timed to run at once have a vehicle id that names no one vehicle.
+    """
+    by_vehicle: dict[str, list[tuple[float, str]]] = {}
+    for name, (match, entry) in entries.items():
+        if match.vehicle and not entry.final:
+            start = entry.planned.get(1) or entry.expected.get(1) or now
+            by_vehicle.setdefault(match.vehicle, []).append((start, name))
+    later = {}
+    for trips in by_vehicle.values():
+        current = None
+        for start, name in sorted(trips):
+            match, entry = entries[name]
+            if current and not match.position:
+                times = entries[current][1].planned
+                joined = entries[current][1].path[-1] == entry.path[0]
+                if joined or (times and start >= max(times.values())):
+                    later[name] = current
+                    continue
+            arrived = entry.spot.station == len(entry.path) - 1
+            current = None if arrived and not match.position else name
+    return later
 
 
 def _load(source: Source) -> tuple[Snapshot, bytes]:

@@ -7,7 +7,7 @@ from threading import Event
 
 from trainreg.journal import StoredRegistry
 from trainreg.registry import Registry, events
-from trainreg.timetable.live_model import Outcome
+from trainreg.tracking.sighting import Outcome
 from trainreg.timetable.model import DAY
 from trainreg.views.web.source import Source
 from trainreg.views.web.watch import MOVES, Watch

@@ -1,0 +1,183 @@
+"""One call for a record of running in any format, which is known by the file's content."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from datetime import UTC, date, tzinfo
+from os import PathLike
+from pathlib import Path
+
+from attrs import Factory, define, field, frozen
+
+from trainreg.errors import FormatError, InvalidValueError
+from trainreg.formats import limits
+from trainreg.formats.as_run import darwin, digitraffic, sightings, table
+from trainreg.formats.as_run.journeys import Journey, network_of, plans_of, service_of, sightings_of
+from trainreg.formats.gtfs.messages import unpacked
+from trainreg.formats.sheets import Book, Column, NoTableError, Table, open_book, read_table
+from trainreg.formats.text import decode
+from trainreg.network import Network
+from trainreg.timetable import Problem, Timetable
+from trainreg.tracking import Note, Sighting
+
+File = str | PathLike[str]
+
+_FORMATS = (
+    "a table of planned and actual times, Darwin's table, Digitraffic's JSON, or sightings as JSON "
+    "lines or a table"
+)
+_TABLES: list[tuple[Sequence[Column], Sequence[str]]] = [
+    (darwin.COLUMNS, darwin.ACTUAL),
+    (table.COLUMNS, table.ACTUAL),
+    (sightings.COLUMNS, sightings.PLACES),
+]
+_TRAINS = re.compile(r'\s*(\[\s*\]\s*$|(\[\s*)?\{.{0,2000}?"(timeTableRows|trainNumber)")', re.DOTALL)
+_LINES = re.compile(r'^\s*\{(?=.*"(at|time|timestamp)"\s*:).*"(train|train_id|id|number)"\s*:', re.M)
+
+
+@frozen(repr=False)
+class Recording:
+    """`sightings` in order of time. A source with planned times also has `plans`, one a day.
+
+    `notes` has the sightings that could not be read or dated, and `problems` what else was amiss.
+    """
+
+    sightings: tuple[Sighting, ...]
+    plans: tuple[Timetable, ...]
+    timezone: tzinfo
+    notes: tuple[Note, ...] = field(default=(), kw_only=True)
+    problems: tuple[Problem, ...] = field(default=(), kw_only=True)
+
+    @property
+    def network(self) -> Network | None:
+        return self.plans[0].network if self.plans else None
+
+    def __repr__(self) -> str:
+        return f"<Recording sightings={len(self.sightings)} plans={len(self.plans)}>"
+
+
+def read_recording(
+    *paths: File,
+    date: date | None = None,
+    timezone: tzinfo | None = None,
+    network: Network | None = None,
+    sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+) -> Recording:
+    """Read one or more files, the oldest first. A later one's word on a run replaces an earlier's.
+
+    `date` and `timezone` are for times that have none. The lines are inferred from the planned
+    times, or added to `network` where that lacks them.
+    """
+    if not paths:
+        raise InvalidValueError("read_recording needs a file")
+    collected = Collector(date, timezone, sheet, dict(columns or {}), encoding)
+    for path in paths:
+        collected.add_file(path)
+    return collected.recording(network)
+
+
+def is_recording(path: File, encoding: str | None = None) -> bool:
+    """Whether a file has actual times or sightings, and so is more than a timetable."""
+    with suppress(FormatError, OSError):
+        text = _text(limits.read_bytes(path), path, encoding)
+        if text is not None and text.lstrip()[:1] in "[{":
+            return bool(_TRAINS.match(text) or _LINES.search(text[:20_000]))
+        found = _table(open_book(path, encoding=encoding), None, {})
+        return any(row.cell(key) != "" for row in found[0] for key in found[1])
+    return False
+
+
+@define
+class Collector:
+    """What the files, or a server's answers, have said so far."""
+
+    day: date | None = None
+    zone: tzinfo | None = None
+    sheet: str | None = None
+    columns: dict[str, str] = Factory(dict)
+    encoding: str | None = None
+    journeys: dict[tuple[str, date], Journey] = Factory(dict)
+    loose: list[Sighting] = Factory(list)
+    notes: list[Note] = Factory(list)
+    problems: dict[Problem, None] = Factory(dict)
+
+    def add_file(self, path: File) -> None:
+        data = limits.read_bytes(path)
+        if not self.add_json(data, path):
+            self._add_table(open_book(path, encoding=self.encoding))
+
+    def add_json(self, data: bytes, file: object) -> bool:
+        """Returns False if it is no JSON."""
+        text = _text(data, file, self.encoding)
+        if text is None or not (text.lstrip()[:1] in tuple("[{") or _LINES.search(text[:20_000])):
+            return False
+        if _TRAINS.match(text):
+            journeys, problems = digitraffic.read_journeys(text, file)
+            self._add_journeys(journeys, digitraffic.ZONE)
+            self.problems.update(dict.fromkeys(problems))
+            return True
+        reader, name = sightings.LineReader(self.day, self.zone), Path(str(file)).name
+        lines = ((number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip())
+        read = [reader.read(line, f"{name}, line {number}") for number, line in lines]
+        notes = [note for note in read if isinstance(note, Note)]
+        if len(notes) == len(read):
+            raise FormatError(f"no line is a sighting ({notes[0].message}); it must be {_FORMATS}", file=file)
+        self.notes += notes
+        self._add_sightings([found for found in read if isinstance(found, Sighting)], reader.zone)
+        return True
+
+    def recording(self, network: Network | None = None) -> Recording:
+        zone, problems, plans = self.zone or UTC, list(self.problems), []
+        journeys = self.journeys.values()
+        days = [(j.day, s) for j in journeys if len((s := service_of(j, zone)).calls) > 1]
+        if days:
+            network, inferred = network_of([service for _, service in days], network)
+            plans, problems = plans_of(days, network, zone), problems + inferred
+        seen = [*self.loose, *(found for journey in journeys for found in sightings_of(journey))]
+        seen.sort(key=lambda sighting: sighting.at)
+        return Recording(
+            tuple(seen), tuple(plans), zone, notes=tuple(self.notes), problems=tuple(problems)
+        )
+
+    def _add_table(self, book: Book) -> None:
+        found, keys = _table(book, self.sheet, self.columns)
+        self.problems.update(dict.fromkeys(map(Problem, found.notes)))
+        if keys is darwin.ACTUAL:
+            self._add_journeys(*darwin.read_journeys(found, self.zone))
+        elif keys is table.ACTUAL:
+            self._add_journeys(*table.read_journeys(found, self.day, self.zone))
+        else:
+            self._add_sightings(*sightings.read_rows(found, self.day, self.zone))
+
+    def _add_journeys(self, journeys: Iterable[Journey], zone: tzinfo) -> None:
+        self.zone = self.zone or zone
+        self.journeys.update(((journey.name, journey.day), journey) for journey in journeys)
+
+    def _add_sightings(self, log: list[Sighting], zone: tzinfo | None) -> None:
+        self.zone, aside = self.zone or zone, set(sightings.misdated(log))
+        self.loose += [sighting for place, sighting in enumerate(log) if place not in aside]
+        for place in sorted(aside):
+            name, cause = log[place].train, "is dated a day or more from those around it"
+            self.notes.append(Note("misdated", name, f"train {name!r}: sighting {place + 1} {cause}"))
+
+
+def _text(data: bytes, file: object, encoding: str | None) -> str | None:
+    """None for a workbook."""
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return None
+    return decode(unpacked(data, file), file, encoding=encoding)
+
+
+def _table(book: Book, sheet: str | None, headers: Mapping[str, str]) -> tuple[Table, Sequence[str]]:
+    for columns, keys in _TABLES:
+        if headers.keys() <= {column.key for column in columns}:
+            with suppress(NoTableError):
+                found = read_table(book, columns, "table", headers=headers, sheet=sheet, any_of=keys)
+                return found, keys
+    raise FormatError(
+        f"it has no actual times or positions that can be found; it must be {_FORMATS}. "
+        "--column names a column, as in actual_arrival=HEADER",
+        file=book.file,
+    )

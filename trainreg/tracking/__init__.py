@@ -1,0 +1,13 @@
+"""What trains really did, from untidy messages.
+
+A `sighting` waits in the `hold` until it is in order. `identity` finds its `run` in the `plan`,
+`placing` finds its spot on that run's `way`, and `weighing` decides whether to believe it. `moves`
+gives the registry its commands, and `traffic` keeps the runs. From those come the `forecast` and
+each train's `progress`. A feed that lists all its trains at once comes in by `snapshots`.
+"""
+
+from trainreg.tracking.progress import Forecast, Progress, Punctuality, Timing
+from trainreg.tracking.sighting import Note, Sighting
+from trainreg.tracking.tracker import Tracker
+
+__all__ = ["Forecast", "Note", "Progress", "Punctuality", "Sighting", "Timing", "Tracker"]

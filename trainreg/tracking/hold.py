@@ -1,0 +1,150 @@
+"""Holds sightings until they are in order, and sets aside those whose date is beyond belief."""
+
+from bisect import bisect_right
+from collections.abc import Callable
+from math import inf
+from operator import itemgetter
+
+from trainreg.tracking.sighting import Sighting
+
+Held = tuple[float, Sighting]
+
+# A sighting that is further ahead than NEAR of those before it may be misdated. One that is
+# further than FAR either way is not applied until so many in a row agree.
+NEAR, FAR = 1800.0, 6 * 3600.0
+_WITNESSES_NEAR, _WITNESSES_FAR, _WITNESSES_AT_FLUSH = 3, 6, 2
+_MOST_HELD = 500_000
+# A clock that reads less than this is not the time of day.
+_REAL_CLOCK = 1e9
+
+_TIME = itemgetter(0)
+
+
+class Hold:
+    """`now` is the latest time that is believed. `refuse` hears of each sighting set aside."""
+
+    def __init__(
+        self, seconds: float, clock: Callable[[], float], refuse: Callable[[Held, str], None]
+    ) -> None:
+        self.now = -inf
+        # The last sighting to come of each train, while it is held.
+        self.newest: dict[str, Held] = {}
+        # Held sightings that leapt ahead of those on both sides of them.
+        self.suspects: set[int] = set()
+        self._seconds, self._clock, self._refuse = seconds, clock, refuse
+        self._near, self.far = max(NEAR, seconds), max(FAR, seconds)
+        self._held: list[Held] = []
+        self._leaping: list[Held] = []
+        self._noted = 0
+        self._before_leap = -inf
+        self._sort_at, self._sort_size = -inf, 0
+
+    def add(self, at: float, sighting: Sighting) -> bool:
+        """Returns whether it is worth asking what is `due`."""
+        held = at, sighting
+        if not -self.far <= at - self.now <= self._near:
+            return self._leap(held)
+        if self._leaping:
+            self._break_off()
+        if at > self.now:
+            self.now = at
+        self._held.append(held)
+        self.newest[sighting.train] = held
+        return at >= self._sort_at or len(self._held) > self._sort_size
+
+    def due(self, at: float) -> list[Held]:
+        """Those that have been held long enough when a sighting of this time comes, in order."""
+        self._sort_at = at + self._seconds / 8
+        return self.until(at - self._seconds if len(self._held) < _MOST_HELD else at)
+
+    def advance(self, to: float) -> list[Held]:
+        """The caller's clock bears out a leap."""
+        if self._leaping and -self.far <= self._leaping[-1][0] - to <= NEAR:
+            self._believe()
+        return self.until(to - self._seconds)
+
+    def until(self, at: float) -> list[Held]:
+        held, newest = self._held, self.newest
+        held.sort(key=_TIME)
+        count = bisect_right(held, at, key=_TIME)
+        due, self._held = held[:count], held[count:]
+        self._sort_size = len(self._held) + len(self._held) // 8
+        if len(newest) > 2 * len(self._held):
+            self.newest = {entry[1].train: entry for entry in self._held}
+        return due
+
+    def flush(self) -> list[Held]:
+        """All that can be believed without hearing more."""
+        leaping = self._leaping
+        if leaping and (len(leaping) >= _WITNESSES_AT_FLUSH or self._is_likely(leaping[0][0])):
+            self._believe()
+        self._set_aside(self._leaping[self._noted :])
+        self._noted = len(self._leaping)
+        due = self.until(self.now + self._near)
+        self._set_aside(self._held)
+        self._held, self.newest = [], {}
+        return due
+
+    def take(self, train: str) -> list[Held]:
+        """One train's sightings, before their time."""
+        self.newest.pop(train, None)
+        taken = [e for e in self._held if e[1].train == train and id(e[1]) not in self.suspects]
+        gone = set(map(id, taken))
+        self._held = [entry for entry in self._held if id(entry) not in gone]
+        return sorted(taken, key=_TIME)
+
+    def _leap(self, held: Held) -> bool:
+        at, leaping = held[0], self._leaping
+        if leaping and abs(at - leaping[-1][0]) > self.far:
+            self._break_off()
+        leaping = self._leaping
+        leaping.append(held)
+        near = 0 < at - self.now <= self.far
+        needed = 2 if self.now == -inf else _WITNESSES_NEAR if near else _WITNESSES_FAR
+        witnesses = len({(time, sighting.train) for time, sighting in leaping})
+        by_clock = abs(at - self._clock()) <= NEAR or abs(at - self._before_leap) <= self._near
+        if by_clock or witnesses >= needed or len(leaping) > 100:
+            self._believe()
+            return True
+        return False
+
+    def _is_likely(self, at: float) -> bool:
+        """Whether a leap that nothing bears out is no more than a quiet spell, or the start."""
+        clock = self._clock()
+        if self.now == -inf:
+            return at < clock + 4 * FAR or clock < _REAL_CLOCK
+        live = clock >= _REAL_CLOCK and abs(self.now - clock) <= NEAR
+        return 0 < at - self.now <= self.far and not (live and at > clock + NEAR)
+
+    def _believe(self) -> None:
+        leaping, self._leaping, self._noted = self._leaping, [], 0
+        now = leaping[-1][0]
+        self._before_leap = self.now if now - self.now > self.far else -inf
+        if now < self.now:
+            self._set_aside([entry for entry in self._held if entry[0] > now + self.far])
+            self._held = [entry for entry in self._held if entry[0] <= now + self.far]
+        self.now = now
+        self._held += leaping
+        self.newest.update((entry[1].train, entry) for entry in leaping)
+
+    def _break_off(self) -> None:
+        """The sightings go on from before the leap. A short one may yet prove to have been early."""
+        for place, held in enumerate(self._leaping):
+            if place < self._noted:
+                continue
+            if 0 < held[0] - self.now <= self.far:
+                self._held.append(held)
+                self.suspects.add(id(held[1]))
+            else:
+                self._set_aside([held])
+        self._leaping, self._noted = [], 0
+
+    def _set_aside(self, entries: list[Held]) -> None:
+        for held in entries:
+            self.suspects.discard(id(held[1]))
+            gap = held[0] - self.now
+            if self.now == -inf:
+                self._refuse(held, "at a time that no other sighting bears out")
+            else:
+                span = f"{abs(gap) / 3600:.1f} h" if abs(gap) < 2e5 else f"{abs(gap) / 86400:.0f} days"
+                self._refuse(held, f"{span} {'after' if gap > 0 else 'before'} the other sightings")

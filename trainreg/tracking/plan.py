@@ -1,0 +1,135 @@
+"""The timetables that sightings are matched against."""
+
+from datetime import UTC, date, datetime, timedelta, tzinfo
+from itertools import pairwise
+from typing import NamedTuple
+
+from trainreg.timetable import Service, Timetable
+from trainreg.timetable.model import DAY, day_origin
+from trainreg.tracking.way import Routes, Way
+
+# Smaller times count from some midnight, not from 1970.
+FIRST_DATED = 365 * DAY
+
+
+class Booking(NamedTuple):
+    """A service on one day. `origin` is the registry's time at its second 0."""
+
+    service: Service
+    day: date | None
+    origin: float
+
+    @property
+    def start(self) -> float:
+        return self.origin + self.service.calls[0].departure
+
+    @property
+    def end(self) -> float:
+        return self.origin + self.service.calls[-1].arrival
+
+    def distance(self, at: float, station: str | None) -> float:
+        """The seconds by which a sighting misses it."""
+        due = [call.departure for call in self.service.calls if call.station == station]
+        if due:
+            return min(abs(self.origin + time - at) for time in due)
+        return max(self.start - at, at - self.end, 0.0)
+
+
+class Plan:
+    """Services by name and by number. A daily timetable has each of them on every day."""
+
+    def __init__(self) -> None:
+        self.timezone: tzinfo = UTC
+        self._dated: dict[str, dict[tuple[str, date | None], list[Booking]]] = {}
+        self._daily: dict[str, list[Service]] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._dated or self._daily)
+
+    def add(self, timetable: Timetable) -> None:
+        """A service takes the place of any of its name and day."""
+        self.timezone, origin = timetable.timezone, timetable.origin
+        dated: dict[str, dict[tuple[str, date | None], list[Booking]]] = {}
+        daily: dict[str, list[Service]] = {}
+        for service in timetable.services:
+            if len(service.calls) < 2:
+                continue
+            day = timetable.date and timetable.date + timedelta(service.day)
+            for name in {service.name, service.number, *(call.number for call in service.calls)}:
+                if name and timetable.daily:
+                    daily.setdefault(name, []).append(service)
+                elif name:
+                    days = dated.setdefault(name, {})
+                    days.setdefault((service.name, day), []).append(Booking(service, day, origin))
+        self._daily.update(daily)
+        for name, days in dated.items():
+            self._dated.setdefault(name, {}).update(days)
+
+    def forget(self, before: float) -> None:
+        for name, days in list(self._dated.items()):
+            for key in [key for key, runs in days.items() if all(r.end < before for r in runs)]:
+                del days[key]
+            if not days:
+                del self._dated[name]
+
+    def find(
+        self, name: str, at: float, day: date | None, station: str | None
+    ) -> tuple[Booking | None, bool]:
+        """The likeliest run of that name or number, and whether another might be meant soon."""
+        found = [run for runs in self._dated.get(name, {}).values() for run in runs]
+        for service in self._daily.get(name, ()):
+            first, last = (
+                round((at - service.calls[end].departure) / DAY) for end in (-1, 0)
+            )
+            found += [self._on_day(service, days, at) for days in range(first - 1, last + 2)]
+        found = [run for run in found if run.service.name == name] or found
+        if day is not None:
+            found = [run for run in found if run.day in (day, None)]
+        best = min(found, key=lambda run: run.distance(at, station), default=None)
+        if best is None or best.distance(at, station) > (DAY if day else DAY / 2):
+            return None, False
+        near = (r for r in found if r.start < best.end + DAY / 4 and best.start < r.end + DAY / 4)
+        return best, sum(1 for _ in near) > 1
+
+    def day_of(self, at: float) -> date | None:
+        dated = FIRST_DATED <= at < 2e11
+        return datetime.fromtimestamp(at, self.timezone).date() if dated else None
+
+    def _on_day(self, service: Service, days: int, at: float) -> Booking:
+        if self.day_of(at) is None:
+            return Booking(service, None, float(days * DAY))
+        day = date(1970, 1, 1) + timedelta(days)
+        return Booking(service, day, day_origin(day, self.timezone))
+
+
+def lay_way(booking: Booking, routes: Routes) -> Way | None:
+    """Every station of a service. Between its calls the speed is taken as even.
+
+    A call that no route reaches is passed over. Equal times are a pass, unless all calls have them.
+    """
+    service, origin = booking.service, booking.origin
+    calls = [call for call in service.calls if call.station in routes.network.stations]
+    while len(calls) > 1 and routes.between(calls[0].station, calls[1].station, None) is None:
+        del calls[0]
+    if len(calls) < 2:
+        return None
+    way = Way(calls[0].station)
+    for call in calls:
+        legs = routes.between(way.stations[-1], call.station, service.line)
+        if legs is not None:
+            way.extend(legs)
+            index = len(way.legs)
+            way.calls[index] = call
+            way.planned.setdefault(2 * index, origin + call.arrival)
+            way.planned[2 * index + 1] = origin + call.departure
+    planned, metres = way.planned, way.metres
+    for start, end in pairwise(way.calls):
+        left, seconds = planned[2 * start + 1], planned[2 * end] - planned[2 * start + 1]
+        for index in range(start + 1, end):
+            share = (metres[index] - metres[start]) / (metres[end] - metres[start])
+            planned[2 * index] = planned[2 * index + 1] = left + round(seconds * share)
+    inner = [index for index in way.calls if 0 < index < len(way.legs)]
+    stops = [index for index in inner if planned[2 * index] < planned[2 * index + 1]]
+    skips = len(way.calls) < len(way.stations)
+    way.stops = {0, *(stops if stops or not skips else inner), len(way.legs)}
+    return way if way.legs else None
