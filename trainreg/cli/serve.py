@@ -1,5 +1,6 @@
 """`trainreg serve`: the live board and the query API."""
 
+import re
 import signal
 import sys
 import time
@@ -9,21 +10,36 @@ from typing import Annotated
 
 import typer
 
+from trainreg.cli import _tracking as shared
 from trainreg.cli._store import open_store
 from trainreg.cli.output import say, warn
 from trainreg.cli.source import Reading, reads_timetable
 from trainreg.errors import InvalidValueError
+from trainreg.formats.as_run.source import is_recording
 from trainreg.journal import is_store
+from trainreg.tracking import Note
 from trainreg.views.board import HOST, PORT, require_web
 
-_SOURCE = "A timetable, a store or a postgresql:// URL. Default: the demo."
+_SOURCE = "A timetable, a store, a postgresql:// URL, or what `track` reads. Default: the demo."
+_MOST_PROBLEMS = 1000
 _REALTIME = "GTFS Realtime of SOURCE: a URL to poll, or a file to watch. May be repeated."
+
+
+class _Problems(list[str]):
+    """The latest notes, each once: a seek plays the same sightings again."""
+
+    def take(self, note: Note) -> None:
+        if note.kind != "repeated" and note.message not in self:
+            self.append(note.message)
+            del self[:-_MOST_PROBLEMS]
 
 
 @reads_timetable
 def command(
     reading: Reading,
     source: Annotated[str | None, typer.Argument(help=_SOURCE, show_default=False)] = None,
+    more: Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)] = None,
+    plan: shared.PlanOption = None,
     at: Annotated[
         str | None, typer.Option(metavar="HH:MM[:SS]", help="Where a timetable starts playing.")
     ] = None,
@@ -33,17 +49,18 @@ def command(
     paused: Annotated[bool, typer.Option("--paused", help="Start a timetable paused.")] = False,
     realtime: Annotated[list[str] | None, typer.Option(metavar="URL|FILE", help=_REALTIME)] = None,
     every: Annotated[float, typer.Option(help="Seconds between polls of a feed.")] = 30,
-    header: Annotated[
-        list[str] | None, typer.Option(metavar="'NAME: VALUE'", help="Sent to a feed, for its key.")
-    ] = None,
+    header: shared.HeaderOption = None,
+    hold: shared.HoldOption = 60,
+    stations: shared.StationsOption = None,
     host: Annotated[str, typer.Option(help="Any but loopback needs a token.")] = HOST,
     port: Annotated[int, typer.Option(help="0 takes any that is free.")] = PORT,
     token: Annotated[
         str | None, typer.Option(envvar="TRAINREG_TOKEN", help="What every client must send.")
     ] = None,
 ) -> None:
-    """Serve the live board and the query API, for a timetable, a stored registry or a feed."""
+    """Serve the live board and the query API, for a timetable, a store, a recording or a feed."""
     require_web()
+    from trainreg.cli._feeds import follow_feeds, follow_sightings, play_recording
     from trainreg.views.web.following import FollowedStore
     from trainreg.views.web.playback import Playback, checked_speed
     from trainreg.views.web.server import check_address, serving
@@ -51,26 +68,39 @@ def command(
 
     check_address(host, port, token)
     stored = source is not None and is_store(source)
-    if (stored or realtime) and (at is not None or speed is not None or paused):
+    live = not stored and (source == "-" or bool(re.match("https?://", source or "")))
+    recorded = not (stored or live or realtime) and bool(
+        source and (plan or more or is_recording(source, reading.encoding))
+    )
+    if (plan or stations or more) and not (recorded or (live and not more)):
+        raise InvalidValueError("--plan, --stations and several SOURCEs are for files of sightings")
+    if (stored or realtime or live) and (at is not None or speed is not None or paused):
         raise InvalidValueError("--at, --speed and --paused are for playing a timetable")
-    if realtime and (stored or source is None):
+    if realtime and (stored or live or source is None):
         raise InvalidValueError("--realtime needs its static GTFS feed as SOURCE")
-    if header and not realtime:
+    if header and not (realtime or live):
         raise InvalidValueError("--header is for a feed, and there is no --realtime")
 
     shown: Source
+    pace = checked_speed(30 if speed is None else speed)
     with ExitStack() as held, suppress(KeyboardInterrupt):
         if source is not None and stored:
             registry, clock = held.enter_context(open_store(source, reading))
             shown = FollowedStore(registry, clock.timezone)
         elif source is not None and realtime:
-            from trainreg.cli._feeds import follow_feeds
-
             if unused := [n for n, value in vars(reading).items() if value and n != "encoding"]:
                 raise InvalidValueError(f"--{unused[0]} is for a timetable, and not for --realtime")
             shown = follow_feeds(Path(source), realtime, header or (), every, reading.encoding)
+        elif source is not None and (live or recorded):
+            notes = _Problems()
+            session = shared.open_session(reading, plan, stations, hold, notes.take)
+            if live:
+                shown = follow_sightings(session, source, header or (), every)
+            else:
+                shown = play_recording(session, [source, *(more or ())], at, pace, paused)
+            notes[:0] = session.problems
+            shown.problems = notes
         else:
-            pace = checked_speed(30 if speed is None else speed)
             replay = reading.replay(None if source is None else Path(source))
             shown = Playback(replay, start=at, speed=pace, paused=paused)
         if shown.problems:

@@ -48,7 +48,9 @@ def _front_first(traffic: Traffic) -> list[tuple[Run, Run | None]]:
         state, front = registry.train(run.id), None
         if state.leg is not None:
             leg = state.leg
-            for other in registry.section(leg.origin, leg.destination, line=leg.line, track=state.track):
+            for other in registry.section(
+                leg.origin, leg.destination, line=leg.line, track=state.track
+            ):
                 if other.id in present:
                     listed[present[other.id]], front = front, present[other.id]
         listed.setdefault(run, None)

@@ -1,7 +1,6 @@
 """How long the trains before took over each section and in each station."""
 
 from bisect import insort
-from math import exp
 from typing import NamedTuple
 
 from trainreg.tracking.run import Run
@@ -34,10 +33,16 @@ class History:
         for step in range(run.learnt, min(run.reached, 2 * len(run.way.legs))):
             after = step + 1
             known = step in times and after in times and step in planned and after in planned
-            if known and step and (after in run.actual or run.latest[after] - times[after] <= _CLOSE):
+            if (
+                known
+                and step
+                and (after in run.actual or run.latest[after] - times[after] <= _CLOSE)
+            ):
                 delay, seconds = times[step] - planned[step], planned[after] - planned[step]
                 gained = times[after] - times[step] - seconds
-                sample = Sample(times[after], delay, seconds, gained, _stops(run, step), after in run.actual)
+                sample = Sample(
+                    times[after], delay, seconds, gained, _stops(run, step), after in run.actual
+                )
                 samples = self._samples.setdefault(_key(run, step), [])
                 insort(samples, sample)
                 del samples[:-KEPT_SAMPLES]

@@ -146,5 +146,7 @@ class Hold:
             if self.now == -inf:
                 self._refuse(held, "at a time that no other sighting bears out")
             else:
-                span = f"{abs(gap) / 3600:.1f} h" if abs(gap) < 2e5 else f"{abs(gap) / 86400:.0f} days"
+                span = (
+                    f"{abs(gap) / 3600:.1f} h" if abs(gap) < 2e5 else f"{abs(gap) / 86400:.0f} days"
+                )
                 self._refuse(held, f"{span} {'after' if gap > 0 else 'before'} the other sightings")

@@ -182,11 +182,15 @@ class Moves:
         elif isinstance(error, errors.TrackLockedError) and run.step >= 0 and step > run.step + 1:
             try:
                 head = detail[0] if kind == _HEAD else 0.0
-                self._put(run, step, at, head, run.speed, kind == _HEAD, f"its way is barred: {error}")
+                self._put(
+                    run, step, at, head, run.speed, kind == _HEAD, f"its way is barred: {error}"
+                )
                 self._make(at, kind, run, step, detail)
             except errors.TrainregError as again:
                 self._refuse(run, again)
-        elif not (kind == _STEP and isinstance(error, errors.TrackLockedError) and step < run.queued):
+        elif not (
+            kind == _STEP and isinstance(error, errors.TrackLockedError) and step < run.queued
+        ):
             if kind != _STEP or step not in run.inside:
                 self._refuse(run, error)
 
@@ -288,7 +292,9 @@ class Moves:
             mine = run.times[run.step]
             for other in self._ahead_of(run):
                 if other.step in other.actual and other.times[other.step] > mine:
-                    self._overtake(run, other, max(run.head, other.head + run.record.length), run.time)
+                    self._overtake(
+                        run, other, max(run.head, other.head + run.record.length), run.time
+                    )
                     return
 
     def _clear(self, error: errors.TrainregError, run: Run, step: int, at: float) -> float:

@@ -78,9 +78,7 @@ class Plan:
         """The likeliest run of that name or number, and whether another might be meant soon."""
         found = [run for runs in self._dated.get(name, {}).values() for run in runs]
         for service in self._daily.get(name, ()):
-            first, last = (
-                round((at - service.calls[end].departure) / DAY) for end in (-1, 0)
-            )
+            first, last = (round((at - service.calls[end].departure) / DAY) for end in (-1, 0))
             found += [self._on_day(service, days, at) for days in range(first - 1, last + 2)]
         found = [run for run in found if run.service.name == name] or found
         if day is not None:

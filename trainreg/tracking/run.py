@@ -108,7 +108,9 @@ class Run:
         else:
             early = min(self.times.get(step, self.seen) - due, 0.0) if step else 0.0
             late = self.seen - way.planned.get(step + 1, due)
-            self.delay = late if late > 0 else self.actual[step] - due if step in self.actual else early
+            self.delay = (
+                late if late > 0 else self.actual[step] - due if step in self.actual else early
+            )
 
     def fits(self, step: int, at: float, leeway: float) -> bool:
         """Whether a step can have begun then, given the reported times around it."""

@@ -122,7 +122,9 @@ class SnapshotTracker(Tracker):
             for name, listed in self._listed.items():
                 if name in named or name in keep:
                     listed.seen, listed.missed = now, False
-            placed = sorted(name for name in named if name in traffic.present and name not in refused)
+            placed = sorted(
+                name for name in named if name in traffic.present and name not in refused
+            )
             return Outcome(at, tuple(placed), tuple(traffic.new_notes()))
 
     def _follow(self, run: Run, listed: _Listed, entry: Entry) -> str | None:
@@ -133,7 +135,9 @@ class SnapshotTracker(Tracker):
         since = listed.behind_since = (listed.behind_since or now) if back > 0 else None
         disproved = entry.spot.measured and last and not last.spot.measured
         if since and now - since < _JITTER_SECONDS and back <= _JITTER_STEPS and not disproved:
-            self._traffic.note("behind", run.id, "is held: the feed puts it a little behind where it was")
+            self._traffic.note(
+                "behind", run.id, "is held: the feed puts it a little behind where it was"
+            )
             return None
         # The index of one station on the run's way, and on the entry's path.
         meet = _joining(run, entry) if step is None else (run.reached >> 1, step >> 1)

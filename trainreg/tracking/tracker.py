@@ -27,7 +27,7 @@ from trainreg.tracking.way import Routes
 from trainreg.tracking.weighing import Weigher
 
 _SWEEP_EVERY = 300.0
-# A train in its last section is waited for no longer than this.
+# A train whose positions cease in its last section is waited for no longer than this.
 _LAST_SECTION = 1200.0
 _SLOWEST = 5.0  # m/s, for when a train without a plan is overdue
 
@@ -57,7 +57,7 @@ class Tracker:
         *,
         plan: Timetable | None = None,
         hold: float = 60.0,
-        patience: float = 3600.0,
+        patience: float = 7200.0,
         length: float = 200.0,
         points: Mapping[str, Point] | None = None,
         on_note: Callable[[Note], object] | None = None,
@@ -296,7 +296,8 @@ class Tracker:
         for run in [run for run in traffic.active if run.seen < soonest and run.own]:
             due, last = _next_due(run), 2 * len(run.way.legs)
             reason = f"it has not been seen for {(now - run.seen) / 60:.0f} min"
-            if run.reached == last - 1 and last in run.way.planned and due < soonest:
+            nearly = run.step == last or (run.reached == last - 1 and run.reached in run.inside)
+            if nearly and last in run.way.planned and due < soonest:
                 traffic.note("finished", run.id or run.name, f"is taken to have arrived: {reason}")
                 seen = run.seen
                 run.advance(last, 0.0, due, False)
@@ -333,7 +334,9 @@ class Tracker:
             name = _checks.text(sighting.train, "a sighting's train")
             return _checks.to_seconds(sighting.at)
         except InvalidValueError as error:
-            self._traffic.note("invalid", name, f"has a faulty sighting: {error}" if name else str(error))
+            self._traffic.note(
+                "invalid", name, f"has a faulty sighting: {error}" if name else str(error)
+            )
             return None
 
     def _set_aside(self, held: Held, why: str) -> None:

@@ -26,9 +26,7 @@ _ENDED = "trainreg.tracked-until"
 class Traffic:
     """`mark` begins the annotations that let a later tracker take up this one's trains."""
 
-    def __init__(
-        self, registry: Registry, mark: str, length: float
-    ) -> None:
+    def __init__(self, registry: Registry, mark: str, length: float) -> None:
         self.registry, self.routes, self.plan = registry, Routes(registry.network), Plan()
         self.now = 0.0
         self.runs: dict[Hashable, Run] = {}
@@ -106,7 +104,11 @@ class Traffic:
                 run.id = f"{own}#{(copy := copy + 1)}"
         record = run.record
         if record.id != run.id:
-            names = {"number": record.number, "service": record.service, "category": record.category}
+            names = {
+                "number": record.number,
+                "service": record.service,
+                "category": record.category,
+            }
             run.record = Train(run.id, record.length, **names)  # type: ignore[arg-type]
         return run.record
 

@@ -90,7 +90,9 @@ class Routes:
         return next((leg for leg in legs if leg.line == line), legs[0])
 
     def _along(self, stations: tuple[str, ...], line: str) -> tuple[Leg, ...]:
-        return tuple(self.leg(origin, destination, line) for origin, destination in pairwise(stations))
+        return tuple(
+            self.leg(origin, destination, line) for origin, destination in pairwise(stations)
+        )
 
     def _between(self, origin: str, destination: str, line: str | None) -> tuple[Leg, ...] | None:
         network = self.network

@@ -73,7 +73,7 @@ class Weigher:
                     else:
                         self._doubt(run, at, sighting, suspect, _too_far(gained, at - run.seen))
                     return
-            elif onward and run.vanished and at > run.seen and not suspect:
+            elif run.vanished and step >= run.reached and at > run.seen and not suspect:
                 self._begin(run, at, sighting, step, head)
                 return
             if self._is_past(run, at, sighting, step, gained):
@@ -171,7 +171,9 @@ class Weigher:
             goal = sighting.towards or (run.way.stations[-1] if run.booking else None)
             if goal is None:
                 run.doubts, run.seen = [(at, sighting)], at
-                self._note("waiting", run, sighting, at, "and the next sighting must show its direction")
+                self._note(
+                    "waiting", run, sighting, at, "and the next sighting must show its direction"
+                )
                 return
             site = self.placer.apart(site, self.placer.sites(Sighting("", at, goal))[0])[1]
         self._begin(run, at, sighting, *start_way(run, site, sighting, self.placer))
@@ -179,7 +181,13 @@ class Weigher:
             traffic.note("unknown", run.name, "is not in the plan, and is followed without one")
 
     def _begin(
-        self, run: Run, at: float, sighting: Sighting, step: int, head: float, why: str | None = None
+        self,
+        run: Run,
+        at: float,
+        sighting: Sighting,
+        step: int,
+        head: float,
+        why: str | None = None,
     ) -> None:
         """Put it straight there. A train that is seen to leave a station starts in that station."""
         start = step if head else step & ~1
@@ -277,7 +285,9 @@ class Weigher:
                 return
         self._note(why[0], run, sighting, at, f"{why[1]}, and that is set aside")
 
-    def _follows(self, run: Run, one: tuple[float, Sighting], other: tuple[float, Sighting]) -> bool:
+    def _follows(
+        self, run: Run, one: tuple[float, Sighting], other: tuple[float, Sighting]
+    ) -> bool:
         placer = self.placer
         metres, _ = placer.apart(placer.sites(one[1])[0], placer.sites(other[1])[0])
         if other[0] < one[0] or metres > _reach(other[0], one[0]):
@@ -292,7 +302,11 @@ class Weigher:
         placer = self.placer
         if last.event is None:
             moved = placer.apart(placer.sites(first)[0], placer.sites(last)[0])[0]
-            return len(run.doubts) > 2 and moved > _JITTER and (at - since >= _LASTING or len(run.doubts) > _MOST_WITNESSES)
+            return (
+                len(run.doubts) > 2
+                and moved > _JITTER
+                and (at - since >= _LASTING or len(run.doubts) > _MOST_WITNESSES)
+            )
         spot = placer.on_way(run, last, at) if run.booking else None
         against = sum(step > spot[0] for step in run.actual) if spot else 1
         return len(run.doubts) > min(max(against, 1), _MOST_WITNESSES)

@@ -2,8 +2,6 @@
 
 from collections import Counter
 from datetime import date, tzinfo
-from functools import cmp_to_key
-from itertools import combinations
 from zoneinfo import ZoneInfo
 
 from trainreg.formats.as_run.journeys import Journey, Visit
@@ -61,7 +59,9 @@ def _in_usual_order(journeys: list[Journey]) -> list[Journey]:
     for journey in journeys:
         names = [visit.station for visit in journey.visits]
         for start in range(len(names)):
-            votes.update((names[0], names[-1], names[start], n) for n in names[start + 1 : start + 6])
+            votes.update(
+                (names[0], names[-1], names[start], n) for n in names[start + 1 : start + 6]
+            )
     mended = []
     for journey in journeys:
         visits, ends = list(journey.visits), (journey.visits[0].station, journey.visits[-1].station)

@@ -49,7 +49,10 @@ def read_journeys(text: str, file: object) -> tuple[list[Journey], list[Problem]
             if row.type not in ("ARRIVAL", "DEPARTURE") or not (station and name):
                 cause = f"a row of type {row.type!r} at {station!r}"
                 raise FormatError(f"train {name!r} has {cause}, which cannot be read", file=file)
-            due, actual = _seconds(row.scheduled_time), row.actual_time and _seconds(row.actual_time)
+            due, actual = (
+                _seconds(row.scheduled_time),
+                row.actual_time and _seconds(row.actual_time),
+            )
             if row.type == "ARRIVAL":
                 visits.append(Visit(station, due, None, actual, None, platform or None))
             elif visits and visits[-1].station == station:

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from os import PathLike
 from typing import Any
 
 import msgspec
+from attrs import evolve
 
 from trainreg import _checks
 from trainreg.formats.as_run.table import DATE, STATION_NAMES, TRAIN
 from trainreg.formats.as_run.times import Times
-from trainreg.formats.sheets import SPEED, Column, Table
+from trainreg.formats.sheets import SPEED, Column, Table, read_table
 from trainreg.formats.sheets.clock import Clock
 from trainreg.formats.text import tidy
 from trainreg.timetable.model import DAY, parse_clock
@@ -37,7 +39,7 @@ COLUMNS = [
 _SYNONYMS = {
     **dict.fromkeys(("id", "train_id", "number"), "train"),
     **dict.fromkeys(("time", "timestamp"), "at"),
-    **{"lat": "latitude", "lon": "longitude", "lng": "longitude"},
+    "lat": "latitude", "lon": "longitude", "lng": "longitude",
 }
 _NAMES = "train", "station", "line", "platform", "towards"
 
@@ -121,9 +123,15 @@ def read_rows(table: Table, day: date | None, zone: tzinfo | None) -> tuple[list
     return sightings, times.zone
 
 
-def read_points(table: Table) -> dict[str, Point]:
+def read_points(path: str | PathLike[str]) -> dict[str, Point]:
+    """Each station's latitude and longitude, from a table."""
+    columns = [Column("station", [*STATION_NAMES, "name"]), LATITUDE, LONGITUDE]
+    table = read_table(path, [evolve(c, required=True) for c in columns], "table of stations")
     return {
-        row.required_text("station"): (row.required_number("latitude"), row.required_number("longitude"))
+        row.required_text("station"): (
+            row.required_number("latitude"),
+            row.required_number("longitude"),
+        )
         for row in table
     }
 

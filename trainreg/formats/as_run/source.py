@@ -1,14 +1,17 @@
 """One call for a record of running in any format, which is known by the file's content."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from datetime import UTC, date, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from math import inf
 from os import PathLike
 from pathlib import Path
 
 from attrs import Factory, define, field, frozen
 
+from trainreg import _checks
 from trainreg.errors import FormatError, InvalidValueError
 from trainreg.formats import limits
 from trainreg.formats.as_run import darwin, digitraffic, sightings, table
@@ -19,6 +22,7 @@ from trainreg.formats.text import decode
 from trainreg.network import Network
 from trainreg.timetable import Problem, Timetable
 from trainreg.tracking import Note, Sighting
+from trainreg.tracking.plan import FIRST_DATED
 
 File = str | PathLike[str]
 
@@ -31,8 +35,12 @@ _TABLES: list[tuple[Sequence[Column], Sequence[str]]] = [
     (table.COLUMNS, table.ACTUAL),
     (sightings.COLUMNS, sightings.PLACES),
 ]
-_TRAINS = re.compile(r'\s*(\[\s*\]\s*$|(\[\s*)?\{.{0,2000}?"(timeTableRows|trainNumber)")', re.DOTALL)
-_LINES = re.compile(r'^\s*\{(?=.*"(at|time|timestamp)"\s*:).*"(train|train_id|id|number)"\s*:', re.M)
+_TRAINS = re.compile(
+    r'\s*(\[\s*\]\s*$|(\[\s*)?\{.{0,2000}?"(timeTableRows|trainNumber)")', re.DOTALL
+)
+_LINES = re.compile(
+    r'^\s*\{(?=.*"(at|time|timestamp)"\s*:).*"(train|train_id|id|number)"\s*:', re.M
+)
 
 
 @frozen(repr=False)
@@ -51,6 +59,31 @@ class Recording:
     @property
     def network(self) -> Network | None:
         return self.plans[0].network if self.plans else None
+
+    def busiest_day(self) -> date | None:
+        """The date with the most planned times, or else sightings. None if they have no dates."""
+        times = (
+            plan.origin + c.departure for plan in self.plans for s in plan.services for c in s.calls
+        )
+        own = (
+            any(sighting.date for sighting in self.sightings)
+            and self.plans
+            and not self.plans[0].daily
+        )
+        hours = Counter(t // 900 * 900 for t in (times if own else map(_time, self.sightings)))
+        days: Counter[date] = Counter()
+        for hour, count in sorted(hours.items()):
+            if FIRST_DATED < hour < 2e11:
+                days[datetime.fromtimestamp(hour, self.timezone).date()] += count
+        return max(days, key=days.__getitem__, default=None)
+
+    def end_of(self, day: date | None) -> float:
+        """The time of the last sighting of that day's runs, or of all with None."""
+        if day is None:
+            return inf
+        midnight = datetime.combine(day + timedelta(1), time(), self.timezone).timestamp()
+        own = (s for s in self.sightings if (s.date == day if s.date else _time(s) < midnight))
+        return max(map(_time, own), default=midnight)
 
     def __repr__(self) -> str:
         return f"<Recording sightings={len(self.sightings)} plans={len(self.plans)}>"
@@ -123,16 +156,22 @@ class Collector:
         read = [reader.read(line, f"{name}, line {number}") for number, line in lines]
         notes = [note for note in read if isinstance(note, Note)]
         if len(notes) == len(read):
-            raise FormatError(f"no line is a sighting ({notes[0].message}); it must be {_FORMATS}", file=file)
+            raise FormatError(
+                f"no line is a sighting ({notes[0].message}); it must be {_FORMATS}", file=file
+            )
         self.notes += notes
         self._add_sightings([found for found in read if isinstance(found, Sighting)], reader.zone)
         return True
 
-    def recording(self, network: Network | None = None) -> Recording:
+    def forget(self, before: date) -> None:
+        self.journeys = {key: j for key, j in self.journeys.items() if j.day >= before}
+        self.problems.clear()
+
+    def recording(self, network: Network | None = None, planned: bool = True) -> Recording:
         zone, problems, plans = self.zone or UTC, list(self.problems), []
         journeys = self.journeys.values()
         days = [(j.day, s) for j in journeys if len((s := service_of(j, zone)).calls) > 1]
-        if days:
+        if days and planned:
             network, inferred = network_of([service for _, service in days], network)
             plans, problems = plans_of(days, network, zone), problems + inferred
         seen = [*self.loose, *(found for journey in journeys for found in sightings_of(journey))]
@@ -160,7 +199,13 @@ class Collector:
         self.loose += [sighting for place, sighting in enumerate(log) if place not in aside]
         for place in sorted(aside):
             name, cause = log[place].train, "is dated a day or more from those around it"
-            self.notes.append(Note("misdated", name, f"train {name!r}: sighting {place + 1} {cause}"))
+            self.notes.append(
+                Note("misdated", name, f"train {name!r}: sighting {place + 1} {cause}")
+            )
+
+
+def _time(sighting: Sighting) -> float:
+    return _checks.to_seconds(sighting.at)
 
 
 def _text(data: bytes, file: object, encoding: str | None) -> str | None:
@@ -170,11 +215,15 @@ def _text(data: bytes, file: object, encoding: str | None) -> str | None:
     return decode(unpacked(data, file), file, encoding=encoding)
 
 
-def _table(book: Book, sheet: str | None, headers: Mapping[str, str]) -> tuple[Table, Sequence[str]]:
+def _table(
+    book: Book, sheet: str | None, headers: Mapping[str, str]
+) -> tuple[Table, Sequence[str]]:
     for columns, keys in _TABLES:
         if headers.keys() <= {column.key for column in columns}:
             with suppress(NoTableError):
-                found = read_table(book, columns, "table", headers=headers, sheet=sheet, any_of=keys)
+                found = read_table(
+                    book, columns, "table", headers=headers, sheet=sheet, any_of=keys
+                )
                 return found, keys
     raise FormatError(
         f"it has no actual times or positions that can be found; it must be {_FORMATS}. "

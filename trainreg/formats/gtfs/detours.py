@@ -98,7 +98,9 @@ class Detours:
         update, position = match.update, match.position
         if update and not update.run.modified:
             kept = [s for s in update.stops if s.sequence in renumbered]
-            update = update._replace(stops=tuple(s._replace(sequence=renumbered[s.sequence]) for s in kept))
+            update = update._replace(
+                stops=tuple(s._replace(sequence=renumbered[s.sequence]) for s in kept)
+            )
         if position and not position.run.modified:
             position = position._replace(sequence=renumbered.get(position.sequence))
         course = Course(route, way, stops, arrivals, departures, sequences, True)

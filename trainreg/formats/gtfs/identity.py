@@ -76,7 +76,11 @@ class Matcher:
         for record in records:
             found = self._identify(record, now)
             # A modified trip comes twice: as it now runs, and for readers that know no better.
-            if isinstance(record, Update) and record.run.trip in modified and not record.run.modified:
+            if (
+                isinstance(record, Update)
+                and record.run.trip in modified
+                and not record.run.modified
+            ):
                 continue
             group = groups.setdefault(found.key, [])
             field = "update" if isinstance(record, Update) else "position"

@@ -47,7 +47,9 @@ class Locator:
 
     def spot(self) -> Spot:
         position, times, last = self._match.position, self._times, self._last
-        predicted = by_times(self._way.metres, times.reach, times.leave, self._now) if times else None
+        predicted = (
+            by_times(self._way.metres, times.reach, times.leave, self._now) if times else None
+        )
         if (
             predicted
             and position
@@ -106,7 +108,11 @@ class Locator:
         stops = [match.position.stop] if match.position else []
         stops += [stop.stop for stop in match.update.stops] if match.update else []
         listed = self._times.listed if self._times else {}
-        stops[:0] = [s.stop for i, s in listed.items() if self._way.calls[i] == spot.station and not match.position]
+        stops[:0] = [
+            s.stop
+            for i, s in listed.items()
+            if self._way.calls[i] == spot.station and not match.position
+        ]
         if self._course.scheduled and spot.station in self._way.calls:
             stops.append(self._course.stops[self._way.calls.index(spot.station)])
         here = (stop for stop in stops if self._stations.of_stop.get(stop) == station)
@@ -123,8 +129,13 @@ class Locator:
             return Spot(place, measured=True)
         off = None
         if position.point:
-            near, length = expected.step if place is None else 2 * place, self._course.route.train_length
-            spot, off = by_point(way.stations, way.metres, self._stations.points, position.point, near, length)
+            near, length = (
+                expected.step if place is None else 2 * place,
+                self._course.route.train_length,
+            )
+            spot, off = by_point(
+                way.stations, way.metres, self._stations.points, position.point, near, length
+            )
             if spot:
                 speed = position.speed
                 if speed is None:
@@ -249,7 +260,9 @@ class Locator:
                 raise Waiting(ahead)
         # Where times contradict each other, the later stop's is the newer.
         times = list(accumulate(reversed(times), min))[::-1]
-        return _Times(*self._way.times(times[::2], times[1::2]), given, stated, self._unknown(given))
+        return _Times(
+            *self._way.times(times[::2], times[1::2]), given, stated, self._unknown(given)
+        )
 
     def _unknown(self, given: dict[int, StopUpdate]) -> set[int]:
         """The steps from a stop with no data up to the next that has some."""

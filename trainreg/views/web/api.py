@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Annotated, Any
 
 import msgspec
+from attrs import asdict
 from fastapi import APIRouter, Header, Query, Response
 
 from trainreg.registry import TrainState
@@ -35,6 +36,7 @@ def routes(source: Source) -> APIRouter:
         prefix=PREFIX, responses=_REFUSALS, generate_unique_id_function=lambda route: route.name
     )
     _trains(router, source)
+    _delays(router, source)
     _railway(router, source)
     _changes(router, source)
     return router
@@ -89,6 +91,30 @@ def _trains(router: APIRouter, source: Source) -> None:
         """Every alarm that stands."""
         watch = source.watch
         return answer(documents.alarms(watch, documents.alarmed(watch)))
+
+
+def _delays(router: APIRouter, source: Source) -> None:
+    @router.get("/delays", response_model=shapes.Delays)
+    def delays(query: Annotated[takes.Late, Query()]) -> Response:
+        """Each tracked train's delay, times so far and forecast. None where no tracker runs."""
+        watch, filters = source.watch, query.filters()
+        watch.registry.count(**filters)  # Refuses an unknown name.
+        tracker = watch.tracker
+        found = (
+            tracker.delays(at_least=query.at_least, sort=query.sort, **filters) if tracker else []
+        )
+        listed = [
+            {**documents.progress(train), "state": train.state and documents.state(train.state)}
+            for train in found[query.offset : query.offset + query.limit]
+        ]
+        return answer({"total": len(found), "trains": listed})
+
+    @router.get("/punctuality", response_model=list[shapes.Punctuality])
+    def punctuality(query: Annotated[takes.Grouping, Query()]) -> Response:
+        """Tracked trains' arrivals at stops over the last two days, by line or bureau."""
+        tracker = source.watch.tracker
+        rows = tracker.punctuality(query.by, within=query.within) if tracker else []
+        return answer([{**asdict(row), "share": row.share} for row in rows])
 
 
 def _railway(router: APIRouter, source: Source) -> None:

@@ -13,7 +13,7 @@ from trainreg import _checks, errors
 from trainreg.views.web import api
 from trainreg.views.web.guard import Guard, check_token, refuse
 from trainreg.views.web.parameters import Nothing
-from trainreg.views.web.playback import Playback
+from trainreg.views.web.playback import Playing
 from trainreg.views.web.reference import reference_page
 from trainreg.views.web.source import Source
 
@@ -38,7 +38,7 @@ def build_app(source: Source, token: str | None, unguarded: bool = False) -> Fas
     )
     app.include_router(api.routes(source))
     app.add_middleware(Guard, token=token, unguarded=unguarded)
-    if isinstance(source, Playback):
+    if isinstance(source, Playing):
         _controls(app, source)
     _pages(app)
     _refusals(app)
@@ -51,7 +51,7 @@ class _Control(Nothing):
     time: float | None = None
 
 
-def _controls(app: FastAPI, playback: Playback) -> None:
+def _controls(app: FastAPI, playback: Playing) -> None:
     """The board's own route, outside the read-only API. It moves the clock and nothing else."""
 
     def from_the_board(request: Request) -> None:

@@ -1,12 +1,15 @@
 """The library's answers as the API's documents."""
 
 import re
+from contextlib import suppress
 from datetime import datetime
 from typing import Any, cast
 
 from attrs import asdict, fields
 
+from trainreg.errors import UnknownTrainError
 from trainreg.registry import Registry, Stage, Summary, TrainState, events
+from trainreg.tracking import Progress
 from trainreg.train import Train
 from trainreg.views.web import shapes
 from trainreg.views.web.source import Source
@@ -39,6 +42,17 @@ def state(train: TrainState) -> shapes.TrainState:
     return cast(shapes.TrainState, train.as_dict())
 
 
+def progress(train: Progress) -> shapes.Progress:
+    return {
+        "id": train.id,
+        "date": train.day and train.day.isoformat(),
+        "seen": train.seen,
+        "delay": train.delay,
+        "times": [cast(shapes.Timing, timing._asdict()) for timing in train.times],
+        "forecast": [cast(shapes.Forecast, ahead._asdict()) for ahead in train.forecast],
+    }
+
+
 def detail(watch: Watch, train_id: str) -> shapes.TrainDetail:
     registry = watch.registry
     with registry.reading():
@@ -47,7 +61,9 @@ def detail(watch: Watch, train_id: str) -> shapes.TrainDetail:
             None if name is None else registry.train(name)
             for name in (own.front, own.rear, own.expected_rear)
         )
-        ahead = registry.train_ahead(train_id)
+        ahead, followed = registry.train_ahead(train_id), None
+        with suppress(UnknownTrainError):
+            followed = watch.tracker and watch.tracker.progress(train_id)
     # Trains in the arrival and departure stages stand side by side, so no gap lies between them.
     running = own.stage is Stage.SECTION
     record = own.record
@@ -66,6 +82,7 @@ def detail(watch: Watch, train_id: str) -> shapes.TrainDetail:
         "expected_rear": _neighbour(expected, own.safe_tail - expected.head) if expected else None,
         "ahead": _neighbour(ahead.train, ahead.gap) if ahead else None,
         "authority": watch.overlay.authority(own),
+        "progress": progress(followed) if followed and followed.state else None,
         "moves": moves(watch, train_id),
     }
 

@@ -1,19 +1,23 @@
-"""Sources that are written elsewhere: a stored registry, and a realtime feed."""
+"""Sources that are written elsewhere: a stored registry, a realtime feed, and live sightings."""
 
 from collections.abc import Callable, Iterable, Sequence
 from datetime import tzinfo
 from functools import partial
 from threading import Event
+from typing import Generic, TypeVar
 
 from trainreg.journal import StoredRegistry
-from trainreg.registry import Registry, events
-from trainreg.tracking.sighting import Outcome
+from trainreg.registry import events
 from trainreg.timetable.model import DAY
+from trainreg.tracking import Tracker
+from trainreg.tracking.sighting import Outcome
 from trainreg.views.web.source import Source
 from trainreg.views.web.watch import MOVES, Watch
 
 # Given the signal to stop and where to report a failure, yields a feed's snapshots as they come.
 Snapshots = Callable[[Event, Callable[[Exception], None]], Iterable[bytes]]
+
+_Message = TypeVar("_Message")
 
 _CHECK_EVERY = 1.0
 _RECALLED = 1800.0
@@ -69,12 +73,12 @@ class FollowedFeed(_Followed):
 
     def __init__(
         self,
-        registry: Registry,
+        tracker: Tracker,
         apply: Callable[[bytes], Outcome],
         feeds: Sequence[Snapshots],
         timezone: tzinfo | None = None,
     ) -> None:
-        super().__init__(Watch(registry))
+        super().__init__(Watch(tracker.registry, tracker=tracker))
         self._apply, self._feeds, self.timezone = apply, feeds, timezone
         self._notes: list[list[str]] = [[] for _ in feeds]
 
@@ -90,3 +94,34 @@ class FollowedFeed(_Followed):
         for snapshot in self._feeds[index](self.stopping, partial(self.complain, index)):
             with self.attempt(index):
                 self.take(index, self._apply(snapshot))
+
+
+class FollowedSightings(_Followed, Generic[_Message]):
+    """`take` applies each of the `messages` and returns the tracker, which may be a new one."""
+
+    kind = "feed"
+
+    def __init__(
+        self,
+        tracker: Tracker,
+        messages: Callable[[Event, Callable[[Exception], None]], Iterable[_Message]],
+        take: Callable[[_Message], tuple[Tracker, tzinfo]],
+        timezone: tzinfo,
+    ) -> None:
+        super().__init__(Watch(tracker.registry, tracker=tracker))
+        self._messages, self._take, self.timezone = messages, take, timezone
+
+    def now(self) -> float:
+        tracker = self.watch.tracker
+        return super().now() if tracker is None or self.watch.latest is not None else tracker.time
+
+    def workers(self) -> list[Callable[[], None]]:
+        return [self._follow]
+
+    def _follow(self) -> None:
+        for message in self._messages(self.stopping, partial(self.complain, "feed")):
+            with self.attempt("feed"):
+                tracker, self.timezone = self._take(message)
+                if tracker is not self.watch.tracker:
+                    self.watch.close()
+                    self.watch = Watch(tracker.registry, tracker=tracker)

@@ -1,7 +1,7 @@
 """What the API's routes take. A parameter that a route lacks is refused, never ignored."""
 
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -77,6 +77,16 @@ class Selection(Place):
 class Listing(Selection):
     limit: int = Field(1000, ge=1, le=10_000, description="The most trains to return.")
     offset: int = Field(0, ge=0, description="Trains to pass over first.")
+
+
+class Late(Listing):
+    at_least: float | None = _optional("Only trains at least so many seconds late.")
+    sort: Literal["delay", "id"] = Field("delay", description="By delay, the latest come first.")
+
+
+class Grouping(Nothing):
+    by: Literal["line", "bureau"] = Field("line", description="What to sum arrivals by.")
+    within: float = Field(300, description="The most seconds of delay that are still on time.")
 
 
 class Silence(Nothing):

@@ -1,14 +1,18 @@
-"""A timetable played against the wall clock."""
+"""A timetable, or a recording of what trains did, played against the wall clock."""
 
-from collections.abc import Callable
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
 from threading import Lock
 from time import monotonic
+from typing import Protocol
 
 from trainreg import _checks
 from trainreg.errors import InvalidValueError
-from trainreg.timetable import Player, Replay
+from trainreg.registry import Registry
+from trainreg.timetable import Replay
 from trainreg.timetable.model import DAY
 from trainreg.timetable.replay import When
+from trainreg.tracking import Sighting, Tracker
 from trainreg.views.web import shapes
 from trainreg.views.web.source import Source
 from trainreg.views.web.watch import Watch
@@ -22,37 +26,27 @@ _SHORTEST_STEP, _LONGEST_STEP = 0.125, 1.0
 _MORNING = 8 * 3600.0
 
 
-class Playback(Source):
-    """Each seek makes a new registry, and so a new epoch. A daily timetable goes round."""
+class _Player(Protocol):
+    time: float
+    registry: Registry
 
-    kind = "timetable"
+    def advance(self, to: float) -> None: ...
+    def report(self) -> None: ...
+
+
+class Playing(Source):
+    """Times count from `origin`. Each seek makes a new registry, and so a new epoch."""
 
     def __init__(
-        self, replay: Replay, *, start: When | None = None, speed: float = 30, paused: bool = False
+        self, origin: float, end: float, daily: bool, start: float, speed: float, paused: bool
     ) -> None:
-        timetable = replay.timetable
-        self._replay, self._origin, self._daily = replay, timetable.origin, timetable.daily
-        self._end = DAY - 1.0 if self._daily else max([DAY, *(run.end for run in replay.runs)])
+        self._origin, self._end, self._daily = origin, end, daily
         self._speed, self._paused = checked_speed(speed), paused
         self._lock = Lock()
-        self._player, watch = self._cue(self._opening(start))
+        self._player, watch = self._cue(start)
         super().__init__(watch)
         self._stepped = monotonic()
         self._interval = _SHORTEST_STEP
-        self.timezone = timetable.timezone if timetable.date else None
-        self.problems = [problem.message for problem in replay.problems]
-        self.conflicts = [
-            {
-                "kind": conflict.kind,
-                "from": conflict.origin,
-                "to": conflict.destination,
-                "line": conflict.line,
-                "services": list(conflict.services),
-                "published": conflict.published,
-                "at": self._origin + conflict.time,
-            }
-            for conflict in replay.conflicts
-        ]
 
     def now(self) -> float:
         return self._origin + self._player.time
@@ -101,6 +95,38 @@ class Playback(Source):
             needed = self._player.registry.count() / _REPORTS_A_SECOND
             self._interval = min(max(needed, _SHORTEST_STEP), _LONGEST_STEP)
 
+    def _cue(self, seconds: float) -> tuple[_Player, Watch]:
+        raise NotImplementedError
+
+
+class Playback(Playing):
+    """A daily timetable goes round."""
+
+    kind = "timetable"
+
+    def __init__(
+        self, replay: Replay, *, start: When | None = None, speed: float = 30, paused: bool = False
+    ) -> None:
+        timetable = replay.timetable
+        self._replay, self._daily = replay, timetable.daily
+        self._end = DAY - 1.0 if self._daily else max([DAY, *(run.end for run in replay.runs)])
+        opening = self._opening(start)
+        super().__init__(timetable.origin, self._end, self._daily, opening, speed, paused)
+        self.timezone = timetable.timezone if timetable.date else None
+        self.problems = [problem.message for problem in replay.problems]
+        self.conflicts = [
+            {
+                "kind": conflict.kind,
+                "from": conflict.origin,
+                "to": conflict.destination,
+                "line": conflict.line,
+                "services": list(conflict.services),
+                "published": conflict.published,
+                "at": self._origin + conflict.time,
+            }
+            for conflict in replay.conflicts
+        ]
+
     def _opening(self, start: When | None) -> float:
         if start is None:
             runs = self._replay.runs
@@ -115,7 +141,7 @@ class Playback(Source):
             raise InvalidValueError(f"the timetable runs from 00:00:00 to {last}, not at {start}")
         return seconds
 
-    def _cue(self, seconds: float) -> tuple[Player, Watch]:
+    def _cue(self, seconds: float) -> tuple[_Player, Watch]:
         player = self._replay.player(max(seconds - _LEAD_IN, 0.0))
         watch = Watch(player.registry)
         # A handover is noticed at a report, so a small railway reports on the way.
@@ -125,7 +151,58 @@ class Playback(Source):
         return player, watch
 
 
-def _move(player: Player, to: float) -> None:
+class RecordedPlayback(Playing):
+    """Gives `sightings`, which are in order, to a tracker as their times come."""
+
+    kind = "recording"
+
+    def __init__(
+        self,
+        sightings: Sequence[Sighting],
+        new_tracker: Callable[[], Tracker],
+        *,
+        start: float | None = None,
+        speed: float = 30,
+        paused: bool = False,
+    ) -> None:
+        if not sightings:
+            raise InvalidValueError("the source has no actual times to play")
+        self._sightings, self._new_tracker = sightings, new_tracker
+        self._times = [_checks.to_seconds(sighting.at) for sighting in sightings]
+        first, last = self._times[0], self._times[-1]
+        start = self._times[len(sightings) // 4] if start is None else start
+        first, last = min(first, start), max(last, start)
+        super().__init__(first, last - first, False, start - first, speed, paused)
+
+    def _cue(self, seconds: float) -> tuple[_Player, Watch]:
+        tracker = self._new_tracker()
+        player = _Feeder(tracker, self._sightings, self._times, self._origin)
+        player.advance(max(seconds - _LEAD_IN, 0.0))
+        watch = Watch(tracker.registry, tracker=tracker)
+        _move(player, seconds)
+        return player, watch
+
+
+class _Feeder:
+    def __init__(
+        self, tracker: Tracker, sightings: Sequence[Sighting], times: list[float], origin: float
+    ) -> None:
+        self.time, self.registry = 0.0, tracker.registry
+        self._tracker, self._sightings, self._times = tracker, sightings, times
+        self._origin, self._given = origin, 0
+
+    def advance(self, to: float) -> None:
+        given, self._given = self._given, bisect_right(self._times, self._origin + to)
+        self._tracker.observe_many(self._sightings[given : self._given])
+        self._tracker.flush()
+        self._tracker.advance(self._origin + to)
+        self.time = to
+
+    def report(self) -> None:
+        self._tracker.estimate_positions()
+
+
+def _move(player: _Player, to: float) -> None:
     # As one instant: no client sees a train in its new section at its old position.
     with player.registry.reading():
         player.advance(to)

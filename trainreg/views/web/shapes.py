@@ -35,7 +35,7 @@ class Status(TypedDict):
     """
 
     name: str
-    source: Literal["registry", "timetable", "store", "feed"]
+    source: Literal["registry", "timetable", "store", "feed", "recording"]
     time: float
     utc_offset: float | None
     trains: int
@@ -135,6 +135,61 @@ class Authority(TypedDict):
     cause: str
 
 
+class Timing(TypedDict):
+    """A point that a train has reached. It is `estimated` unless all its times were reported."""
+
+    station: str
+    planned_arrival: float | None
+    planned_departure: float | None
+    arrival: float | None
+    departure: float | None
+    estimated: bool
+
+
+class Forecast(TypedDict):
+    """A point ahead of a train. At the last, the departure is the arrival."""
+
+    station: str
+    planned_arrival: float | None
+    planned_departure: float | None
+    arrival: float
+    departure: float
+
+
+class Progress(TypedDict):
+    """`delay` is the seconds behind the plan when the train was last `seen`, or null without one."""
+
+    id: str
+    date: str | None
+    seen: float
+    delay: float | None
+    times: list[Timing]
+    forecast: list[Forecast]
+
+
+class LateTrain(Progress):
+    """A train's progress, with its state."""
+
+    state: TrainState
+
+
+class Delays(TypedDict):
+    """One page of `total` trains."""
+
+    total: int
+    trains: list[LateTrain]
+
+
+class Punctuality(TypedDict):
+    """The arrivals at stops of one line or bureau. `share` of them were on time."""
+
+    name: str
+    arrivals: int
+    on_time: int
+    share: float
+    mean_delay: float
+
+
 class TrainDetail(TypedDict):
     """`front` and `rear` share the train's queue; `ahead` may be beyond a station."""
 
@@ -145,6 +200,7 @@ class TrainDetail(TypedDict):
     expected_rear: Neighbour | None
     ahead: Neighbour | None
     authority: Authority | None
+    progress: Progress | None
     moves: list[Move]
 
 

@@ -17,7 +17,7 @@ _log = logging.getLogger("trainreg")
 class Source:
     """A registry that its own program keeps up to date. Subclasses drive theirs in `workers`."""
 
-    kind: Literal["registry", "timetable", "store", "feed"] = "registry"
+    kind: Literal["registry", "timetable", "store", "feed", "recording"] = "registry"
     conflicts: Sequence[shapes.Conflict] = ()
     problems: Sequence[str] = ()
     timezone: tzinfo | None = None

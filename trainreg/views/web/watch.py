@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from trainreg.registry import Registry, events
 from trainreg.registry.events import Event, TrainEvent
+from trainreg.tracking import Tracker
 from trainreg.train import Train
 from trainreg.views.web.overlay import Overlay
 
@@ -37,8 +38,10 @@ class Batch(NamedTuple):
 class Watch:
     """One registry, heard from now on. `epoch` tells its event numbers from any other's."""
 
-    def __init__(self, registry: Registry, kept_events: int = KEPT_EVENTS) -> None:
-        self.registry = registry
+    def __init__(
+        self, registry: Registry, kept_events: int = KEPT_EVENTS, tracker: Tracker | None = None
+    ) -> None:
+        self.registry, self.tracker = registry, tracker
         self.epoch = secrets.token_hex(6)
         self.overlay = Overlay(registry)
         # The time of the latest change.

@@ -37,7 +37,7 @@ function show(view, changed) {
   [epoch, ministry, view.seen] = [status.epoch, status.name, true];
   setUtcOffset(status.utc_offset);
   const paused = status.playback?.paused;
-  const playing = status.playback ? `Timetable ${status.playback.speed}×` : "Live";
+  const playing = status.playback ? `${status.source === "recording" ? "Recording" : "Timetable"} ${status.playback.speed}×` : "Live";
   if (status.trouble) setLink("stale", "Not up to date");
   else setLink(paused ? "paused" : "live", paused ? "Paused" : playing);
   setTrouble(status.trouble && `Not up to date: ${status.trouble}`);

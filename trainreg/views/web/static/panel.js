@@ -29,6 +29,8 @@ export function trainPanel(train, view) {
     title(state.number, state.category, view),
     h("p", { class: "where" }, h("b", null, words.place(state)), h("br"),
       [words.STAGES[state.stage], words.speed(state.speed), words.post(state.post)].join(" · ")),
+    train.progress?.delay != null && h("p", { id: "delay" }, h("b", null, words.delay(train.progress.delay)),
+      ` at ${words.clock(train.progress.seen)}`),
     state.alarms.map((alarm) => h("p", { class: "warning" }, `${sentence(alarm)} alarm`)),
     h("div", { class: "neighbours" },
       neighbour("front", !train.front && ahead ? "Next ahead" : "Front", ahead),
@@ -36,6 +38,7 @@ export function trainPanel(train, view) {
     train.authority && h("p", { id: "authority" },
       h("b", null, `Authority ${words.distance(train.authority.distance)}`),
       ` · ${train.authority.reason.replaceAll("_", " ")}: ${train.authority.cause}`),
+    forecast(train.progress?.forecast ?? []),
     h("h3", null, "Record"),
     h("dl", { class: "record" }, record(train).filter(([, value]) => value).map(([name, value]) =>
       h("div", { "data-key": name }, h("dt", null, name), h("dd", null, value)))),
@@ -78,6 +81,15 @@ function neighbour(id, role, other) {
     h("small", null, role),
     h("b", null, other.number, h("em", null, other.gap == null ? "" : words.distance(other.gap))),
     h("span", null, other.address ?? "no address"));
+}
+
+function forecast(points) {
+  return points.length > 0 && [
+    h("h3", null, "Forecast"),
+    h("ol", { id: "forecast", class: "moves", tabindex: 0, "aria-label": "Forecast" }, points.map((point) =>
+      h("li", null, h("time", null, words.clock(point.arrival)), h("span", null, point.station,
+        point.planned_arrival != null && ` · ${words.delay(point.arrival - point.planned_arrival)}`)))),
+  ];
 }
 
 function moves(list) {

@@ -23,6 +23,11 @@ export function post(metres) {
   return `${metres < 0 ? "-" : ""}K${Math.floor(size / 1000)}+${rest}`;
 }
 
+export function delay(seconds) {
+  const minutes = Math.round(seconds / 60);
+  return minutes === 0 ? "On time" : `${whole(Math.abs(minutes))} min ${minutes > 0 ? "late" : "early"}`;
+}
+
 export function place(train) {
   return train.origin == null ? train.station : `${train.origin} → ${train.destination}`;
 }
