@@ -62,7 +62,7 @@ def open_session(
         points = Feed(plan, reading.encoding).stations.points | points
 
     def read_plan(day: date | None) -> Timetable:
-        return replace(reading, date=day and day.isoformat()).timetable(plan)
+        return replace(reading, date=day.isoformat() if day else None).timetable(plan)
 
     def fit(timetable: Timetable) -> Timetable:
         return with_tables(timetable, lines=reading.lines, bureaus=reading.bureaus)

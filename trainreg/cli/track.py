@@ -134,7 +134,8 @@ def command(
     shown = f", {len(trains):,} shown" * (len(trains) != document["under_way"] and not punctuality)
     moment = WallClock(None, zone).text(round(tracker.time))
     say(
-        f"{document['followed']:,} followed; at {moment}, {document['under_way']:,} under way{shown}"
+        f"{document['followed']:,} followed; "
+        f"at {moment}, {document['under_way']:,} under way{shown}"
     )
 
 

@@ -69,8 +69,9 @@ def detour(run: Run, sighting: Sighting, placer: Placer) -> Detour | None:
     turns = not legs or legs[0].destination == back
     onward, _ = placer.routes.onward(way.stations[fork], back, line)
     at_end = onward is not None and onward.destination == back and not reached & 1
-    has_left = reached & 1 and reached not in run.inside and sighting.event != "departure"
-    return Detour(fork, legs, left, metres, turns, bool(legs and (at_end or has_left)))
+    has_left = reached & 1 and reached not in run.inside
+    next_door = len(legs) == 1 and sighting.event != "departure"
+    return Detour(fork, legs, left, metres, turns, bool(next_door and (at_end or has_left)))
 
 
 def take_detour(

@@ -29,14 +29,16 @@ class Hold:
         self.now = -inf
         # The last sighting to come of each train, while it is held.
         self.newest: dict[str, Held] = {}
-        # Held sightings that leapt ahead of those on both sides of them.
+        # The identities of the held entries that leapt ahead of those on both sides of them.
         self.suspects: set[int] = set()
+        # How many more sightings a long leap needs to be sure, and whether one has been undone.
+        self.unproven, self.has_gone_back = 0, False
         self._seconds, self._clock, self._refuse = seconds, clock, refuse
         self._near, self.far = max(NEAR, seconds), max(FAR, seconds)
         self._held: list[Held] = []
         self._leaping: list[Held] = []
         self._noted = 0
-        self._before_leap = -inf
+        self._before_leap, self._since_leap = -inf, 0
         self._sort_at, self._sort_size = -inf, 0
 
     def add(self, at: float, sighting: Sighting) -> bool:
@@ -68,6 +70,7 @@ class Hold:
         held.sort(key=_TIME)
         count = bisect_right(held, at, key=_TIME)
         due, self._held = held[:count], held[count:]
+        self._since_leap += count
         self._sort_size = len(self._held) + len(self._held) // 8
         if len(newest) > 2 * len(self._held):
             self.newest = {entry[1].train: entry for entry in self._held}
@@ -76,7 +79,7 @@ class Hold:
     def flush(self) -> list[Held]:
         """All that can be believed without hearing more."""
         leaping = self._leaping
-        if leaping and (len(leaping) >= _WITNESSES_AT_FLUSH or self._is_likely(leaping[0][0])):
+        if leaping and (_witnesses(leaping) >= _WITNESSES_AT_FLUSH or self._is_likely(leaping[0][0])):
             self._believe()
         self._set_aside(self._leaping[self._noted :])
         self._noted = len(self._leaping)
@@ -88,7 +91,7 @@ class Hold:
     def take(self, train: str) -> list[Held]:
         """One train's sightings, before their time."""
         self.newest.pop(train, None)
-        taken = [e for e in self._held if e[1].train == train and id(e[1]) not in self.suspects]
+        taken = [e for e in self._held if e[1].train == train and id(e) not in self.suspects]
         gone = set(map(id, taken))
         self._held = [entry for entry in self._held if id(entry) not in gone]
         return sorted(taken, key=_TIME)
@@ -101,9 +104,8 @@ class Hold:
         leaping.append(held)
         near = 0 < at - self.now <= self.far
         needed = 2 if self.now == -inf else _WITNESSES_NEAR if near else _WITNESSES_FAR
-        witnesses = len({(time, sighting.train) for time, sighting in leaping})
         by_clock = abs(at - self._clock()) <= NEAR or abs(at - self._before_leap) <= self._near
-        if by_clock or witnesses >= needed or len(leaping) > 100:
+        if by_clock or _witnesses(leaping) >= needed or len(leaping) > 100:
             self._believe()
             return True
         return False
@@ -119,29 +121,35 @@ class Hold:
     def _believe(self) -> None:
         leaping, self._leaping, self._noted = self._leaping, [], 0
         now = leaping[-1][0]
-        self._before_leap = self.now if now - self.now > self.far else -inf
+        before = self.now if now - self.now > self.far else -inf
+        self.unproven = _WITNESSES_FAR if before > -inf and len(leaping) < _WITNESSES_FAR else 0
         if now < self.now:
+            # Many old sightings in a row may only be late, unless they undo a leap or the start.
+            undone = abs(now - self._before_leap) <= self.far or self._since_leap <= 2 * _WITNESSES_FAR
+            self.has_gone_back = undone or now <= self._clock() + NEAR < self.now
             self._set_aside([entry for entry in self._held if entry[0] > now + self.far])
             self._held = [entry for entry in self._held if entry[0] <= now + self.far]
+        if abs(now - self.now) > self.far:
+            self._before_leap, self._since_leap = before, len(leaping)
         self.now = now
         self._held += leaping
         self.newest.update((entry[1].train, entry) for entry in leaping)
 
     def _break_off(self) -> None:
-        """The sightings go on from before the leap. A short one may yet prove to have been early."""
+        """The sightings go on from before the leap. A short one may only have come early."""
         for place, held in enumerate(self._leaping):
             if place < self._noted:
                 continue
             if 0 < held[0] - self.now <= self.far:
                 self._held.append(held)
-                self.suspects.add(id(held[1]))
+                self.suspects.add(id(held))
             else:
                 self._set_aside([held])
         self._leaping, self._noted = [], 0
 
     def _set_aside(self, entries: list[Held]) -> None:
         for held in entries:
-            self.suspects.discard(id(held[1]))
+            self.suspects.discard(id(held))
             gap = held[0] - self.now
             if self.now == -inf:
                 self._refuse(held, "at a time that no other sighting bears out")
@@ -150,3 +158,8 @@ class Hold:
                     f"{abs(gap) / 3600:.1f} h" if abs(gap) < 2e5 else f"{abs(gap) / 86400:.0f} days"
                 )
                 self._refuse(held, f"{span} {'after' if gap > 0 else 'before'} the other sightings")
+
+
+def _witnesses(entries: list[Held]) -> int:
+    """A repeat bears nothing out."""
+    return len({(at, sighting.train) for at, sighting in entries})

@@ -124,8 +124,8 @@ class Moves:
             self._put(run, step, at, *detail)
         elif kind == _END and (detail or run.step < 0):
             self.remove(run, at, detail)
-        elif run.step < 0 or run.time - at > _FROZEN:
-            if kind != _STEP or run.latest.get(step, at) <= at:
+        elif run.step < 0 or (run.time - max(at, run.seen) > _FROZEN and run.ended is None):
+            if run.ended is None and (kind != _STEP or run.latest.get(step, at) <= at):
                 reason = "its last time proves to be wrong" if run.step >= 0 else None
                 head, speed, measured = detail if kind == _HEAD else (0.0, 0.0, False)
                 self._put(run, step, at, head, speed or 0.0, measured, reason)
@@ -173,26 +173,23 @@ class Moves:
     ) -> None:
         """Others may command the train too. A section that is barred now may have been free."""
         self._moving.clear()
-        if isinstance(error, _NOT_THERE) and run.step >= 0:
-            try:
+        barred = isinstance(error, errors.TrackLockedError) and run.step >= 0
+        if barred and kind == _STEP and (step < run.queued or step in run.inside):
+            return  # A later move tries again.
+        try:
+            if isinstance(error, _NOT_THERE) and run.step >= 0:
                 self._catch_up(run, at)
-                self._make(at, kind, run, step, detail)
-            except errors.TrainregError as again:
-                self._refuse(run, again)
-        elif isinstance(error, errors.TrackLockedError) and run.step >= 0 and step > run.step + 1:
-            try:
-                head = detail[0] if kind == _HEAD else 0.0
-                self._put(
-                    run, step, at, head, run.speed, kind == _HEAD, f"its way is barred: {error}"
-                )
-                self._make(at, kind, run, step, detail)
-            except errors.TrainregError as again:
-                self._refuse(run, again)
-        elif not (
-            kind == _STEP and isinstance(error, errors.TrackLockedError) and step < run.queued
-        ):
-            if kind != _STEP or step not in run.inside:
-                self._refuse(run, error)
+            elif barred and step > run.step + 1:
+                head, reason = detail[0] if kind == _HEAD else 0.0, f"its way is barred: {error}"
+                self._put(run, step, at, head, run.speed, kind == _HEAD, reason)
+            else:
+                raise error
+            self._make(at, kind, run, step, detail)
+        except errors.TrainregError as refusal:
+            self._moving.clear()
+            self._refuse(run, refusal)
+            if run.step < 0:
+                self.remove(run, at, "it is seen elsewhere, and cannot be put there")
 
     def _catch_up(self, run: Run, at: float) -> None:
         if run.id not in self._registry:
@@ -210,7 +207,7 @@ class Moves:
 
     def _bring(self, run: Run, step: int, limit: float) -> None:
         """Give the commands up to a step. Estimated times go no later than `limit`."""
-        moving = self._moving
+        moving, step = self._moving, min(step, 2 * len(run.way.legs))
         moving.add(run)
         while run.step < step:
             following = run.step + 1
@@ -257,10 +254,19 @@ class Moves:
         """Send another train into the section first, if it is ahead there. Returns our time."""
         theirs, legs = (other.step + 1) | 1, other.way.legs
         leg = run.way.legs[step >> 1]
-        if theirs >> 1 >= len(legs) or legs[theirs >> 1].destination != leg.destination:
+        index, lossy = theirs >> 1, self._traffic.is_lossy
+        if index < len(legs):
+            same = legs[index].destination == leg.destination
+        else:
+            # It has no plan, and is taken to go the way of the train that it came ahead of.
+            came = run.way.stations[(step >> 1) - 1] if step > 1 else None
+            unplanned = not other.way.planned and other.reached < theirs
+            same = lossy and unplanned and index > 0 and legs[-1].origin == came
+            same = same and self._traffic.routes.onward(leg.origin, came, leg.line) == (leg, True)
+        if not same or not goes_first(other, theirs, run, step, at, lossy):
             return at
-        if not goes_first(other, theirs, run, step, at):
-            return at
+        if index == len(legs):
+            other.way.extend([leg])
         try:
             self._bring(other, theirs, at)
         except errors.TrainregError:
@@ -442,7 +448,7 @@ class Moves:
         known = traffic.present.get(run.id) is run and run.id in registry
         record = registry.train(run.id).record if known else traffic.name(run)
         step = min(step, 2 * len(way.legs))
-        index, frozen = step >> 1, known and run.time - at > _FROZEN
+        index, frozen = step >> 1, known and run.time - max(at, run.seen) > _FROZEN
         at = max(at, run.time) if known and not frozen else at
         with registry.batch():
             if known and (frozen or not step & 1):
@@ -466,13 +472,14 @@ class Moves:
                 )
                 run.platform = None
             else:
+                lines = registry.network.station(way.stations[index]).lines
                 near = way.legs[min(index, len(way.legs) - 1)] if way.legs else None
                 run.platform, speed = way.calls[index].platform if index in way.calls else None, 0.0
                 registry.register(
                     record,
                     way.stations[index],
-                    line=near.line if near else run.line,
-                    direction=near and near.direction,
+                    line=near.line if near else run.line if run.line in lines else None,
+                    direction=near.direction if near else None,
                     platform=run.platform,
                     at=at,
                 )

@@ -11,6 +11,7 @@ LEEWAY = 60.0
 # One head must be this far past another to prove an overtake: metres, and for an estimate also a
 # share of the section.
 _MARGIN, _ESTIMATE_MARGIN = 50.0, 0.1
+_AS_FAST = 1.2
 
 
 def has_passed(run: Run, other: Run) -> bool:
@@ -32,10 +33,10 @@ def can_have_left(run: Run, by: float) -> bool:
     return seen < by and run.way.legs[step >> 1].length - head <= FASTEST * (by - seen)
 
 
-def goes_first(other: Run, theirs: int, run: Run, step: int, at: float) -> bool:
+def goes_first(other: Run, theirs: int, run: Run, step: int, at: float, lossy: bool) -> bool:
     """Whether the other train takes a section before this one, which enters it `at` that time."""
     if other.reached < theirs:
-        return _is_booked_first(other, theirs, run, step, at)
+        return _has_gone_unseen(other, theirs, run, step, at, lossy)
     time = other.times.get(theirs, inf)
     if theirs in other.actual and step in run.actual and time != run.times[step]:
         return time < run.times[step]
@@ -46,13 +47,22 @@ def goes_first(other: Run, theirs: int, run: Run, step: int, at: float) -> bool:
     )
 
 
-def _is_booked_first(other: Run, theirs: int, run: Run, step: int, at: float) -> bool:
-    """A train that came into the station unseen has left it unseen too, if the plan says so."""
-    due, own = other.way.planned.get(theirs), run.way.planned.get(step)
-    unseen = other.step > other.reached and not other.step & 1 and other.ended is None
-    if not unseen or due is None or own is None:
+def _has_gone_unseen(other: Run, theirs: int, run: Run, step: int, at: float, lossy: bool) -> bool:
+    """Silence is taken for lost messages only if the train's arrival, or many others, were lost.
+
+    It has gone if the plan has it first and it is overdue. Without a plan it has gone if the train
+    behind is no faster, and so had no reason to pass.
+    """
+    pushed = other.step > other.reached and not other.step & 1
+    if other.ended is not None or not (pushed or lossy):
         return False
-    return due < own and due + max(other.delay or 0.0, 0.0) <= at
+    due, own = other.way.planned.get(theirs), run.way.planned.get(step)
+    if due is None or own is None:
+        came_first = other.times.get(theirs - 2, inf) < run.times.get(step - 2, -inf)
+        return lossy and came_first and 0 < run.pace() <= _AS_FAST * other.pace()
+    if other.step & 1 and not can_have_left(other, at):
+        return False
+    return due < own and max(due + max(other.delay or 0.0, 0.0), other.seen) < at
 
 
 def _is_seen_ahead(run: Run, step: int, other: Run, theirs: int) -> bool:

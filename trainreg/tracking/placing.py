@@ -216,7 +216,7 @@ class Placer:
         return (network.legs(site.station, other) or network.legs(other, site.station))[0].length
 
     def _choose(self, run: Run, sites: list[Site], odd: int, at: float) -> tuple[int, float] | None:
-        """Where a way comes by twice: the next pass, or for an older sighting the one of its time."""
+        """Where a way comes by twice: the next pass, or an older sighting's own."""
         way, spots = run.way, []
         for site in sites:
             if site.other is None:

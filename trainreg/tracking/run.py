@@ -39,7 +39,7 @@ class Run:
     along_before: float = 0.0
     seen_before: float = inf
     delay: float | None = None
-    # When each step began: as `actual`ly reported; as reported or else estimated; and at the latest.
+    # When each step began: as reported; as reported or else estimated; and at the latest.
     actual: dict[int, float] = Factory(dict)
     times: dict[int, float] = Factory(dict)
     latest: dict[int, float] = Factory(dict)
@@ -71,6 +71,12 @@ class Run:
     @property
     def head_seen(self) -> float:
         return self.along - self.way.metres[self.reached >> 1]
+
+    def pace(self) -> float:
+        """Its mean speed over the last section that it is believed to have run, or 0."""
+        step = self.reached & ~1
+        seconds = self.times.get(step, 0.0) - self.times.get(step - 1, inf)
+        return self.way.legs[(step >> 1) - 1].length / seconds if seconds > 0 else 0.0
 
     def begin(self, step: int, head: float, at: float) -> None:
         """Start afresh from a sighting, and forget whatever was believed beyond it."""
@@ -168,7 +174,7 @@ class Run:
             needed = scale[-1] - scale[1]
         else:
             scale = [self.along, *(way.metres[k >> 1] for k in steps), along]
-            pace = self.speed or self._pace()
+            pace = self.speed or self.pace()
             needed = (along - self.along) / pace if pace else inf
         if not first & 1:
             # It was last seen in a station, and time that it did not need was spent there.
@@ -179,9 +185,3 @@ class Run:
             if (stated := self.expected.get(k)) is not None and self.seen <= stated <= at:
                 time = stated
             self.times[k], self.latest[k] = max(time, self.times.get(k - 1, time)), at
-
-    def _pace(self) -> float:
-        """Its mean speed over the last section."""
-        step = self.reached & ~1
-        seconds = self.times.get(step, 0.0) - self.times.get(step - 1, inf)
-        return self.way.legs[(step >> 1) - 1].length / seconds if seconds > 0 else 0.0

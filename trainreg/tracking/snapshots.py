@@ -115,7 +115,7 @@ class SnapshotTracker(Tracker):
                     self._put(runs.get(entry.train.id), entry, why)
             self._moves.run()
             refused = {run.id for run in self._moves.refused}
-            for run in traffic.forget():
+            for run in traffic.forget(now):
                 self._history.learn(run)
             self.at = now
             self._listed = {n: listed for n, listed in self._listed.items() if n in traffic.present}
@@ -143,7 +143,8 @@ class SnapshotTracker(Tracker):
         meet = _joining(run, entry) if step is None else (run.reached >> 1, step >> 1)
         if meet is None or back > 0:
             listed.behind_since = None
-            return f"the feed puts it {'behind where it was' if back else 'off the way that it was on'}"
+            cause = "behind where it was" if back else "off the way that it was on"
+            return f"the feed puts it {cause}"
         if not last or (last.path, last.planned) != (entry.path, entry.planned):
             way = run.way.part(0, meet[0])
             way.join(self._way(entry), meet[1])

@@ -16,20 +16,18 @@ from trainreg.timetable import Timetable
 from trainreg.tracking.forecast import forecast
 from trainreg.tracking.geometry import Point
 from trainreg.tracking.history import History
-from trainreg.tracking.hold import Held, Hold
+from trainreg.tracking.hold import FAR, Held, Hold
 from trainreg.tracking.moves import Moves
 from trainreg.tracking.placing import Placer
 from trainreg.tracking.progress import Progress, Punctuality, progress_of, punctuality
 from trainreg.tracking.run import Run
 from trainreg.tracking.sighting import Note, Sighting
+from trainreg.tracking.silence import take_out_misdated, take_out_silent
 from trainreg.tracking.traffic import Traffic
 from trainreg.tracking.way import Routes
 from trainreg.tracking.weighing import Weigher
 
 _SWEEP_EVERY = 300.0
-# A train whose positions cease in its last section is waited for no longer than this.
-_LAST_SECTION = 1200.0
-_SLOWEST = 5.0  # m/s, for when a train without a plan is overdue
 
 
 class Tracker:
@@ -72,7 +70,7 @@ class Tracker:
         self._lock = RLock()
         self._history, self._on_note = History(), on_note
         self._forecast: tuple[object, dict[Run, dict[int, float]]] = None, {}
-        self._swept = -inf
+        self._swept = self._last_at = -inf
         self._start()
         if plan is not None:
             self.add_plan(plan)
@@ -155,7 +153,7 @@ class Tracker:
             self._apply(self._hold.advance(at))
             with self._changing():
                 self._traffic.now = max(self._traffic.now, at)
-                self._sweep()
+                self._sweep(at, at_once=True)
         self._tell()
 
     def estimate_positions(self) -> None:
@@ -175,7 +173,7 @@ class Tracker:
                         self._moves.reckon(run, now, length * min(share, 0.99), speed)
 
     def progress(self, train: str) -> Progress:
-        """A train's delay, times and forecast, by its id. Or the last run of that name, if ended."""
+        """A train's delay, times and forecast, by its id; or those of a run that has ended."""
         with self.registry.reading(), self._lock:
             traffic = self._traffic
             ended = (run for run in reversed(traffic.ended.values()) if train in (run.id, run.name))
@@ -217,7 +215,7 @@ class Tracker:
         within: float = 300.0,
         day: date | None = None,
     ) -> list[Punctuality]:
-        """Arrivals at stops that were no more than `within` seconds late, over the last two days."""
+        """Arrivals at stops of the last two days, and those up to `within` seconds late."""
         if by not in ("line", "bureau"):
             raise InvalidValueError(f"by must be 'line' or 'bureau', not {by!r}")
         within = _checks.finite(within, "within")
@@ -264,16 +262,22 @@ class Tracker:
             return
         traffic, take, suspects = self._traffic, self._weigher.take, self._hold.suspects
         with self._changing():
-            for at, sighting in due:
-                if suspects and id(sighting) in suspects:
-                    suspects.discard(id(sighting))
-                    take(at, sighting, True)
+            if self._hold.has_gone_back:
+                self._hold.has_gone_back = False
+                take_out_misdated(traffic, self._moves, self._hold.now)
+            before = self._last_at
+            for held in due:
+                if suspects and id(held) in suspects:
+                    suspects.discard(id(held))
+                    take(held[0], held[1], True)
                 else:
-                    take(at, sighting)
-                if not 0.0 <= traffic.now - self._swept < _SWEEP_EVERY:
-                    self._sweep()
-            if due[-1][0] < traffic.now - self._hold.far and self._hold.now < traffic.now:
-                traffic.now = self._hold.now
+                    take(held[0], held[1])
+                if held[0] - self._swept > _SWEEP_EVERY or self._swept - held[0] > FAR:
+                    # One sighting alone may be misdated, and is no reason to give up on others.
+                    self._sweep(min(before, held[0], traffic.now))
+                before = held[0]
+            self._last_at = before
+            self._hold.unproven = max(self._hold.unproven - len(due), 0)
             if self._moves.departures and self._hold.newest:
                 self._look_ahead(due[-1][0])
 
@@ -288,33 +292,13 @@ class Tracker:
                     for at, sighting in self._hold.take(run.name):
                         self._weigher.take(at, sighting)
 
-    def _sweep(self) -> None:
+    def _sweep(self, now: float, at_once: bool = False) -> None:
         """Take out the trains that are long overdue, and forget the runs of long ago."""
-        traffic = self._traffic
-        now = self._swept = traffic.now
-        soonest, taken = now - min(self._patience, _LAST_SECTION), False
-        for run in [run for run in traffic.active if run.seen < soonest and run.own]:
-            due, last = _next_due(run), 2 * len(run.way.legs)
-            reason = f"it has not been seen for {(now - run.seen) / 60:.0f} min"
-            nearly = run.step == last or (run.reached == last - 1 and run.reached in run.inside)
-            if nearly and last in run.way.planned and due < soonest:
-                traffic.note("finished", run.id or run.name, f"is taken to have arrived: {reason}")
-                seen = run.seen
-                run.advance(last, 0.0, due, False)
-                run.seen, run.latest[last] = seen, inf
-                self._moves.follow(run)
-                self._moves.end(run, due)
-            elif due < now - self._patience:
-                traffic.note("vanished", run.id or run.name, f"is taken out: {reason}")
-                standing = not run.way.planned and not run.reached & 1
-                self._moves.end(run, due + self._patience, None if standing else reason)
-            else:
-                continue
-            traffic.end(run, run.seen, vanished=True)
-            taken = True
-        if taken:
-            self._moves.run()
-        for run in traffic.forget():
+        if not at_once and (self._hold.unproven or abs(now - self._swept) <= _SWEEP_EVERY / 2):
+            return
+        self._swept = now
+        take_out_silent(self._traffic, self._moves, now, self._patience)
+        for run in self._traffic.forget(now):
             self._history.learn(run)
 
     def _ahead(self) -> dict[Run, dict[int, float]]:
@@ -342,15 +326,6 @@ class Tracker:
     def _set_aside(self, held: Held, why: str) -> None:
         text = f"is seen at {self._traffic.clock(held[0])}, {why}, and that is set aside"
         self._traffic.note("misdated", held[1].train, text)
-
-
-def _next_due(run: Run) -> float:
-    """When a train should next be heard of."""
-    step, way = run.reached, run.way
-    if (due := way.planned.get(step + 1)) is not None:
-        return max(due + max(run.delay or 0.0, 0.0), run.seen)
-    ahead = way.metres[min((step + 1) >> 1, len(way.legs))] - run.along
-    return run.seen + max(ahead, 0.0) / _SLOWEST
 
 
 def _checked_points(points: Mapping[str, Point] | None) -> dict[str, Point]:

@@ -39,9 +39,15 @@ class Traffic:
         self.followed: Counter[date | None] = Counter()
         self.notes: deque[Note] = deque(maxlen=KEPT_NOTES)
         self.counts: Counter[NoteKind] = Counter()
+        # Station events that were heard of, and those of them that showed others to be missing.
+        self.events = self.gaps = 0
         self.unheard: list[Note] = []
         self.ended_before = self._last_end = -inf
         self._mark, self._length = mark, length
+
+    @property
+    def is_lossy(self) -> bool:
+        return self.gaps >= max(3, self.events / 20)
 
     def note(self, kind: NoteKind, train: str | None, text: str) -> None:
         note = Note(kind, train, text if train is None else f"train {train!r} {text}")
@@ -94,6 +100,13 @@ class Traffic:
         self.active.pop(run, None)
         if run.booking is None:
             run.until = at + (DAY / 4 if vanished else 60.0)
+
+    def discard(self, run: Run) -> None:
+        self.followed[run.day] -= run.counted
+        self.active.pop(run, None)
+        self.ended.pop(run.key, None)
+        del self.runs[run.key]
+        self.named = {name: other for name, other in self.named.items() if other is not run}
 
     def name(self, run: Run) -> Train:
         """Its record, under an id that is free: its name, with its day if need be."""
@@ -197,9 +210,9 @@ class Traffic:
             run.since, run.until = middle - reach, middle + reach
             run.measure_delay(run.reached in run.times)
 
-    def forget(self) -> Iterator[Run]:
+    def forget(self, now: float) -> Iterator[Run]:
         """Drop and yield the runs that ended long ago, and drop those that never began."""
-        ended, before = self.ended, self.now - KEPT_SECONDS
+        ended, before = self.ended, now - KEPT_SECONDS
         gone = [run for run in self.runs.values() if run.reached < 0 and run.seen < before]
         while ended and (len(ended) > KEPT_RUNS or next(iter(ended.values())).seen < before):
             gone.append(ended.popitem(last=False)[1])

@@ -6,6 +6,7 @@ from trainreg import _checks
 from trainreg.errors import InvalidValueError, TrainregError, UnknownNameError
 from trainreg.network import Leg
 from trainreg.tracking.diversions import Detour, detour, lead_in, start_way, take_detour
+from trainreg.tracking.hold import NEAR
 from trainreg.tracking.moves import Moves
 from trainreg.tracking.order import FASTEST, LEEWAY
 from trainreg.tracking.placing import Placer, Unplaced
@@ -94,8 +95,13 @@ class Weigher:
             run.doubts = ()
         if at > self._traffic.now:
             self._traffic.now = at
-        if event == "pass" and run.reached < step - 1:
-            run.advance(step - 1, 0.0, at, True)
+        elif at < run.seen - NEAR:
+            self._take_back_time(run, at)
+        if event is not None:
+            self._traffic.events += 1
+            self._traffic.gaps += step - run.reached > 1 + (event == "pass")
+            if event == "pass" and run.reached < step - 1:
+                run.advance(step - 1, 0.0, at, True)
         run.advance(step, head, at, event is not None)
         if way.planned:
             run.measure_delay(event is not None)
@@ -108,7 +114,7 @@ class Weigher:
         else:
             last = 2 * len(way.legs)
             if step > last and not (sighting.final or last in way.planned):
-                self._set_out(run, sighting)
+                self._set_out(run, sighting.line, sighting.towards)
             moves.follow(run)
             if not step & 1 and (event is None or run.speed or sighting.platform or run.inside):
                 moves.stand(run, sighting.platform)
@@ -117,16 +123,28 @@ class Weigher:
         if sighting.final and run.ended is None:
             self._end(run, at)
 
+    def _take_back_time(self, run: Run, at: float) -> None:
+        """It is further on at a much earlier time, so its later times were misdated."""
+        traffic, wrong = self._traffic, run.seen
+        for step in [step for step, time in run.times.items() if time > at]:
+            run.actual.pop(step, None)
+            run.times[step] = run.latest[step] = at
+        run.seen = at
+        if traffic.now == wrong:
+            traffic.now = max(other.seen for other in traffic.active)
+        text = f"was seen at {traffic.clock(wrong)}, which a sighting further on disproves"
+        traffic.note("misdated", run.id or run.name, text)
+
     def _end(self, run: Run, at: float) -> None:
         self._traffic.end(run, at)
         self._moves.end(run, max(at, run.times.get(run.reached, at)))
 
-    def _set_out(self, run: Run, sighting: Sighting) -> None:
+    def _set_out(self, run: Run, line: str | None, towards: str | None) -> None:
         """It leaves the last station that is known of its way. It may have only one way to go."""
         way, routes = run.way, self.placer.routes
-        here, line = way.stations[-1], way.legs[-1].line if way.legs else sighting.line
+        here, line = way.stations[-1], way.legs[-1].line if way.legs else line
         leg: Leg | None
-        if sighting.towards and (legs := routes.between(here, sighting.towards, line)):
+        if towards and (legs := routes.between(here, towards, line)):
             leg, sure = legs[0], True
         else:
             leg, sure = routes.onward(here, way.stations[-2] if way.legs else None, line)
@@ -201,7 +219,7 @@ class Weigher:
         self._believe(run, at, sighting, step, head)
 
     def _is_past(self, run: Run, at: float, sighting: Sighting, step: int, gained: float) -> bool:
-        """Deal with a sighting of somewhere that the train has been, unless it must be there now."""
+        """Deal with a sighting of where the train has been, unless it must be there now."""
         if step > run.reached:
             # Only its end has come between: it leaves its last station.
             self._note("finished", run, sighting, at, "after the end of its run")
@@ -245,6 +263,9 @@ class Weigher:
             self._moves.run()
             if lead_in(run, site.station, self.placer):
                 self._record(run, at, sighting, int(sighting.event != "arrival"))
+                if run.reached > 2 * len(run.way.legs) and run.ended is None:
+                    self._set_out(run, None, None)
+                    self._moves.follow(run)
                 return
         self._note("stale", run, sighting, at, "off its way, and before its last sighting")
 

@@ -51,7 +51,7 @@ def read_journeys(text: str, file: object) -> tuple[list[Journey], list[Problem]
                 raise FormatError(f"train {name!r} has {cause}, which cannot be read", file=file)
             due, actual = (
                 _seconds(row.scheduled_time),
-                row.actual_time and _seconds(row.actual_time),
+                _seconds(row.actual_time) if row.actual_time else None,
             )
             if row.type == "ARRIVAL":
                 visits.append(Visit(station, due, None, actual, None, platform or None))

@@ -47,8 +47,8 @@ _NAMES = "train", "station", "line", "platform", "towards"
 class LineReader:
     """Reads JSON lines whose keys are the fields of `Sighting`. Other keys are passed over.
 
-    A time without an offset is in `zone`, and one without a date on `day`. Unless the zone is given,
-    it is that of the first time.
+    A time without an offset is in `zone`, and one without a date on `day`. Unless it is given,
+    the zone is that of the first time.
     """
 
     def __init__(self, day: date | None, zone: tzinfo | None) -> None:

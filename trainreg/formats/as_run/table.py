@@ -61,7 +61,8 @@ def read_journeys(
             for key in (*PLANNED, *ACTUAL):
                 found.append(at := times.read(row, key, start, last))
                 last = last if at is None else at
-            visit = Visit(row.required_text("station"), *found, row.text("platform") or None)  # type: ignore[call-arg]
+            station, platform = row.required_text("station"), row.text("platform") or None
+            visit = Visit._make([station, *found, platform])
             if not stated and own and start and visits and _is_next_run(visits, visit):
                 journeys.append(Journey(name, start, visits))
                 start, visits = own, []

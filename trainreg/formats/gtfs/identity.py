@@ -147,7 +147,7 @@ class Matcher:
     def _is_calendar_day(
         self, day: date, start: int, trip: Trip, record: Update | Position, now: float
     ) -> bool:
-        """Whether a trip that starts past midnight is given that day's date, not its service day's."""
+        """Whether a trip that starts past midnight has that date, and not its service day's."""
         stops = record.stops if isinstance(record, Update) else ()
         times = (event.time for stop in stops for event in (stop.arrival, stop.departure))
         near = next(filter(None, times), now) - self._elapsed(trip, record)

@@ -1,6 +1,7 @@
 """What a train's records say of its place on its course, and of its times there."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -205,7 +206,7 @@ class Locator:
         onward = [self._stations.of_stop.get(s.stop) for s in update.stops[1:] if s.stop]
 
         def misfit(index: int) -> tuple[int, float]:
-            rest = iter(way.stations[place] for place in way.calls[index + 1 :])
+            rest: Iterator[object] = (way.stations[place] for place in way.calls[index + 1 :])
             lacking = sum(station not in rest for station in onward)
             if time is None and self._last is not None:
                 return lacking, abs(way.calls[index] - self._last.station)

@@ -45,7 +45,7 @@ def state(train: TrainState) -> shapes.TrainState:
 def progress(train: Progress) -> shapes.Progress:
     return {
         "id": train.id,
-        "date": train.day and train.day.isoformat(),
+        "date": train.day.isoformat() if train.day else None,
         "seen": train.seen,
         "delay": train.delay,
         "times": [cast(shapes.Timing, timing._asdict()) for timing in train.times],

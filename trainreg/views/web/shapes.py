@@ -157,7 +157,7 @@ class Forecast(TypedDict):
 
 
 class Progress(TypedDict):
-    """`delay` is the seconds behind the plan when the train was last `seen`, or null without one."""
+    """`delay` is the seconds behind the plan when the train was last `seen`, if it has one."""
 
     id: str
     date: str | None
