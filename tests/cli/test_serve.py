@@ -9,6 +9,7 @@ from threading import Thread
 import httpx
 import pytest
 
+from tests.cli.test_track import TABLE, line, serving
 from tests.formats.gtfs.feeds import snapshot, stopped, write_feed
 from tests.views.web.railway import NETWORK, busy_registry, messages
 from trainreg import open_registry
@@ -127,3 +128,21 @@ def test_a_mistake_is_refused_before_anything_listens(cli, monkeypatch, options,
 def test_the_missing_extra_is_named(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "fastapi", None)
     assert "'web' extra" in cli("serve").err
+
+
+def test_it_plays_a_recording_with_its_delays(tmp_path):
+    (tmp_path / "night.csv").write_text(TABLE)
+    with served(tmp_path / "night.csv", "--at", "2024-01-09 00:07", "--paused") as api:
+        assert api.get("/status").json()["source"] == "recording"
+        [train] = api.get("/delays?at_least=120").json()["trains"]
+        assert (train["delay"], train["state"]["origin"]) == (180, "B")
+        assert train["state"]["head"] == pytest.approx(13_500 / 3)
+
+
+def test_it_follows_sightings_from_a_url(tmp_path, monkeypatch):
+    plan = write_feed(tmp_path / "static")
+    with (
+        serving(line("t1", "08:07", "B", "arrival").encode(), monkeypatch) as url,
+        served(url, "--plan", plan, "--header", "digitraffic-user: me") as api,
+    ):
+        assert api.get("/trains/t1").json()["progress"]["delay"] == 120

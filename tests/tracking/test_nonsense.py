@@ -1,6 +1,6 @@
 """Whatever comes in, the registry stays sound and the tracker knows where it has each train.
 
-    A --- B --- C --- D        a branch of single track from B to X and Y, and a ring at D
+A --- B --- C --- D        a branch of single track from B to X and Y, and a ring at D
 """
 
 import random

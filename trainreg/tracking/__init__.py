@@ -1,9 +1,10 @@
 """What trains really did, from untidy messages.
 
-A `sighting` waits in the `hold` until it is in order. `identity` finds its `run` in the `plan`,
+A `sighting` waits in the `hold` until it is in order. Its `run` is found in the `plan`,
 `placing` finds its spot on that run's `way`, and `weighing` decides whether to believe it. `moves`
-gives the registry its commands, and `traffic` keeps the runs. From those come the `forecast` and
-each train's `progress`. A feed that lists all its trains at once comes in by `snapshots`.
+gives the registry its commands, by what is known of the trains' `order`, and with `overrides` last.
+`traffic` keeps the runs, until they end or fall into `silence`. From them come the `history`, the
+`forecast` and each train's `progress`. A feed that lists all its trains comes in by `snapshots`.
 """
 
 from trainreg.tracking.progress import Forecast, Progress, Punctuality, Timing

@@ -85,7 +85,7 @@ def take_detour(
             break
         shared += 1
     fork, legs = fork + shared, legs[shared:]
-    astray = run.step > 2 * fork
+    astray, run.last_delay = run.step > 2 * fork, run.delay
     if fork == len(old.legs) and not old.planned:
         old.extend(legs)
     else:

@@ -84,16 +84,19 @@ def _run_on(
     for step in range(run.reached, last):
         if step > run.step and step & 1:
             yield floor
-        if step in planned and step + 1 in planned:
+        if step + 1 in run.expected:
+            at = run.expected[step + 1]
+        elif step in planned and step + 1 in planned:
             seconds = planned[step + 1] - planned[step]
             delay = at - planned[step] - (1 - share) * seconds
             at += share * max(seconds + history.gain(run, step, delay, now), 0.0)
         elif step & 1:
             pace = run.speed if step == run.reached and run.speed else _USUAL_SPEED
             at += share * way.legs[step >> 1].length / pace
-        at, share = run.expected.get(step + 1, at), 1.0
-        if not step & 1 and step >> 1 in way.stops and (bound or not step):
-            at = max(at, planned.get(step + 1, at))
+        share = 1.0
+        if not step & 1 and step >> 1 in way.stops and step + 1 in planned and (bound or not step):
+            floor = max(floor, planned[step + 1])
+            at = max(at, planned[step + 1] - min(history.earliness(run, step), _UNBOUND))
         if overdue and history.is_reported(run, step):
             at, overdue = max(at, now), False
         if step & 1 and step >= run.step:

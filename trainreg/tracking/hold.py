@@ -39,7 +39,7 @@ class Hold:
         self._leaping: list[Held] = []
         self._noted = 0
         self._before_leap, self._since_leap = -inf, 0
-        self._sort_at, self._sort_size = -inf, 0
+        self._oldest, self._sort_at, self._sort_size = -inf, -inf, 0
 
     def add(self, at: float, sighting: Sighting) -> bool:
         """Returns whether it is worth asking what is `due`."""
@@ -52,7 +52,13 @@ class Hold:
             self.now = at
         self._held.append(held)
         self.newest[sighting.train] = held
-        return at >= self._sort_at or len(self._held) > self._sort_size
+        if at < self._oldest:
+            self._oldest = at
+        # Sorting often would cost more than all the rest, so many wait a little longer.
+        return (
+            at - self._seconds >= self._oldest
+            and (at >= self._sort_at or len(self._held) > self._sort_size)
+        ) or len(self._held) >= _MOST_HELD
 
     def due(self, at: float) -> list[Held]:
         """Those that have been held long enough when a sighting of this time comes, in order."""
@@ -71,6 +77,7 @@ class Hold:
         count = bisect_right(held, at, key=_TIME)
         due, self._held = held[:count], held[count:]
         self._since_leap += count
+        self._oldest = held[count][0] if self._held else inf
         self._sort_size = len(self._held) + len(self._held) // 8
         if len(newest) > 2 * len(self._held):
             self.newest = {entry[1].train: entry for entry in self._held}
@@ -79,7 +86,9 @@ class Hold:
     def flush(self) -> list[Held]:
         """All that can be believed without hearing more."""
         leaping = self._leaping
-        if leaping and (_witnesses(leaping) >= _WITNESSES_AT_FLUSH or self._is_likely(leaping[0][0])):
+        if leaping and (
+            _witnesses(leaping) >= _WITNESSES_AT_FLUSH or self._is_likely(leaping[0][0])
+        ):
             self._believe()
         self._set_aside(self._leaping[self._noted :])
         self._noted = len(self._leaping)
@@ -125,7 +134,9 @@ class Hold:
         self.unproven = _WITNESSES_FAR if before > -inf and len(leaping) < _WITNESSES_FAR else 0
         if now < self.now:
             # Many old sightings in a row may only be late, unless they undo a leap or the start.
-            undone = abs(now - self._before_leap) <= self.far or self._since_leap <= 2 * _WITNESSES_FAR
+            undone = (
+                abs(now - self._before_leap) <= self.far or self._since_leap <= 2 * _WITNESSES_FAR
+            )
             self.has_gone_back = undone or now <= self._clock() + NEAR < self.now
             self._set_aside([entry for entry in self._held if entry[0] > now + self.far])
             self._held = [entry for entry in self._held if entry[0] <= now + self.far]
@@ -133,6 +144,7 @@ class Hold:
             self._before_leap, self._since_leap = before, len(leaping)
         self.now = now
         self._held += leaping
+        self._oldest = -inf
         self.newest.update((entry[1].train, entry) for entry in leaping)
 
     def _break_off(self) -> None:
@@ -142,6 +154,7 @@ class Hold:
                 continue
             if 0 < held[0] - self.now <= self.far:
                 self._held.append(held)
+                self._oldest = min(self._oldest, held[0])
                 self.suspects.add(id(held))
             else:
                 self._set_aside([held])

@@ -124,10 +124,9 @@ class Placer:
         if (station := sighting.station) is not None:
             odd = EVENTS.get(sighting.event) if type(station) is str else None
             index = (reached + 1) >> 1
-            if odd is not None and at >= run.seen and reached >= 0:
-                usual = index < len(way.stations) and way.stations[index] == station
-                if usual and (at > run.seen or not reached & 1):
-                    return 2 * index + odd, 0.0
+            usual = odd is not None and at >= run.seen and 0 <= reached < 2 * len(way.legs) + 1
+            if usual and way.stations[index] == station:
+                return 2 * index + (odd or 0), 0.0
         elif (post := sighting.post) is not None:
             if reached & 1 and 0 <= reached >> 1 < len(way.legs):
                 leg = way.legs[reached >> 1]

@@ -1,7 +1,7 @@
 """The timetables that sightings are matched against."""
 
 from datetime import UTC, date, datetime, timedelta, tzinfo
-from itertools import pairwise
+from math import ceil, floor
 from typing import NamedTuple
 
 from trainreg.timetable import Service, Timetable
@@ -78,16 +78,18 @@ class Plan:
         """The likeliest run of that name or number, and whether another might be meant soon."""
         found = [run for runs in self._dated.get(name, {}).values() for run in runs]
         for service in self._daily.get(name, ()):
-            first, last = (round((at - service.calls[end].departure) / DAY) for end in (-1, 0))
-            found += [self._on_day(service, days, at) for days in range(first - 1, last + 2)]
+            start, end = service.calls[0].departure, service.calls[-1].arrival
+            days = range(floor((at - end) / DAY), ceil((at - start) / DAY) + 1)
+            found += [self._on_day(service, number, at) for number in days]
         found = [run for run in found if run.service.name == name] or found
-        if day is not None:
-            found = [run for run in found if run.day in (day, None)]
-        best = min(found, key=lambda run: run.distance(at, station), default=None)
-        if best is None or best.distance(at, station) > (DAY if day else DAY / 2):
+        meant = [run for run in found if day is None or run.day in (day, None)]
+        misses = [run.distance(at, station) for run in meant]
+        if not meant or min(misses) > (DAY if day else DAY / 2):
             return None, False
-        near = (r for r in found if r.start < best.end + DAY / 4 and best.start < r.end + DAY / 4)
-        return best, sum(1 for _ in near) > 1
+        best = meant[misses.index(min(misses))]
+        start, end = best.start - DAY / 4, best.end + DAY / 4
+        rivals = (run for run in found if run is not best and run.start < end and start < run.end)
+        return best, end - start > DAY or any(rivals)
 
     def day_of(self, at: float) -> date | None:
         dated = FIRST_DATED <= at < 2e11
@@ -106,28 +108,24 @@ def lay_way(booking: Booking, routes: Routes) -> Way | None:
     A call that no route reaches is passed over. Equal times are a pass, unless all calls have them.
     """
     service, origin = booking.service, booking.origin
-    calls = [call for call in service.calls if call.station in routes.network.stations]
-    while len(calls) > 1 and routes.between(calls[0].station, calls[1].station, None) is None:
-        del calls[0]
-    if len(calls) < 2:
+    legs, indexes = routes.through(tuple([call.station for call in service.calls]), service.line)
+    if not legs:
         return None
-    way = Way(calls[0].station)
-    for call in calls:
-        legs = routes.between(way.stations[-1], call.station, service.line)
-        if legs is not None:
-            way.extend(legs)
-            index = len(way.legs)
-            way.calls[index] = call
-            way.planned.setdefault(2 * index, origin + call.arrival)
-            way.planned[2 * index + 1] = origin + call.departure
-    planned, metres = way.planned, way.metres
-    for start, end in pairwise(way.calls):
-        left, seconds = planned[2 * start + 1], planned[2 * end] - planned[2 * start + 1]
-        for index in range(start + 1, end):
-            share = (metres[index] - metres[start]) / (metres[end] - metres[start])
-            planned[2 * index] = planned[2 * index + 1] = left + round(seconds * share)
-    inner = [index for index in way.calls if 0 < index < len(way.legs)]
+    way = Way(legs[0].origin, legs)
+    planned, metres, last = way.planned, way.metres, -1
+    for call, index in zip(service.calls, indexes, strict=True):
+        if index is None:
+            continue
+        if index > last:
+            planned[2 * index] = origin + call.arrival
+        for passed in range(last + 1, index):
+            left, share = planned[2 * last + 1], metres[passed] - metres[last]
+            share /= metres[index] - metres[last]
+            planned[2 * passed] = left + round((planned[2 * index] - left) * share)
+            planned[2 * passed + 1] = planned[2 * passed]
+        planned[2 * index + 1], way.calls[index], last = origin + call.departure, call, index
+    inner = [index for index in way.calls if 0 < index < last]
     stops = [index for index in inner if planned[2 * index] < planned[2 * index + 1]]
     skips = len(way.calls) < len(way.stations)
     way.stops = {0, *(stops if stops or not skips else inner), len(way.legs)}
-    return way if way.legs else None
+    return way

@@ -38,7 +38,9 @@ class Run:
     seen: float = 0.0
     along_before: float = 0.0
     seen_before: float = inf
-    delay: float | None = None
+    # The delay as its source states it, and as it was when the train left its plan.
+    stated_delay: float | None = None
+    last_delay: float | None = None
     # When each step began: as reported; as reported or else estimated; and at the latest.
     actual: dict[int, float] = Factory(dict)
     times: dict[int, float] = Factory(dict)
@@ -72,6 +74,24 @@ class Run:
     def head_seen(self) -> float:
         return self.along - self.way.metres[self.reached >> 1]
 
+    @property
+    def delay(self) -> float | None:
+        """Against the plan at the last sighting. A train that waits for its time is on time."""
+        step, way = self.reached, self.way
+        if self.stated_delay is not None or step < 0:
+            return self.stated_delay
+        if (due := way.due(step, self.head_seen)) is None:
+            return self.last_delay
+        if step & 1:
+            return (self.seen if step in self.inside else self.actual.get(step, self.seen)) - due
+        if self.seen > (leaves := way.planned.get(step + 1, due)) and self.seen != self.actual.get(
+            step
+        ):
+            return self.seen - leaves
+        if step in self.actual:
+            return self.actual[step] - due
+        return min(self.times.get(step, self.seen) - due, 0.0) if step else 0.0
+
     def pace(self) -> float:
         """Its mean speed over the last section that it is believed to have run, or 0."""
         step = self.reached & ~1
@@ -102,21 +122,6 @@ class Run:
         if along > self.along:
             self.along_before, self.seen_before, self.along = self.along, self.seen, along
         self.seen = at
-
-    def measure_delay(self, exact: bool) -> None:
-        """Against the plan at the last sighting. A train that waits for its time is on time."""
-        step, way = self.reached, self.way
-        due = way.due(step, self.head_seen)
-        if due is None:
-            return
-        if exact or step & 1:
-            self.delay = self.seen - due
-        else:
-            early = min(self.times.get(step, self.seen) - due, 0.0) if step else 0.0
-            late = self.seen - way.planned.get(step + 1, due)
-            self.delay = (
-                late if late > 0 else self.actual[step] - due if step in self.actual else early
-            )
 
     def fits(self, step: int, at: float, leeway: float) -> bool:
         """Whether a step can have begun then, given the reported times around it."""

@@ -4,6 +4,7 @@ from math import inf
 
 from trainreg.tracking.hold import FAR
 from trainreg.tracking.moves import Moves
+from trainreg.tracking.overrides import take_out
 from trainreg.tracking.run import Run
 from trainreg.tracking.traffic import Traffic
 
@@ -39,13 +40,13 @@ def take_out_silent(traffic: Traffic, moves: Moves, now: float, patience: float)
         moves.run()
 
 
-def take_out_misdated(traffic: Traffic, moves: Moves, now: float) -> None:
+def take_out_misdated(traffic: Traffic, now: float) -> None:
     """Time has gone back from a leap. Runs that were seen after the leap begin afresh."""
     for run in [run for run in traffic.runs.values() if run.seen > now + FAR]:
         if run in traffic.active:
             reason = f"its sighting at {traffic.clock(run.seen)} proves to be misdated"
             traffic.note("misdated", run.id or run.name, f"is taken out: {reason}")
-            moves.remove(run, now, reason)
+            take_out(traffic, run, now, reason)
         traffic.discard(run)
     traffic.now = now
 
@@ -54,7 +55,9 @@ def _is_nearly_there(run: Run) -> bool:
     way, last = run.way, 2 * len(run.way.legs)
     by_positions = run.reached not in run.actual or run.reached in run.inside
     stops = sum(2 * index > run.reached for index in way.stops)
-    return last in way.planned and (run.step == last or (by_positions and run.reached > 0 and stops <= 2))
+    return last in way.planned and (
+        run.step == last or (by_positions and run.reached > 0 and stops <= 2)
+    )
 
 
 def _due(run: Run, step: int) -> float:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from attrs import define
 
 from trainreg.registry import Registry
+from trainreg.tracking.overrides import take_out
 from trainreg.tracking.placing import Spot
 from trainreg.tracking.run import Run
 from trainreg.tracking.sighting import NoteKind, Outcome
@@ -193,9 +194,12 @@ class SnapshotTracker(Tracker):
                 run.latest.setdefault(k + shift, now)
         coming = min(step + 1, 2 * len(way.legs))
         if coming in run.expected and coming in way.planned:
-            run.delay = run.expected[coming] - way.planned[coming]
-        elif spot.measured:
-            run.measure_delay(False)
+            run.stated_delay = run.expected[coming] - way.planned[coming]
+        else:
+            run.stated_delay = None
+        # Beyond the next step, a delay that the feed merely carries on is left to the forecast.
+        kept = {coming, *(k + shift for k in entry.stated)}
+        run.expected = {k: at for k, at in run.expected.items() if k in kept}
         moves.follow(run)
         if spot.head is None:
             moves.stand(run, entry.platform)
@@ -229,7 +233,7 @@ class SnapshotTracker(Tracker):
     def _withdraw(self, run: Run, kind: NoteKind, reason: str) -> None:
         self._traffic.note(kind, run.id, f"is withdrawn: {reason}")
         self._traffic.end(run, self._traffic.now, vanished=True)
-        self._moves.remove(run, self._traffic.now, reason)
+        take_out(self._traffic, run, self._traffic.now, reason)
 
     def _way(self, entry: Entry) -> Way:
         way = Way(entry.path[0], self._traffic.routes.along(entry.path, entry.line))

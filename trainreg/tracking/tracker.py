@@ -264,7 +264,7 @@ class Tracker:
         with self._changing():
             if self._hold.has_gone_back:
                 self._hold.has_gone_back = False
-                take_out_misdated(traffic, self._moves, self._hold.now)
+                take_out_misdated(traffic, self._hold.now)
             before = self._last_at
             for held in due:
                 if suspects and id(held) in suspects:

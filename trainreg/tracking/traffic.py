@@ -1,11 +1,12 @@
 """The runs that a tracker knows, their marks in the registry, and the notes on them."""
 
-import json
 from collections import Counter, OrderedDict, deque
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from datetime import date, datetime
 from math import inf
+
+from msgspec import DecodeError, json
 
 from trainreg.registry import Registry, Stage, TrainState
 from trainreg.timetable.model import DAY, format_clock
@@ -129,7 +130,7 @@ class Traffic:
         """It has been put into the registry."""
         if self.present.get(run.id) is not run:
             self.present[run.id] = run
-            text = json.dumps({"name": run.name, "day": run.day and run.day.isoformat()})
+            text = json.encode({"name": run.name, "day": run.day}).decode()
             self.registry.annotate(self._mark + run.id, text, at=at)
 
     def leave(self, run: Run, at: float) -> None:
@@ -161,8 +162,8 @@ class Traffic:
             self.ended_before = self._last_end = float(registry.annotations(_ENDED)[_ENDED])
         for label, text in registry.annotations(self._mark).items():
             name, day = (train := label[len(self._mark) :]), None
-            with suppress(ValueError, TypeError, KeyError):
-                mark = json.loads(text)
+            with suppress(DecodeError, ValueError, TypeError, KeyError):
+                mark = json.decode(text)
                 name, day = str(mark["name"]), mark["day"] and date.fromisoformat(mark["day"])
             if train in registry:
                 state = registry.train(train)
@@ -190,7 +191,6 @@ class Traffic:
         self.start(run)
         self.move(run, step)
         self.present[run.id] = run
-        run.measure_delay(True)
 
     def replan(self, run: Run) -> None:
         """Give a run the way that the plan now has for it, if it is on that way."""
@@ -208,7 +208,6 @@ class Traffic:
             self.runs[run.key], run.day = run, booking.day
             middle, reach = (booking.start + booking.end) / 2, -inf if shared else DAY / 2
             run.since, run.until = middle - reach, middle + reach
-            run.measure_delay(run.reached in run.times)
 
     def forget(self, now: float) -> Iterator[Run]:
         """Drop and yield the runs that ended long ago, and drop those that never began."""

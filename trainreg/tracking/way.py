@@ -4,7 +4,7 @@ A way is counted in steps: step 2i is the arrival at its station i and the stay 
 2i + 1 is the departure and the section that follows.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 from itertools import pairwise
@@ -22,7 +22,7 @@ class Way:
 
     __slots__ = ("calls", "legs", "metres", "planned", "stations", "stops")
 
-    def __init__(self, start: str, legs: Iterable[Leg] = ()) -> None:
+    def __init__(self, start: str, legs: Sequence[Leg] = ()) -> None:
         self.stations, self.metres = [start], [0.0]
         self.legs: list[Leg] = []
         self.planned: dict[int, float] = {}
@@ -30,11 +30,12 @@ class Way:
         self.stops: set[int] = set()
         self.extend(legs)
 
-    def extend(self, legs: Iterable[Leg]) -> None:
+    def extend(self, legs: Sequence[Leg]) -> None:
+        stations, metres = self.stations, self.metres
+        self.legs += legs
         for leg in legs:
-            self.legs.append(leg)
-            self.stations.append(leg.destination)
-            self.metres.append(self.metres[-1] + leg.length)
+            stations.append(leg.destination)
+            metres.append(metres[-1] + leg.length)
 
     def part(self, first: int, last: int) -> "Way":
         """A copy from one station's index to another's."""
@@ -62,8 +63,8 @@ class Way:
 
     def steps_at(self, place: Sequence[str]) -> list[int]:
         """The steps in that station or section. A loop passes a place twice."""
-        odd, wanted = len(place) - 1, list(place)
-        starts = (2 * i + odd for i, station in enumerate(self.stations) if station == place[0])
+        odd, wanted, first = len(place) - 1, list(place), place[0]
+        starts = [2 * i + odd for i, station in enumerate(self.stations) if station == first]
         return [step for step in starts if self.place(step) == wanted]
 
     def due(self, step: int, head: float) -> float | None:
@@ -82,6 +83,7 @@ class Routes:
         self.network = network
         self.between = lru_cache(maxsize=50_000)(self._between)
         self.along = lru_cache(maxsize=5_000)(self._along)
+        self.through = lru_cache(maxsize=20_000)(self._through)
         self.onward = lru_cache(maxsize=50_000)(self._onward)
 
     def leg(self, origin: str, destination: str, line: str | None) -> Leg:
@@ -93,6 +95,22 @@ class Routes:
         return tuple(
             self.leg(origin, destination, line) for origin, destination in pairwise(stations)
         )
+
+    def _through(
+        self, calls: tuple[str, ...], line: str | None
+    ) -> tuple[tuple[Leg, ...], tuple[int | None, ...]]:
+        """The legs through these calls, and each call's index, or None if no route reaches it."""
+        known = [place for place, station in enumerate(calls) if station in self.network.stations]
+        while len(known) > 1 and self.between(calls[known[0]], calls[known[1]], None) is None:
+            del known[0]
+        legs: list[Leg] = []
+        indexes: list[int | None] = [None] * len(calls)
+        for place in known:
+            here = legs[-1].destination if legs else calls[known[0]]
+            if (onward := self.between(here, calls[place], line)) is not None:
+                legs += onward
+                indexes[place] = len(legs)
+        return tuple(legs), tuple(indexes)
 
     def _between(self, origin: str, destination: str, line: str | None) -> tuple[Leg, ...] | None:
         network = self.network

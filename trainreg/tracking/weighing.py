@@ -103,8 +103,6 @@ class Weigher:
             if event == "pass" and run.reached < step - 1:
                 run.advance(step - 1, 0.0, at, True)
         run.advance(step, head, at, event is not None)
-        if way.planned:
-            run.measure_delay(event is not None)
         if head:
             head = run.along - way.metres[step >> 1]
             run.inside[step] = at, head
@@ -252,7 +250,6 @@ class Weigher:
             run.actual[k] = run.latest[k] = at
         if step == run.reached and step not in run.inside:
             run.seen = at
-            run.measure_delay(True)
         if step == run.step and step & 1:
             self._moves.check_entry(run)
 

@@ -1,6 +1,8 @@
 """Against a server of the test's own, on loopback."""
 
 import threading
+import time
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import islice
 
@@ -13,6 +15,8 @@ from trainreg.formats.gtfs import FetchError, fetch, poll, polling
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.keys.append(self.headers["x-api-key"])
+        asked = self.headers["If-None-Match"], self.headers["If-Modified-Since"]
+        self.server.conditions.append(asked)
         status, headers, body = self.server.answers.pop(0)
         if status is None:
             self.server.over.wait(10)
@@ -35,6 +39,7 @@ def serve(monkeypatch):
     def start(*answers):
         server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
         server.answers, server.keys, server.over = list(answers), [], threading.Event()
+        server.conditions = []
         server.url = f"http://127.0.0.1:{server.server_port}/feed"
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         servers.append(server)
@@ -117,3 +122,20 @@ def test_wrong_arguments_are_refused_before_any_request(serve, tmp_path):
             poll(url, **options)
         assert "secret" not in str(refusal.value)
     assert server.keys == []
+
+
+def test_requests_are_conditional(serve):
+    marks = {"ETag": '"v1"', "Last-Modified": "Mon, 08 Jan 2024 08:00:00 GMT"}
+    server = serve((200, marks, b"one"), (304, {}, b""), (200, {}, b"two"), (200, {}, b"three"))
+    snapshots = poll(server.url, stop=Waits(), on_error=pytest.fail)
+    assert list(islice(snapshots, 4)) == [b"one", b"one", b"two", b"three"]
+    assert server.conditions == [(None, None), *[tuple(marks.values())] * 2, (None, None)]
+
+
+@pytest.mark.parametrize(("wait", "seconds"), [(300, 300), (-300, 0), ("soon", 0), ("²", 0)])
+def test_retry_after_may_be_a_date(serve, wait, seconds):
+    if isinstance(wait, int):
+        wait = formatdate(time.time() + wait, usegmt=True)
+    with pytest.raises(FetchError) as failure:
+        fetch(serve((503, {"Retry-After": wait}, b"")).url)
+    assert failure.value.retry_after == pytest.approx(seconds, abs=20)

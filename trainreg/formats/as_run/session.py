@@ -113,8 +113,7 @@ class Session:
         tracker = self.tracker = self.new_tracker(recording.plans)
         self._observe([s for s in recording.sightings if _checks.to_seconds(s.at) <= until])
         tracker.flush()
-        if until < inf:
-            tracker.advance(until)
+        tracker.advance(until if until < inf else tracker.time)
         return tracker
 
     def take_answer(self, data: bytes, place: str) -> None:
@@ -135,6 +134,7 @@ class Session:
                 self.tracker.add_plan(plan)
             self._observe([s for s in recording.sightings if s not in self._given])
             self.tracker.flush()
+            self.tracker.advance(self.tracker.time)
         self._given = set(recording.sightings)
         if self.tracker is not None and self.tracker.time > FIRST_DATED:
             collector.forget(datetime.fromtimestamp(self.tracker.time - 2 * DAY, UTC).date())

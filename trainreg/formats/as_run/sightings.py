@@ -39,7 +39,9 @@ COLUMNS = [
 _SYNONYMS = {
     **dict.fromkeys(("id", "train_id", "number"), "train"),
     **dict.fromkeys(("time", "timestamp"), "at"),
-    "lat": "latitude", "lon": "longitude", "lng": "longitude",
+    "lat": "latitude",
+    "lon": "longitude",
+    "lng": "longitude",
 }
 _NAMES = "train", "station", "line", "platform", "towards"
 
