@@ -1,4 +1,4 @@
-"""Sightings a second beside an SQLite table's reports, and the forecast beside the present delay."""
+"""Sightings a second beside SQLite's reports, and the forecast beside the present delay."""
 
 import random
 from itertools import pairwise

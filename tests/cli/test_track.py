@@ -174,6 +174,17 @@ def test_json_lines_with_faults_among_them(cli, tmp_path, monkeypatch):
         assert "line 3: it has no 'at'" in day["notes"][1]["message"]
 
 
+def test_a_list_of_sightings_on_bare_lines(cli, tmp_path):
+    (tmp_path / "lines.csv").write_text("line,station,km\nCoast,A,0\nCoast,B,12\n")
+    told = [
+        {"id": 7, "time": "8:00", "station": "A", "event": " Departure"},
+        {"id": 7, "time": "8:02", "line": "Coast", "post": "K3+200", "speed": 40},
+    ]
+    (tmp_path / "seen").write_text(json.dumps(told, indent=1))
+    day = cli("track", tmp_path / "seen", "--lines", tmp_path / "lines.csv", "--json").json
+    assert [(t["id"], t["head_m"], t["delay_s"]) for t in day["trains"]] == [("7", 3200, None)]
+
+
 def test_a_daily_plan_is_in_the_zone_of_the_sightings(cli, tmp_path):
     (tmp_path / "plan.csv").write_text(
         "train,station,arrival,departure\nG1,A,,08:00\nG1,B,08:20,\n"

@@ -5,6 +5,7 @@ from datetime import date, tzinfo
 from zoneinfo import ZoneInfo
 
 from trainreg.formats.as_run.journeys import Journey, Visit
+from trainreg.formats.as_run.table import train_name
 from trainreg.formats.as_run.times import Times
 from trainreg.formats.sheets import Column, Row, Table
 
@@ -22,7 +23,7 @@ def read_journeys(table: Table, zone: tzinfo | None) -> tuple[list[Journey], tzi
     times = Times(table, (*_PLANNED, *ACTUAL), zone or ZoneInfo("Europe/London"))
     runs: dict[str, list[Row]] = {}
     for row in table:
-        runs.setdefault(row.required_text("rid"), []).append(row)
+        runs.setdefault(train_name(row, "rid"), []).append(row)
     journeys = []
     for rid, rows in runs.items():
         try:

@@ -9,11 +9,11 @@ import msgspec
 from attrs import evolve
 
 from trainreg import _checks
-from trainreg.formats.as_run.table import DATE, STATION_NAMES, TRAIN
+from trainreg.formats.as_run.table import DATE, STATION_NAMES, TRAIN, train_name
 from trainreg.formats.as_run.times import Times
 from trainreg.formats.sheets import SPEED, Column, Table, read_table
 from trainreg.formats.sheets.clock import Clock
-from trainreg.formats.text import tidy
+from trainreg.formats.text import fold, tidy
 from trainreg.timetable.model import DAY, parse_clock
 from trainreg.tracking import Note, Sighting
 from trainreg.tracking.geometry import Point
@@ -68,6 +68,8 @@ class LineReader:
             for name in _NAMES:
                 if type(fields.get(name)) in (int, str):
                     fields[name] = tidy(str(fields[name]))
+            if isinstance(fields.get("event"), str):
+                fields["event"] = fold(fields["event"]) or None
             if lacking := [name for name in ("train", "at") if name not in fields]:
                 raise ValueError(f"it has no {lacking[0]!r}")
             _checks.text(fields["train"], "'train'")
@@ -105,11 +107,11 @@ def read_rows(table: Table, day: date | None, zone: tzinfo | None) -> tuple[list
         start = row.parse("date", dates.day)
         if (at := times.read(row, "at", start or day)) is None:
             raise row.error("the cell needs a time", "at")
-        event, post, north = row.text("event").casefold(), row.text("post"), row.number("latitude")
+        event, post, north = fold(row.text("event")), row.text("post"), row.number("latitude")
         station = row.text("station") if event or not (post or north is not None) else ""
         sightings.append(
             Sighting(
-                row.required_text("train"),
+                train_name(row),
                 at,
                 station or None,
                 event or None,

@@ -9,6 +9,7 @@ from math import inf
 from os import PathLike
 from pathlib import Path
 
+import msgspec
 from attrs import Factory, define, field, frozen
 
 from trainreg import _checks
@@ -112,13 +113,14 @@ def read_recording(
 
 
 def is_recording(path: File, encoding: str | None = None) -> bool:
-    """Whether a file has actual times or sightings, and so is more than a timetable."""
+    """Whether a file has actual times or JSON sightings, and so cannot be a mere timetable."""
     with suppress(FormatError, OSError):
         text = _text(limits.read_bytes(path), path, encoding)
         if text is not None and text.lstrip()[:1] in "[{":
-            return bool(_TRAINS.match(text) or _LINES.search(text[:20_000]))
-        found = _table(open_book(path, encoding=encoding), None, {})
-        return any(row.cell(key) != "" for row in found[0] for key in found[1])
+            first = sightings.LineReader(None, None).read(text.lstrip().partition("\n")[0], "")
+            return bool(_TRAINS.match(text)) or isinstance(first, Sighting)
+        found, keys = _table(open_book(path, encoding=encoding), None, {})
+        return keys is not sightings.PLACES and any(r.cell(k) != "" for r in found for k in keys)
     return False
 
 
@@ -152,10 +154,9 @@ class Collector:
             self.problems.update(dict.fromkeys(problems))
             return True
         reader, name = sightings.LineReader(self.day, self.zone), Path(str(file)).name
-        lines = ((number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip())
-        read = [reader.read(line, f"{name}, line {number}") for number, line in lines]
+        read = [reader.read(item, f"{name}, {place}") for place, item in _items(text, file)]
         notes = [note for note in read if isinstance(note, Note)]
-        if len(notes) == len(read):
+        if notes and len(notes) == len(read):
             raise FormatError(
                 f"no line is a sighting ({notes[0].message}); it must be {_FORMATS}", file=file
             )
@@ -202,6 +203,17 @@ class Collector:
             self.notes.append(
                 Note("misdated", name, f"train {name!r}: sighting {place + 1} {cause}")
             )
+
+
+def _items(text: str, file: object) -> list[tuple[str, str | bytes]]:
+    """The lines that are not blank, or the items of one list, each with its place."""
+    if text.lstrip().startswith("["):
+        limits.check_nesting(text, file)
+        with suppress(msgspec.DecodeError):
+            items = msgspec.json.decode(text, type=list[msgspec.Raw])
+            return [(f"item {number}", bytes(item)) for number, item in enumerate(items, 1)]
+    lines = enumerate(re.split(r"\r\n?|\n", text), 1)
+    return [(f"line {number}", line) for number, line in lines if line.strip()]
 
 
 def _time(sighting: Sighting) -> float:

@@ -1,5 +1,6 @@
 """A table with a row for each train at each point, and its planned and actual times there."""
 
+import re
 from datetime import date, tzinfo
 
 from trainreg.formats.as_run.journeys import Journey, Visit
@@ -38,6 +39,11 @@ COLUMNS = [
 ]
 
 
+def train_name(row: Row, key: str = "train") -> str:
+    """A data frame writes the number 719 as 719.0."""
+    return re.sub(r"^(\d+)\.0$", r"\1", row.required_text(key))
+
+
 def read_journeys(
     table: Table, day: date | None, zone: tzinfo | None
 ) -> tuple[list[Journey], tzinfo]:
@@ -46,7 +52,7 @@ def read_journeys(
     dates = Clock(row.cell("date") for row in table)
     runs: dict[tuple[str, date | None], list[Row]] = {}
     for row in table:
-        runs.setdefault((row.required_text("train"), row.parse("date", dates.day)), []).append(row)
+        runs.setdefault((train_name(row), row.parse("date", dates.day)), []).append(row)
     journeys = []
     for (name, stated), rows in runs.items():
         order = [row.number("sequence") for row in rows]
