@@ -70,6 +70,16 @@ def test_nor_one_that_has_no_plan(tracker):
     assert (ahead(tracker, "goods"), ahead(tracker, "G1")[0][1]) == ([], 1900)
 
 
+def test_estimated_positions_keep_to_the_queue():
+    slow, fast = [("A", 0, 0), ("B", 1000, 1000)], [("A", 100, 100), ("B", 300, 300)]
+    plan = Timetable(NETWORK, [Service("slow", slow), Service("fast", fast)])
+    tracker = Tracker(Registry(NETWORK), plan=plan)
+    see(tracker, "slow 0 Ad", "fast 100 Ad")
+    tracker.advance(250)
+    tracker.estimate_positions()
+    assert (see(tracker), tracker.notes) == ({"slow": "AB 2500", "fast": "AB 2300"}, [])
+
+
 def test_delays_are_filtered_and_sorted(tracker):
     see(tracker, "G1 1060 Ad", "G3 1500 Ad", "extra 1600 Dd", "G1 2150 Ca")
 

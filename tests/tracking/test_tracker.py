@@ -312,11 +312,15 @@ def test_a_restart_on_a_store_carries_on(tmp_path):
 
 
 def test_a_store_that_fails_leaves_the_tracker_in_step(tracker, monkeypatch):
+    def fail(*_, **__):
+        raise OSError("the disk is full")
+
     see(tracker, "G1 0 Ad")
     with monkeypatch.context() as patch, pytest.raises(OSError, match="full"):
-        patch.setattr(Registry, "enter_station", lambda *_, **__: exec("raise OSError('full')"))
+        patch.setattr(Registry, "enter_station", fail)
         see(tracker, "G1 500 Ba")
     assert see(tracker, "G1 900 K15+000") == {"G1": "BC 5000"}
+    assert (tracker.counts, tracker.followed()) == ({"refused": 1}, 1)
 
 
 def test_memory_is_bounded_over_weeks(planned):

@@ -21,6 +21,7 @@ from trainreg.tracking.overrides import (
     FROZEN,
     enter_in_order,
     keep_order,
+    name_platform,
     overtake,
     put,
     queue_of,
@@ -172,8 +173,7 @@ class Moves:
             registry.report(run.id, 0.0, 0.0, at)
             run.time, run.speed = at, 0.0
             if detail is not None and detail != run.platform:
-                registry.set_platform(run.id, detail, at=at)
-                run.platform = detail
+                name_platform(self._traffic, run, detail)
         elif run.stage is None and registry.neighbours(run.id)[0] is None:
             registry.begin_arrival(run.id, at=at)
             run.stage, run.time = Stage.ARRIVAL, at
@@ -340,8 +340,7 @@ class Moves:
         run.step, run.stage, run.time, run.head_at = step, None, at, -inf
         call = run.way.calls.get(step >> 1)
         if call is not None and call.platform:
-            registry.set_platform(name, call.platform, at=at)
-            run.platform = call.platform
+            name_platform(self._traffic, run, call.platform)
 
     def _make_way(self, run: Run, step: int, at: float) -> float:
         """Bring in the trains ahead, as far as they can have arrived, and pass the rest."""

@@ -18,6 +18,8 @@ def has_passed(run: Run, other: Run) -> bool:
     """Whether it was seen further on than the other, and no later. An estimate proves less."""
     if run.measured and other.measured:
         return run.head_at <= other.head_at and run.head > other.head + _MARGIN
+    if run.step not in run.inside or other.step not in other.inside:
+        return False  # The tracker's own reckoning proves nothing.
     doubt = max(_MARGIN, _ESTIMATE_MARGIN * run.way.legs[run.step >> 1].length)
     return run.head_at == other.head_at > -inf and run.head > other.head + doubt
 

@@ -2,6 +2,7 @@
 
 from math import inf
 
+from trainreg.errors import TrainregError
 from trainreg.tracking.order import has_passed
 from trainreg.tracking.run import Run
 from trainreg.tracking.traffic import Traffic
@@ -47,25 +48,35 @@ def put(
                 reason=reason or "first seen under way",
                 at=at,
             )
-            run.platform = None
         else:
             lines = registry.network.station(way.stations[index]).lines
             near = way.legs[min(index, len(way.legs) - 1)] if way.legs else None
-            run.platform, speed = way.calls[index].platform if index in way.calls else None, 0.0
+            speed = 0.0
             registry.register(
                 record,
                 way.stations[index],
                 line=near.line if near else run.line if run.line in lines else None,
                 direction=near.direction if near else None,
-                platform=run.platform,
                 at=at,
             )
     traffic.enter(run, at)
     traffic.move(run, step)
     run.stage, run.time, run.speed, run.head, run.measured = None, at, speed, head, measured
     run.head_at = at if step & 1 and head else -inf
+    run.platform, call = None, None if step & 1 else way.calls.get(index)
+    if call is not None and call.platform:
+        name_platform(traffic, run, call.platform)
     if known and reason:
         traffic.note("override", run.id, f"is put in another place: {reason}")
+
+
+def name_platform(traffic: Traffic, run: Run, platform: str) -> None:
+    """A platform that the registry refuses does not stop the train being followed."""
+    try:
+        traffic.registry.set_platform(run.id, platform, at=run.time)
+        run.platform = platform
+    except TrainregError as error:
+        traffic.note("refused", run.id, f"is not given its platform: {error}")
 
 
 def take_out(traffic: Traffic, run: Run, at: float, reason: str | None) -> None:

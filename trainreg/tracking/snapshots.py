@@ -63,6 +63,9 @@ class SnapshotTracker(Tracker):
     def __init__(self, registry: Registry, *, patience: float = 60.0) -> None:
         super().__init__(registry, patience=patience)
         self.at = 0.0
+
+    def _start(self) -> None:
+        super()._start()
         self._listed: dict[str, _Listed] = {}
 
     def __contains__(self, train_id: str) -> bool:

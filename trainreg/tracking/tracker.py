@@ -258,8 +258,16 @@ class Tracker:
             self._moves.refused.clear()
 
     def _apply(self, due: list[Held]) -> None:
-        if not due:
-            return
+        try:
+            if due:
+                self._weigh(due)
+        except BaseException as error:
+            cause = f"has sightings that are lost, since their batch failed: {error!r}"
+            for name in dict.fromkeys(sighting.train for _, sighting in due):
+                self._traffic.note("refused", name, cause)
+            raise
+
+    def _weigh(self, due: list[Held]) -> None:
         traffic, take, suspects = self._traffic, self._weigher.take, self._hold.suspects
         with self._changing():
             if self._hold.has_gone_back:

@@ -153,7 +153,7 @@ class Traffic:
 
     def take_up(self) -> None:
         """Start from what the registry has, as after a restart."""
-        registry = self.registry
+        registry, counted = self.registry, {run.id for run in self.runs.values()}
         for known in (self.runs, self.named, self.active, self.present, self.near):
             known.clear()
         self.runs.update((k, run) for k, run in self.ended.items() if run.id not in registry)
@@ -167,7 +167,7 @@ class Traffic:
                 name, day = str(mark["name"]), mark["day"] and date.fromisoformat(mark["day"])
             if train in registry:
                 state = registry.train(train)
-                run = Run((name, day), name, day, state.record, Way(""))
+                run = Run((name, day), name, day, state.record, Way(""), counted=train in counted)
                 self.named[name] = run
                 self.adopt(run, state)
                 self.replan(run)

@@ -12,7 +12,7 @@ from trainreg.tracking.order import FASTEST, LEEWAY
 from trainreg.tracking.placing import Placer, Unplaced
 from trainreg.tracking.run import Run
 from trainreg.tracking.sighting import NoteKind, Sighting
-from trainreg.tracking.traffic import Traffic
+from trainreg.tracking.traffic import KEPT_SECONDS, Traffic
 
 # A position may be this many metres out.
 _JITTER = 300.0
@@ -162,7 +162,7 @@ class Weigher:
             run.seen, run.seen_before = min(run.seen, at), -1e15
             self._next(run, at, sighting, suspect)
             return
-        if at <= traffic.ended_before or suspect:
+        if 0 <= traffic.ended_before - at < KEPT_SECONDS or suspect:
             self.placer.sites(sighting)
             why = "before the tracker's restart" if not suspect else "out of turn, and never before"
             self._note("misdated" if suspect else "stale", run, sighting, at, why)
