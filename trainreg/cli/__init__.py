@@ -23,6 +23,7 @@ _COMMANDS = (
     "history",
     "export",
     "diagram",
+    "track",
     "serve",
     "follow",
     "runtime",

@@ -11,28 +11,39 @@ from trainreg.registry import Registry
 if TYPE_CHECKING:
     from fastapi import FastAPI
 
+    from trainreg.tracking import Tracker
     from trainreg.views.web.source import Source
 
 HOST, PORT = "127.0.0.1", 8642
 
 
 def board_app(
-    registry: Registry, *, token: str | None = None, unguarded: bool = False
+    registry: Registry,
+    *,
+    token: str | None = None,
+    unguarded: bool = False,
+    tracker: "Tracker | None" = None,
 ) -> "FastAPI":
     """The board and the API as an ASGI application, to mount or to run. It only reads.
 
     Without a `token` it answers clients on this machine alone, unless it is `unguarded`, which is
     for a program that controls access itself. It listens for as long as the registry lives.
+    With the registry's `tracker` it shows delays and forecasts too.
     """
     require_web()
     from trainreg.views.web.app import build_app
 
-    return build_app(_source(registry), token, unguarded)
+    return build_app(_source(registry, tracker), token, unguarded)
 
 
 @contextmanager
 def serve_board(
-    registry: Registry, *, host: str = HOST, port: int = PORT, token: str | None = None
+    registry: Registry,
+    *,
+    host: str = HOST,
+    port: int = PORT,
+    token: str | None = None,
+    tracker: "Tracker | None" = None,
 ) -> Iterator[str]:
     """Serve the board and the API from another thread while the block runs. Yields the address.
 
@@ -41,7 +52,7 @@ def serve_board(
     require_web()
     from trainreg.views.web.server import serving
 
-    source = _source(registry)
+    source = _source(registry, tracker)
     try:
         with serving(source, host, port, token) as address:
             yield address
@@ -55,10 +66,12 @@ def require_web() -> None:
         import uvicorn  # noqa: F401
 
 
-def _source(registry: Registry) -> "Source":
+def _source(registry: Registry, tracker: "Tracker | None") -> "Source":
     from trainreg.views.web.source import Source
     from trainreg.views.web.watch import Watch
 
     if not isinstance(registry, Registry):
         raise InvalidValueError(f"the board needs a Registry, not {registry!r}")
-    return Source(Watch(registry))
+    if tracker is not None and getattr(tracker, "registry", None) is not registry:
+        raise InvalidValueError(f"tracker must be a Tracker of this registry, not {tracker!r}")
+    return Source(Watch(registry, tracker=tracker))
