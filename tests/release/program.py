@@ -24,6 +24,7 @@ import attrs
 from trainreg import Line, Link, Network, Registry, Train, TrainregError, events, open_registry
 from trainreg.control import Controller, Following, Mode, Separation, Simulation, Zone, overview
 from trainreg.dynamics import Brake
+from trainreg.formats.gtfs import Note, Outcome
 
 POSTS = [("A", 0), ("B", 10_000), ("C", 20_000), ("D", 30_000)]
 NETWORK = Network(
@@ -181,6 +182,7 @@ def values():
         Mode.NO_WALL,
         Separation.RELATIVE,
     )
+    found += [Outcome(5.0, ("G1",), (Note("stale", "G3", "old"),))]
     return [*found, registry.summary(), overview(registry, at=80), outcome.recorded, NETWORK]
 
 

@@ -234,9 +234,12 @@ class TrainState:
         where.origin, where.destination = leg and leg.origin, leg and leg.destination
 
 
-def _address_of(record: Train | None) -> Any:
+def _address_of(record: Train | None) -> str | None:
     found: Any = record
-    return get_slot(_ADDRESS, found) if type(found) is _TRAIN else found and found.address
+    address: str | None = (
+        get_slot(_ADDRESS, found) if type(found) is _TRAIN else found and found.address
+    )
+    return address
 
 
 _TRAIN, _ADDRESS = Train, vars(Train)["address"]

@@ -10,7 +10,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.views.web.railway import HOSTILE, busy_registry
-from trainreg import Line, Network, Registry, Train
+from trainreg import Line, Network, Post, Registry, Train
 from trainreg.control import Controller, Zone
 from trainreg.timetable import Replay, Service, Timetable, demo_timetable
 from trainreg.views import serve_board
@@ -252,3 +252,36 @@ def test_zones_and_authorities_are_drawn(page, address, registry):
     expect(page.locator(".reach[d]")).to_have_count(3)
     controller.deactivate_zone("Bridge")
     expect(page.locator("#authority")).to_have_text("Authority 3.7 km · train ahead: G1")
+
+
+def test_a_disturbed_day_shows(page):
+    posts = [Post("A", 0, platforms={"1": 650, "2": None}), ("B", 10_000)]
+    registry = Registry(Network([Line("Coast", posts, reversible=True)]), clock=lambda: 0)
+    for name, head in [("G1", 7000), ("G3", 3000)]:
+        registry.place(Train(name, 200), "A", "B", head=head, reason="start")
+    Controller(registry)
+    with serve_board(registry, port=0) as address:
+        page.goto(f"{address}#line=Coast")
+        registry.close_track(HOSTILE, "A", "B", track=1, reason="no traction")
+        registry.limit_speed("slow", "Coast", 6000, 8000, speed=20, track=2, reason="staff")
+        registry.set_back("G3", reason="blocked")
+        registry.set_arrival_route("G3", platform="1")
+        registry.register(Train("engine", 20), "B")
+        registry.rescue("engine", "G1", reason="no traction")
+        listed = page.locator("[data-key=restrictions] tr")
+        expect(listed).to_have_text(
+            [f"{HOSTILE}A – B, track 1no tractionclosed", "slowA – B, track 2staff72 km/h"]
+        )
+        expect(page.locator(".zone.closure rect, .zone.speed_limit rect")).to_have_count(2)
+        expect(page.locator("tr[data-key=G3]")).to_contain_text("setting back, arrival route set")
+        expect(page.locator("tr[data-key=engine]")).to_contain_text("rescuing G1")
+        registry.update_network(Network([Line("Coast", [*posts, ("C", 15_000)], reversible=True)]))
+        expect(page.locator(".station")).to_have_count(3)
+        page.goto(f"{address}#station=A")
+        expect(page.locator("#platforms tr")).to_have_text(["1650 mG3", "2length not knownfree"])
+        expect(page.locator("[data-stage=section] .ticket")).to_contain_text(["setting back"])
+        heard = page.request.get(f"{address}api/v1/restrictions").json()
+        assert [(one["kind"], one["speed"]) for one in heard] == [
+            ("closure", None),
+            ("speed_limit", 20),
+        ]

@@ -10,6 +10,7 @@ from fastapi import APIRouter, Header, Query, Response
 from trainreg.registry import TrainState
 from trainreg.views.web import documents, layout, shapes, streams
 from trainreg.views.web import parameters as takes
+from trainreg.views.web.restrictions import restrictions as list_restrictions
 from trainreg.views.web.search import matches
 from trainreg.views.web.source import Source
 from trainreg.views.web.view import view as build_view
@@ -152,6 +153,11 @@ def _railway(router: APIRouter, source: Source) -> None:
         watch.registry.count(line=query.line)  # Refuses an unknown name.
         watch.overlay.refresh(source.now())
         return answer(watch.overlay.zones(query.line))
+
+    @router.get("/restrictions", response_model=list[shapes.Restriction])
+    def restrictions(query: Annotated[takes.OnLine, Query()]) -> Response:
+        """Closures and temporary speed limits that hold, or are still to come."""
+        return answer(list_restrictions(source.watch.registry, query.line, source.now()))
 
     @router.get("/conflicts", response_model=shapes.Findings)
     def conflicts(_: _Nothing) -> Response:

@@ -5,12 +5,11 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any, cast
 
-from attrs import asdict, fields
+from attrs import asdict, fields, has
 
 from trainreg.errors import UnknownTrainError
 from trainreg.registry import Registry, Stage, Summary, TrainState, events
 from trainreg.tracking import Progress
-from trainreg.train import Train
 from trainreg.views.web import shapes
 from trainreg.views.web.source import Source
 from trainreg.views.web.watch import Watch
@@ -119,11 +118,11 @@ def _remark(move: events.TrainEvent) -> str | None:
             return f"{move.previous.number} → {move.state.number}"
         case events.AlarmRaised() | events.AlarmCleared():
             return move.alarm.value
-        case events.Placed() | events.Withdrawn():
+        case events.Placed() | events.Withdrawn() | events.SetBack():
             return move.reason
-        case events.Split() | events.Joined():
+        case events.Split() | events.Joined() | events.RescueBegun():
             return move.other
-        case events.PlatformSet():
+        case events.PlatformSet() | events.ArrivalRouteSet():
             return move.state.platform
         case events.AddressChanged():
             return move.state.address
@@ -134,7 +133,7 @@ def event(heard: events.Event) -> shapes.Event:
     details: dict[str, Any] = {}
     for name in _OWN_FIELDS[type(heard)]:
         value = getattr(heard, name)
-        details[name] = asdict(value) if isinstance(value, Train) else value
+        details[name] = asdict(value) if has(type(value)) else value
     of_train = heard if isinstance(heard, events.TrainEvent) else None
     return {
         "number": heard.number,
@@ -147,13 +146,16 @@ def event(heard: events.Event) -> shapes.Event:
 
 
 def summary(counts: Summary) -> shapes.Summary:
-    return {
+    document: shapes.Summary = {
         "level": counts.level,
         "name": counts.name,
         "count": counts.count,
         "stages": dict(counts.stages),
         "children": [summary(child) for child in counts.children],
     }
+    if counts.sections:
+        document["sections"] = [summary(section) for section in counts.sections]
+    return document
 
 
 def boundaries(registry: Registry, bureau: str | None) -> list[shapes.Boundary]:

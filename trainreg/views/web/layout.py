@@ -1,6 +1,7 @@
 """The network as the API's documents."""
 
 from trainreg.network import Direction, Leg, Network, Section
+from trainreg.network.stretches import on_line
 from trainreg.views.web import shapes
 
 
@@ -17,6 +18,25 @@ def legs_of(network: Network, line: str) -> dict[Section, Leg]:
             if leg.line == line and (leg.direction is Direction.DOWN or leg.section not in found):
                 found[leg.section] = leg
     return found
+
+
+def stretches(
+    network: Network, line: str, start: float, end: float, track: int | None
+) -> dict[Leg, shapes.Stretch]:
+    """The part of each section that lies between two posts of a line."""
+    drawn = set(legs_of(network, line).values())
+    parts = on_line(network, line, start, end, track)
+    return {leg: stretch(leg, low, high, track) for leg, low, high in parts if leg in drawn}
+
+
+def stretch(leg: Leg, low: float, high: float, track: int | None) -> shapes.Stretch:
+    return {
+        "origin": leg.origin,
+        "destination": leg.destination,
+        "start": round(max(low, 0.0), 2),
+        "end": round(min(high, leg.length), 2),
+        "tracks": [n for n in range(1, len(leg.section.tracks) + 1) if track in (None, n)],
+    }
 
 
 def line(network: Network, name: str) -> shapes.Line:

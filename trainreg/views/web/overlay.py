@@ -3,12 +3,10 @@
 from math import inf
 from time import monotonic
 
-from trainreg.control import Authority, Zone, ZoneStatus, overview
-from trainreg.network import Leg, Network
-from trainreg.network.stretches import circuit
+from trainreg.control import Authority, ZoneStatus, overview
+from trainreg.network import Leg
 from trainreg.registry import Registry, TrainState
-from trainreg.views.web import shapes
-from trainreg.views.web.layout import legs_of
+from trainreg.views.web import layout, shapes
 
 _CONTROL_NOTES = "trainreg.control."
 # Working out every authority holds the registry, so it may take one part in this many of the time.
@@ -43,17 +41,18 @@ class Overlay:
         found = self._authorities.get(train.id)
         if found is None or self._legs.get(train.id) != train.leg:
             return None
-        distance = max(found.end - train.head, 0.0)
+        left = train.safe_tail - found.end if train.setting_back else found.end - train.head
+        distance = max(left, 0.0)
         return {"distance": distance, "reason": found.reason.value, "cause": found.cause}
 
     def zones(self, line: str | None) -> list[shapes.Zone]:
         """All zones, or a line's own and those of other lines on sections that it shares."""
         network = self._registry.network
-        sections = {} if line is None or not self._zones else legs_of(network, line)
+        sections = {} if line is None or not self._zones else layout.legs_of(network, line)
         listed: list[shapes.Zone] = []
         for status in self._zones:
             zone = status.zone
-            stretches = _stretches(network, zone)
+            stretches = layout.stretches(network, zone.line, zone.start, zone.end, zone.track)
             if line in (None, zone.line) or any(leg.section in sections for leg in stretches):
                 listed.append(
                     {
@@ -71,23 +70,3 @@ class Overlay:
                     }
                 )
         return listed
-
-
-def _stretches(network: Network, zone: Zone) -> dict[Leg, shapes.Stretch]:
-    found: dict[Leg, shapes.Stretch] = {}
-    lap = circuit(network, zone.line)
-    for leg in legs_of(network, zone.line).values():
-        count = leg.destination_post - leg.origin_post
-        tracks = [n for n in range(1, len(leg.section.tracks) + 1) if zone.track in (None, n)]
-        for shift in {-lap, 0.0, lap} if count and tracks else ():
-            shares = ((post + shift - leg.origin_post) / count for post in (zone.start, zone.end))
-            low, high = sorted(min(max(share, 0.0), 1.0) * leg.length for share in shares)
-            if low < high:
-                found[leg] = {
-                    "origin": leg.origin,
-                    "destination": leg.destination,
-                    "start": round(low, 2),
-                    "end": round(high, 2),
-                    "tracks": tracks,
-                }
-    return found

@@ -80,6 +80,10 @@ class TrainState(TypedDict):
     length: float
     locomotive_mass: float
     vehicle_mass: float
+    setting_back: NotRequired[bool]
+    arrival_route: NotRequired[bool]
+    rescuing: NotRequired[str]
+    closure: NotRequired[str]
 
 
 class Trains(TypedDict):
@@ -205,13 +209,14 @@ class TrainDetail(TypedDict):
 
 
 class Summary(TypedDict):
-    """Counts in all and by stage. A line's trains in sections are under no station."""
+    """Counts in all and by stage. A line has its `sections` beside its stations."""
 
     level: Literal["ministry", "bureau", "line", "station", "section"]
     name: str
     count: int
     stages: dict[Stage, int]
     children: list["Summary"]
+    sections: NotRequired[list["Summary"]]
 
 
 class Boundary(TypedDict):
@@ -362,6 +367,28 @@ class Events(TypedDict):
     events: list[Event]
 
 
+class Restriction(TypedDict):
+    """A closure, or a temporary speed limit with its `speed`, from `since` to before `until`."""
+
+    kind: Literal["closure", "speed_limit"]
+    name: str
+    line: str
+    reason: str
+    speed: float | None
+    since: float
+    until: float | None
+    in_force: bool
+    stretches: list[Stretch]
+
+
+class Platform(TypedDict):
+    """A declared platform track, its usable length, and the trains that have it."""
+
+    name: str
+    length: float | None
+    trains: list[str]
+
+
 class Marker(TypedDict):
     """As much of a train as a strip draws. Keys that do not apply are left out."""
 
@@ -378,17 +405,26 @@ class Marker(TypedDict):
     head: NotRequired[int]
     authority: NotRequired[int]
     alarm: NotRequired[bool]
+    setting_back: NotRequired[bool]
+    arrival_route: NotRequired[bool]
+    rescuing: NotRequired[str]
+    closure: NotRequired[str]
     line: NotRequired[str]
 
 
 class Strip(TypedDict):
-    """A line's trains, and those of other lines on sections that it shares."""
+    """A line's trains, and those of other lines on sections that it shares.
+
+    `network` changes whenever the network does.
+    """
 
     line: str
+    network: int
     count: int
     in_bureau: int | None
     trains: list[Marker]
     zones: list[Zone]
+    restrictions: list[Restriction]
 
 
 class StationView(TypedDict):
@@ -397,6 +433,7 @@ class StationView(TypedDict):
     station: Station
     trains: list[TrainState]
     approaching: list[TrainState]
+    platforms: list[Platform]
 
 
 class Alerts(TypedDict):

@@ -5,6 +5,7 @@ from heapq import nsmallest
 from trainreg import _checks
 from trainreg.registry import Registry, Stage, TrainState
 from trainreg.views.web import documents, layout, shapes
+from trainreg.views.web.restrictions import platforms, restrictions
 from trainreg.views.web.source import Source
 from trainreg.views.web.watch import Watch
 
@@ -35,7 +36,7 @@ def view(
         "status": documents.status(source, watch),
         "summary": _overview(registry, bureau) if overview else None,
         "boundaries": documents.boundaries(registry, bureau) if overview and bureau else None,
-        "strip": _strip(watch, line, bureau) if line is not None and station is None else None,
+        "strip": _strip(source, line, bureau) if line is not None and station is None else None,
         "station": None if station is None else _station(registry, station),
         "train": detail,
         "ended": ended,
@@ -58,8 +59,8 @@ def _overview(registry: Registry, bureau: str | None) -> shapes.Summary:
     return counts
 
 
-def _strip(watch: Watch, line: str, bureau: str | None) -> shapes.Strip:
-    registry = watch.registry
+def _strip(source: Source, line: str, bureau: str | None) -> shapes.Strip:
+    watch, registry = source.watch, source.watch.registry
     sections = layout.legs_of(registry.network, line)
     sharing = sorted({other for section in sections for other in section.lines} - {line})
     with registry.reading():
@@ -71,10 +72,12 @@ def _strip(watch: Watch, line: str, bureau: str | None) -> shapes.Strip:
             markers.append({**_marker(train, None), "line": train.line})
     return {
         "line": line,
+        "network": watch.network,
         "count": len(own),
         "in_bureau": None if bureau is None else sum(train.bureau == bureau for train in own),
         "trains": markers,
         "zones": watch.overlay.zones(line),
+        "restrictions": restrictions(registry, line, source.now()),
     }
 
 
@@ -98,6 +101,14 @@ def _marker(train: TrainState, authority: shapes.Authority | None) -> shapes.Mar
         marker["authority"] = round(authority["distance"])
     if train.alarms:
         marker["alarm"] = True
+    if train.setting_back:
+        marker["setting_back"] = True
+    if train.arrival_route and train.stage is Stage.SECTION:
+        marker["arrival_route"] = True
+    if train.rescuing is not None:
+        marker["rescuing"] = train.rescuing
+    if train.closure is not None:
+        marker["closure"] = train.closure
     return marker
 
 
@@ -108,11 +119,17 @@ def _station(registry: Registry, name: str) -> shapes.StationView:
         trains = registry.trains(station=name)
         for leg in legs.values():
             for train in registry.trains(section=(leg.origin, name), stage=Stage.SECTION):
-                first.setdefault((train.leg and train.leg.section, train.track), train)
+                if not train.setting_back:
+                    first.setdefault((train.leg and train.leg.section, train.track), train)
+        for leg in registry.network.legs(name):
+            for train in registry.trains(section=(name, leg.destination), stage=Stage.SECTION):
+                if train.setting_back:
+                    first[train.leg and train.leg.section, train.track, "back"] = train
     return {
         "station": layout.station(registry.network, name),
         "trains": [documents.state(train) for train in trains],
         "approaching": [documents.state(train) for train in first.values()],
+        "platforms": platforms(registry, name),
     }
 
 

@@ -46,6 +46,8 @@ class Watch:
         self.overlay = Overlay(registry)
         # The time of the latest change.
         self.latest: float | None = None
+        # The number of the event that last changed the network.
+        self.network = 0
         self._lock = Lock()
         self._ring: list[Event | None] = [None] * kept_events
         self._moves: dict[str, deque[TrainEvent]] = {}
@@ -129,6 +131,8 @@ class Watch:
                 self._first = event.number
             self._ring[event.number % len(self._ring)] = event
             self.last = event.number
+            if isinstance(event, events.NetworkUpdated):
+                self.network = event.number
             if self.latest is None or event.at > self.latest:
                 self.latest = event.at
             if isinstance(event, TrainEvent) and not isinstance(event, _NOT_MOVES):

@@ -16,6 +16,7 @@ export class LinePage {
   #latest = null;
   #width = 0;
   #revealed = null;
+  #network = null;
   element = h("div", null, this.#heading, this.#canvas, this.#lists);
 
   constructor(name) {
@@ -44,6 +45,8 @@ export class LinePage {
 
   show(strip, jump) {
     this.#latest = strip;
+    if ((this.#network ?? strip.network) !== strip.network) this.reload();
+    this.#network = strip.network;
     const own = strip.trains.filter((train) => !train.line);
     const categories = [...new Set(own.map(words.classOf).filter(Boolean))].sort();
     const facts = words.counted(strip.count, "train")
@@ -56,7 +59,8 @@ export class LinePage {
     const ways = Map.groupBy(own, (train) => train.direction ?? null);
     update(this.#lists,
       ["down", "up", null].map((way) => (way || ways.has(way)) && list(way, ways.get(way) ?? [])),
-      strip.zones.length > 0 && zones(strip.zones));
+      strip.zones.length > 0 && zones(strip.zones),
+      strip.restrictions.length > 0 && restrictions(strip.restrictions));
     if (!this.#width) return;
     this.#strip.show(strip, jump);
     const { train, bureau } = here();
@@ -75,9 +79,21 @@ function list(way, trains) {
       h("tr", { "data-key": train.id, class: train.id === chosen && "chosen" },
         h("th", { class: train.alarm ? "alarm" : words.colour(train), scope: "row" },
           link(withTrain(train.id), train.number)),
-        h("td", null, words.place(train)),
+        h("td", null, [words.place(train), words.orders(train)].filter(Boolean).join(" · ")),
         h("td", { class: "number" },
           train.stage === "section" ? words.speed(train.speed) : words.STAGES[train.stage])))));
+}
+
+function restrictions(all) {
+  const where = ({ stretches }) => `${stretches[0].origin} – ${stretches.at(-1).destination}`
+    + `, track ${stretches[0].tracks.join(" and ")}`;
+  return h("section", { "data-key": "restrictions" },
+    h("h2", null, "Closures and speed limits", h("span", { class: "badge" }, all.length)),
+    h("table", { class: "zones" }, all.map((one) => h("tr", null,
+      h("th", { scope: "row" }, one.name),
+      h("td", null, one.stretches.length > 0 && where(one)),
+      h("td", null, one.reason),
+      h("td", { class: "number" }, words.restriction(one))))));
 }
 
 function zones(all) {

@@ -8,7 +8,7 @@ const MOVES = {
   registered: (move) => `Registered at ${move.station}`,
   departure_begun: (move) => `Departing ${move.origin}`,
   entered_section: (move) => `Entered ${words.place(move)}`,
-  arrival_begun: (move) => `Arriving at ${move.destination}`,
+  arrival_begun: (move) => `Arriving at ${move.station}`,
   entered_station: (move) => `In ${move.station}`,
   retired: (move) => `Ended its run at ${words.place(move)}`,
 };
@@ -28,7 +28,8 @@ export function trainPanel(train, view) {
   return [
     title(state.number, state.category, view),
     h("p", { class: "where" }, h("b", null, words.place(state)), h("br"),
-      [words.STAGES[state.stage], words.speed(state.speed), words.post(state.post)].join(" · ")),
+      [words.STAGES[state.stage], words.speed(state.speed), words.post(state.post), words.orders(state)]
+        .filter(Boolean).join(" · ")),
     train.progress?.delay != null && h("p", { id: "delay" }, h("b", null, words.delay(train.progress.delay)),
       ` at ${words.clock(train.progress.seen)}`),
     state.alarms.map((alarm) => h("p", { class: "warning" }, `${sentence(alarm)} alarm`)),

@@ -2,7 +2,7 @@
 
 import { here, href, link, withTrain } from "./address.js";
 import { h } from "./dom.js";
-import { DIRECTIONS, colour, counted, distance, speed } from "./words.js";
+import { DIRECTIONS, colour, counted, distance, orders, speed } from "./words.js";
 
 const COLUMNS = [
   ["section", "Approaching", ""],
@@ -11,7 +11,7 @@ const COLUMNS = [
   ["departure", "Departure", "发车"],
 ];
 
-export function stationPage({ station, trains, approaching }) {
+export function stationPage({ station, trains, approaching, platforms }) {
   const all = [...trains, ...approaching];
   const lines = [...station.lines].sort((a, b) => (b === here().line) - (a === here().line));
   const facts = [counted(trains.length, "train"), station.bureau].filter(Boolean).join(" · ");
@@ -21,6 +21,13 @@ export function stationPage({ station, trains, approaching }) {
       h("h2", null, link({ bureau: here().bureau, line }, line)),
       stages(all.filter((train) => train.line === line)),
     ]),
+    platforms.length > 0 && [
+      h("h2", null, "Platform tracks ", h("span", { lang: "zh" }, "股道")),
+      h("table", { class: "zones", id: "platforms" }, platforms.map((track) => h("tr", null,
+        h("th", { scope: "row" }, track.name),
+        h("td", null, track.length == null ? "length not known" : distance(track.length)),
+        h("td", null, track.trains.length ? track.trains.map((id) => [link(withTrain(id), id), " "]) : "free")))),
+    ],
   ];
 }
 
@@ -36,9 +43,10 @@ function stages(trains) {
 }
 
 function ticket(train) {
+  const from = train.setting_back ? train.destination : train.origin;
   const remark = {
-    section: () => `from ${train.origin} · ${speed(train.speed)}`,
-    arrival: () => `from ${train.origin}`,
+    section: () => `from ${from} · ${speed(train.speed)}`,
+    arrival: () => `from ${from}`,
     in_station: () => (train.platform ? `platform ${train.platform}` : `${distance(train.length)} long`),
     departure: () => `to ${train.destination}`,
   }[train.stage]();
@@ -46,5 +54,5 @@ function ticket(train) {
     train.id === here().train && "chosen"];
   const attributes = { class: classes.filter(Boolean).join(" "), "data-key": train.id };
   return h("a", { ...attributes, href: href(withTrain(train.id)) },
-    h("b", null, train.number), h("span", null, remark));
+    h("b", null, train.number), h("span", null, [remark, orders(train)].filter(Boolean).join(" · ")));
 }

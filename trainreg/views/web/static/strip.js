@@ -3,7 +3,7 @@
 import { here, href, withTrain } from "./address.js";
 import { svg, update } from "./dom.js";
 import { Geometry, spread } from "./geometry.js";
-import { colour, counted, filling, place, post, speed } from "./words.js";
+import { colour, counted, filling, orders, place, post, restriction, speed } from "./words.js";
 
 const MOST_STANDING = 3;
 const STILL = matchMedia("(prefers-reduced-motion: reduce)");
@@ -69,7 +69,11 @@ export class Strip {
     for (const { mark } of before.values()) [mark.element, mark.reach].forEach((e) => e.remove());
     this.#shownAt = now;
     this.#stations(strip.trains);
-    update(this.#layers.zones, strip.zones.map((zone) => this.#zone(zone)));
+    update(this.#layers.zones,
+      strip.zones.map((zone) =>
+        this.#zone(zone, !zone.active ? "idle" : zone.full ? "full" : "open", filling(zone))),
+      strip.restrictions.map((one) =>
+        this.#zone(one, one.in_force ? one.kind : "idle", restriction(one))));
     this.#draw();
   }
 
@@ -102,7 +106,8 @@ export class Strip {
     ];
   }
 
-  #zone(zone) {
+  // A zone, a closure or a speed limit.
+  #zone(zone, state, remark) {
     const pieces = zone.stretches.flatMap((stretch) => stretch.tracks.flatMap((number) => {
       const track = this.geometry.track(stretch.origin, stretch.destination, number);
       if (!track) return [];
@@ -110,8 +115,7 @@ export class Strip {
         (metres) => this.geometry.point(track, stretch.origin, metres).along);
       return this.geometry.pieces(track, ...ends);
     }));
-    const state = !zone.active ? "idle" : zone.full ? "full" : "open";
-    const words = `${fitted(zone.name, 11, 140)} · ${filling(zone)}`;
+    const words = `${fitted(zone.name, 11, 140)} · ${remark}`;
     const lowest = pieces.reduce((a, b) => (b.y1 > a.y1 ? b : a), pieces[0]);
     return lowest && svg("g", { class: `zone ${state}` },
       pieces.map(({ x1, x2, y1 }) => svg("rect",
@@ -188,7 +192,7 @@ export class Strip {
     mark.element.setAttribute("class", classesOf(train));
     mark.element.setAttribute("href", href(withTrain(train.id)));
     mark.reach.setAttribute("class", `reach ${colour(train)}`);
-    mark.title.textContent = [train.number, train.line, place(train), speed(train.speed)]
+    mark.title.textContent = [train.number, train.line, place(train), speed(train.speed), orders(train)]
       .filter(Boolean).join(" · ");
   }
 
@@ -199,7 +203,7 @@ export class Strip {
     for (const { train, track, from, mark } of this.#running.values()) {
       const head = from + (train.head - from) * share;
       const { x, y, way, row, along } = this.geometry.point(track, train.origin, head);
-      mark.body.setAttribute("transform", `translate(${x.toFixed(1)} ${y}) scale(${way} 1)`);
+      mark.body.setAttribute("transform", `translate(${x.toFixed(1)} ${y}) scale(${train.setting_back ? -way : way} 1)`);
       labels.push({ x: x - 9 * way, y, row, width: mark.width, element: mark.label });
       if (train.authority == null) mark.reach.removeAttribute("d");
       else mark.reach.setAttribute("d", this.#reach(train, track, along));
@@ -215,7 +219,7 @@ export class Strip {
 
   // An authority is drawn to its end, with a bar; or to the next station, if it runs on from there.
   #reach(train, track, along) {
-    const metres = train.head + train.authority;
+    const metres = train.head + (train.setting_back ? -train.authority : train.authority);
     const end = this.geometry.point(track, train.origin, metres);
     const path = this.geometry.pieces(track, along, end.along).map((p) => `M${p.x1} ${p.y1}H${p.x2}`);
     return path.join("") + (metres <= track.section.length ? `M${end.x} ${end.y - 6}v12` : "");

@@ -32,6 +32,19 @@ export function place(train) {
   return train.origin == null ? train.station : `${train.origin} → ${train.destination}`;
 }
 
+// What a train has leave to do, beyond running forward over open track.
+export function orders(train) {
+  return [train.setting_back && "setting back", train.rescuing && `rescuing ${train.rescuing}`,
+    train.closure && `in closure ${train.closure}`, train.arrival_route && "arrival route set",
+  ].filter(Boolean).join(", ");
+}
+
+export function restriction(one) {
+  const what = one.kind === "closure" ? "closed" : speed(one.speed);
+  return [what, !one.in_force && `from ${minute(one.since)}`,
+    one.until != null && `until ${minute(one.until)}`].filter(Boolean).join(" ");
+}
+
 export function filling(zone) {
   if (!zone.active) return "off";
   const count = zone.inside.length + zone.granted.length;
