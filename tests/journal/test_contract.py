@@ -19,7 +19,7 @@ from trainreg.journal import (
     StoreUnavailableError,
     WriterExistsError,
     is_store,
-    upkeep,
+    pruning,
 )
 
 
@@ -108,7 +108,7 @@ def test_a_key_outlives_the_process(store, opened, key):
 
 
 def test_pruning_forgets_only_the_oldest_keys(store, opened, monkeypatch):
-    monkeypatch.setattr(upkeep, "KEYS_KEPT", 3)
+    monkeypatch.setattr(pruning, "KEYS_KEPT", 3)
     registry = opened(store, NETWORK)
     for _ in range(2):
         for number in range(5):

@@ -2,18 +2,17 @@
 
 import logging
 import signal
-import socket
 import sys
 import time
 import traceback
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from threading import Thread
 
 import psycopg
 import pytest
 
 from tests.journal.postgres import PASSWORD
+from tests.journal.relay import Relay
 from tests.journal.traffic import NETWORK, eventually, in_memory, picture, run, step
 from tests.journal.writers import WriterProcess
 from trainreg import Train, TrainregError, errors, open_registry
@@ -162,53 +161,6 @@ def test_a_follower_needs_only_leave_to_read(postgres_url, opened, sql):
     with pytest.raises(StoreUnavailableError, match="permission denied"):
         follower.take_over(timeout=1)
     assert picture(follower) == picture(opened(postgres_url)) == picture(in_memory(20))
-
-
-class Relay:
-    """A cable to the server, which can be cut just before or after a marked message gets there."""
-
-    def __init__(self, port):
-        self.server = ("127.0.0.1", port)
-        self.socket = socket.create_server(("127.0.0.1", 0))
-        self.port = self.socket.getsockname()[1]
-        self.cut, self.stay_down, self.down, self.ends = None, False, False, []
-        # The end whose next answer is lost.
-        self.mute = None
-        Thread(target=self.accept, daemon=True).start()
-
-    def accept(self):
-        with suppress(OSError):
-            while near := self.socket.accept()[0]:
-                if self.down:
-                    near.close()
-                    continue
-                self.ends += [near, far := socket.create_connection(self.server)]
-                for ends in ((near, far), (far, near)):
-                    ends[0].setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                    Thread(target=self.pump, args=ends, daemon=True).start()
-
-    def pump(self, source, target):
-        # The server is not told of a cut, so its session lives on and holds the lock.
-        with suppress(OSError):
-            while data := source.recv(65536):
-                if self.cut and b"marked" in data:
-                    cut, self.cut, self.down = self.cut, None, self.stay_down
-                    if cut == "after":
-                        self.mute = target
-                        target.sendall(data)
-                        eventually(lambda: self.mute is None)
-                    return source.shutdown(socket.SHUT_RDWR)
-                if source is self.mute:
-                    self.mute = None
-                    return None
-                target.sendall(data)
-        return None
-
-    def close(self):
-        for end in (self.socket, *self.ends):
-            with suppress(OSError):
-                end.shutdown(socket.SHUT_RDWR)
-            end.close()
 
 
 @pytest.mark.parametrize("stay_down", [False, True])

@@ -38,7 +38,7 @@ def stored(path, many_snapshots):
 @pytest.mark.parametrize(("durability", "synchronous"), [("power", 2), ("process", 1)])
 def test_the_pragmas_are_set_at_every_open(stored, opened, sql, durability, synchronous):
     sql(stored, "PRAGMA journal_mode = DELETE")
-    connection = opened(stored, durability=durability)._backend._writer
+    connection = opened(stored, durability=durability)._backend._writer.db
     assert connection.execute("PRAGMA synchronous").fetchone() == (synchronous,)
     assert connection.execute("PRAGMA journal_mode").fetchone() == ("wal",)
 
@@ -115,9 +115,9 @@ def full_disk(path):
 
 @contextmanager
 def read_only_connection(registry):
-    registry._backend._writer.execute("PRAGMA query_only = ON")
+    registry._backend._writer.db.execute("PRAGMA query_only = ON")
     yield
-    registry._backend._writer.execute("PRAGMA query_only = OFF")
+    registry._backend._writer.db.execute("PRAGMA query_only = OFF")
 
 
 @pytest.mark.parametrize("fault", ["full", "read-only"])

@@ -13,7 +13,7 @@ import pytest
 
 from tests.journal.traffic import picture, run
 from trainreg import Train, errors
-from trainreg.journal import opening, upkeep
+from trainreg.journal import address, copies
 from trainreg.network import faults
 from trainreg.registry import movement
 
@@ -26,9 +26,9 @@ def old(store, tmp_path):
     copy = shutil.copy(FIXTURES / "version_1.db", tmp_path / "version_1.db")
     if not isinstance(store, str):
         return copy
-    source, target = (opening._backend(name, True, 10) for name in (copy, store))
+    source, target = (address.backend_of(name) for name in (copy, store))
     with closing(source), closing(target), source.instant() as read:
-        target.create(upkeep._contents(read))
+        target.create(copies.contents_of(read))
     return store
 
 

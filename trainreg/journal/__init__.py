@@ -3,8 +3,10 @@
 A store (`tables`, in `sqlite` or `postgres`) is a journal of the registry's changes, one entry to
 a commit, with a snapshot now and then. The `writer` appends to it and the `archive` reads it. A
 `stored` registry is the writer or follows it, and `history` plays the journal again.
+`pruning`, `thinning`, `copies` and `upkeep` look after a store.
 """
 
+from trainreg.journal.address import is_store
 from trainreg.journal.errors import (
     FencedError,
     HistoryPrunedError,
@@ -12,11 +14,12 @@ from trainreg.journal.errors import (
     ReadOnlyError,
     StoreError,
     StoreFormatError,
+    StoreReplacedError,
     StoreUnavailableError,
     WriterExistsError,
 )
 from trainreg.journal.history import History, Visit
-from trainreg.journal.opening import is_store, open_registry
+from trainreg.journal.opening import open_registry
 from trainreg.journal.stored import Lag, StoredRegistry
 from trainreg.journal.wall_clock import WallClock
 
@@ -29,6 +32,7 @@ __all__ = [
     "ReadOnlyError",
     "StoreError",
     "StoreFormatError",
+    "StoreReplacedError",
     "StoreUnavailableError",
     "StoredRegistry",
     "Visit",

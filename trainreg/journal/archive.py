@@ -1,14 +1,21 @@
 """Reads a store: its entries, snapshots and networks, each checked against its checksum."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from hashlib import sha256
 from typing import Any, NamedTuple
 from zlib import crc32
 
 from trainreg.errors import TrainregError
-from trainreg.journal import plain, tables
+from trainreg.journal import packing, plain, tables
 from trainreg.journal.backend import Backend
-from trainreg.journal.errors import HistoryPrunedError, StoreError, damaged
+from trainreg.journal.errors import (
+    HistoryPrunedError,
+    StoreError,
+    StoreFormatError,
+    StoreReplacedError,
+    damaged,
+)
 from trainreg.journal.growth import carry
 from trainreg.journal.networks import network_from_plain
 from trainreg.network import Network
@@ -17,7 +24,12 @@ from trainreg.registry.ledger import Ledger
 LAST = 2**63 - 1
 
 # One read takes at most so many entries, and aims at about so many bytes.
-_PAGE_ENTRIES, _PAGE_BYTES = 2000, 1 << 20
+_PAGE_ENTRIES, _PAGE_BYTES = 2000, 1 << 17
+
+# A change of the journal's own, `[SKIP, None, None, count]`, for reports that were thinned out.
+SKIP = "skip"
+_TERMS = "FROM trainreg_writers JOIN trainreg_journal USING (entry)"
+HEAD = "SELECT entry, checksum FROM trainreg_journal ORDER BY entry DESC LIMIT 1"
 
 
 class Position(NamedTuple):
@@ -32,7 +44,8 @@ class Entry(NamedTuple):
 
     position: Position
     last_event: int
-    changes: list[list[Any]]
+    changes: list[Sequence[Any]]
+    thinned: bool
 
 
 class Stretch(NamedTuple):
@@ -51,13 +64,31 @@ class Archive:
         self.name = backend.name
         self._networks: dict[tuple[int, int], Network] = {}
 
-    def need_version(self) -> None:
+    def need_version(self) -> int:
         [(version,)] = self.backend.read("SELECT max(version) FROM trainreg_format")
         tables.need_version(self.name, version)
+        return int(version)
+
+    def identity(self) -> str | None:
+        """What a store has in common with its backups alone: the start of its first writer."""
+        sql = f"SELECT checksum, stored_at, name {_TERMS} ORDER BY entry LIMIT 1"
+        rows = self.backend.read(sql)
+        return sha256(ascii(tuple(rows[0])).encode()).hexdigest()[:16] if rows else None
+
+    def need_same(self, identity: str | None) -> None:
+        if identity is not None and self.identity() not in (identity, None):
+            raise StoreReplacedError(
+                self.name, "another store has been put in the place of the one that was opened"
+            )
 
     def head(self) -> Position:
-        sql = "SELECT entry, checksum FROM trainreg_journal ORDER BY entry DESC LIMIT 1"
-        return Position(*self._one(sql, (), "the journal"))
+        return Position(*self._one(HEAD, (), "the journal"))
+
+    def holds(self, position: Position) -> bool | None:
+        """None if there is no entry of that number."""
+        sql = "SELECT checksum FROM trainreg_journal WHERE entry = ?"
+        rows = self.backend.read(sql, position[:1])
+        return rows[0][0] == position.checksum if rows else None
 
     def position(self, entry: int) -> Position:
         sql = "SELECT entry, checksum FROM trainreg_journal WHERE entry = ?"
@@ -74,9 +105,14 @@ class Archive:
             raise damaged(self.name, "every snapshot is missing")
         return [Stretch(*row) for row in rows]
 
-    def last_writer(self) -> tuple[int, str]:
-        rows = self.backend.read("SELECT * FROM trainreg_writers ORDER BY entry DESC LIMIT 1")
-        return rows[0] if rows else (0, "another process")
+    def terms(self) -> set[Position]:
+        """Each writer's first entry."""
+        return {Position(*row) for row in self.backend.read(f"SELECT entry, checksum {_TERMS}")}
+
+    def last_writer(self) -> tuple[Position | None, str]:
+        sql = f"SELECT entry, checksum, name {_TERMS} ORDER BY entry DESC LIMIT 1"
+        rows = self.backend.read(sql)
+        return (Position(*rows[0][:2]), rows[0][2]) if rows else (None, "another process")
 
     def recall(self, key: str) -> str | None:
         sql = "SELECT command FROM trainreg_keys WHERE key = ?"
@@ -92,15 +128,16 @@ class Archive:
             sql = "SELECT network FROM trainreg_networks WHERE entry = ?"
             [data] = self._one(sql, (since,), "the network")
             with self.trusting("the network"):
-                self._networks[key] = network_from_plain(_decode(data, checksum))
+                self._networks[key] = network_from_plain(packing.checked(data, checksum))
         return self._networks[key]
 
     def state(self, entry: int) -> Any:
         what = f"the snapshot at entry {entry}"
         sql = "SELECT state, checksum FROM trainreg_snapshots WHERE entry = ?"
-        data, checksum = self._one(sql, (entry,), what, entry)
+        if not (rows := self.backend.read(sql, (entry,))):
+            raise self._pruned()
         with self.trusting(what):
-            return _decode(data, checksum)
+            return packing.checked(*rows[0])
 
     def restore(self, entry: int) -> tuple[Ledger, Position]:
         network, state = self.network(entry), self.state(entry)
@@ -112,22 +149,27 @@ class Archive:
             "SELECT entry, last_event, checksum, changes FROM trainreg_journal "
             "WHERE entry > ? AND entry <= ? ORDER BY entry LIMIT ?"
         )
-        (number, chain), limit = after, 16
-        while number < until:
-            rows = self.backend.read(sql, (number, until, limit))
-            for found, last_event, checksum, data in rows:
-                number += 1
-                if found != number:
-                    raise self._missing(f"entry {number}", number - 1)
+        limit = 16
+        while after.entry < until:
+            try:
+                rows = self.backend.read(sql, (after.entry, until, limit))
+            except StoreFormatError:
+                if limit == 1:
+                    raise
+                limit = 1  # Give all that comes before a damaged page.
+                continue
+            for number, last_event, checksum, data in rows:
                 try:
-                    changes = _decode(data, checksum, chain)
+                    if packing.follows(data, number) != after.entry:
+                        raise self._missing(f"entry {after.entry + 1}", after.entry)
+                    changes = packing.checked(data, checksum, after)
                 except (ValueError, TypeError) as error:
                     raise damaged(self.name, f"entry {number}: {error}") from error
-                chain = checksum
-                yield Entry(Position(number, checksum), last_event, changes)
+                after = Position(number, checksum)
+                yield Entry(after, last_event, changes, packing.is_thinned(data))
             if len(rows) < limit:
-                if until != LAST and number < until:
-                    raise self._missing(f"entry {number + 1}", number)
+                if until != LAST and after.entry < until:
+                    raise self._missing(f"entry {after.entry + 1}", after.entry)
                 return
             size = sum(len(row[3]) for row in rows)
             limit = max(1, min(_PAGE_ENTRIES, limit * _PAGE_BYTES // size))
@@ -143,7 +185,7 @@ class Archive:
             network = self.network(entry.position.entry)
             return ledger if network is ledger.network else carry(self.name, ledger, network)
         try:
-            plain.apply(ledger, entry.changes)
+            (play if entry.thinned else plain.apply)(ledger, entry.changes)
         except Exception as error:
             raise damaged(self.name, f"entry {entry.position.entry}: {error!r}") from error
         if ledger.last_event != entry.last_event:
@@ -178,12 +220,39 @@ class Archive:
         raise self._missing(what, entry)
 
     def _missing(self, what: str, needed: int) -> StoreError:
-        if needed != LAST and needed < self.stretches()[0].entry:
-            return HistoryPrunedError(self.name, "the history was pruned while it was being read")
+        if needed != LAST and (needed < self.stretches()[0].entry or self._is_merged(needed)):
+            return self._pruned()
         return damaged(self.name, f"{what} is missing")
 
+    def _is_merged(self, entry: int) -> bool:
+        """Whether thinning has made one of this entry and the next."""
+        sql = "SELECT changes, entry FROM trainreg_journal WHERE entry > ? ORDER BY entry LIMIT 1"
+        rows = self.backend.read(sql, (entry,))
+        if not rows or not packing.is_thinned(rows[0][0]):
+            return False
+        since = packing.follows(*rows[0])
+        # A thinned entry that is damaged, or follows a lost one, does not join on.
+        before = "SELECT max(entry) FROM trainreg_journal WHERE entry <= ?"
+        return since <= entry and self.backend.read(before, (entry,)) == [(since,)]
 
-def _decode(data: bytes, checksum: int, chain: int = 0) -> Any:
-    if crc32(data, chain) != checksum:
-        raise ValueError("its checksum is wrong")
-    return tables.decode(data)
+    def _pruned(self) -> HistoryPrunedError:
+        return HistoryPrunedError(self.name, "the history was pruned while it was being read")
+
+
+def play(ledger: Ledger, changes: Sequence[Sequence[Any]], how: Any = plain.apply) -> None:
+    """Make changes among which there may be gaps, which keep the later events' numbers."""
+    start = 0
+    for place, change in enumerate(changes):
+        if change[0] == SKIP:
+            how(ledger, changes[start:place])
+            ledger.last_event += change[3]
+            start = place + 1
+    how(ledger, changes[start:])
+
+
+def snapshot_row(entry: int, times: Sequence[float | None], state: object) -> tables.Statement:
+    """`times` are those of the changes since the snapshot before."""
+    known = set(times) - {None}
+    data = packing.pack_state(state)
+    span = min(known, default=None), max(known, default=None)  # type: ignore[type-var]
+    return tables.insert("snapshots", (entry, *span, crc32(data), data))

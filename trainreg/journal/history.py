@@ -10,7 +10,7 @@ from trainreg import _checks
 from trainreg._checks import Time, to_seconds
 from trainreg.errors import InvalidValueError, NoRouteError, UnknownTrainError
 from trainreg.journal import past, plain, upkeep
-from trainreg.journal.archive import LAST, Archive
+from trainreg.journal.archive import LAST, Archive, play
 from trainreg.registry import Registry, Stage, TrainState
 from trainreg.registry import events as kinds_of
 from trainreg.registry.events import Event, HandedOver, TrainEvent
@@ -204,7 +204,7 @@ class History:
                 if wanted(change):
                     yield from plain.events_of(ledger, change)
                 else:
-                    plain.apply(ledger, (change,))
+                    play(ledger, (change,))
 
     def _visits(self, station: str, snapshot: int, high: float) -> list[Visit]:
         """Every stay from a snapshot on, played until those begun by `high` are over."""
@@ -216,7 +216,7 @@ class History:
             if state.station == station and state.stage is not Stage.ARRIVAL
         }
         needed = past.last_needed(archive, archive.stretches(), high)
-        sql = "SELECT last_event FROM trainreg_journal WHERE entry = ?"
+        sql = "SELECT last_event FROM trainreg_journal WHERE entry >= ? ORDER BY entry LIMIT 1"
         [(last_event,)] = archive.backend.read(sql, (needed,))
         over = []
 

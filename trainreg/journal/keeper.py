@@ -18,9 +18,9 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=unflushed.clear)
 
 
-def release(backend: Backend, owner: int, flush: "WeakMethod[Callable[[], None]]") -> None:
+def release(backend: Backend, flush: "WeakMethod[Callable[[], None]]") -> None:
     """Let go of a store: when its registry is closed or dropped, or the program ends."""
-    if os.getpid() != owner:
+    if backend.inherited:
         return  # A forked child that ends must not free its parent's lock.
     try:
         if (method := flush()) is not None and method in unflushed:

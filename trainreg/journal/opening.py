@@ -1,30 +1,25 @@
 """From a path or a URL to a stored registry."""
 
 import os
-import re
 import socket
 import time
 from collections.abc import Callable
+from datetime import timedelta
 from os import PathLike
 from typing import Literal
 
 from trainreg import _checks
 from trainreg._checks import Time
-from trainreg._extras import needs_extra
 from trainreg.errors import InvalidValueError
 from trainreg.journal import upkeep
+from trainreg.journal.address import backend_of
 from trainreg.journal.archive import Archive
 from trainreg.journal.backend import Backend
 from trainreg.journal.errors import StoreUnavailableError, WriterExistsError
-from trainreg.journal.sqlite import SqliteBackend, is_store_file
 from trainreg.journal.stored import StoredRegistry
 from trainreg.journal.writer import first_contents
 from trainreg.network import Network
 from trainreg.registry import Registry
-
-_POSTGRES = ("postgresql://", "postgres://")
-# Text that is meant for a server, and may hold a password, must not become a file's name.
-_NOT_A_PATH = re.compile(r"^\s*[\w+]+://|^\s*postgres\S*:|(^|\s)(password|host|dbname)\s*=", re.I)
 
 
 def open_registry(
@@ -35,6 +30,7 @@ def open_registry(
     durability: Literal["power", "process"] = "power",
     report_interval: float = 0.0,
     lease: float = 10.0,
+    retention: float | timedelta | None = None,
     writer_name: str | None = None,
     clock: Callable[[], Time] = time.time,
     max_age: float | None = None,
@@ -47,7 +43,8 @@ def open_registry(
 
     A command that has returned survives a loss of power, or with `durability="process"` only a
     crash of the program. Position reports may wait up to `report_interval` seconds to be stored.
-    On PostgreSQL, a writer that is silent for `lease` seconds can be replaced. The other options
+    On PostgreSQL, a writer that is silent for `lease` seconds can be replaced. A writer prunes
+    the history that is older than `retention`, in seconds, as it goes. The other options
     are those of `Registry`, and are not stored.
     """
     if durability not in ("power", "process"):
@@ -55,6 +52,9 @@ def open_registry(
     if not 0.1 <= _checks.finite(lease, "lease") <= 86_400:
         raise InvalidValueError(f"lease must be from 0.1 to 86400 seconds, not {lease!r}")
     report_interval = _checks.non_negative(report_interval, "report_interval")
+    if retention is not None:
+        seconds = retention.total_seconds() if isinstance(retention, timedelta) else retention
+        retention = _checks.positive(seconds, "retention")
     name = f"process {os.getpid()} on {socket.gethostname()}"
     if writer_name is not None:
         name = f"{_checks.text(writer_name, 'writer_name')!r} ({name})"
@@ -62,7 +62,7 @@ def open_registry(
         # Refuse a faulty argument before anything is made.
         Registry(network, clock=clock, max_age=max_age, integrity_tolerance=integrity_tolerance)
 
-    backend = _backend(store, durability == "power", float(lease))
+    backend = backend_of(store, durability == "power", float(lease))
     try:
         if not backend.exists():
             _create(backend, None if read_only else network)
@@ -75,6 +75,7 @@ def open_registry(
             network,
             writer_name=name,
             report_interval=report_interval,
+            retention=retention,
             clock=clock,
             max_age=max_age,
             integrity_tolerance=integrity_tolerance,
@@ -84,27 +85,6 @@ def open_registry(
         backend.close()
         raise
     return registry
-
-
-def is_store(source: str | PathLike[str]) -> bool:
-    """Whether this is a PostgreSQL URL, or a file whose header marks it as a store."""
-    text = os.fspath(source)
-    return text.startswith(_POSTGRES) or is_store_file(text)
-
-
-def _backend(store: object, survive_power_loss: bool, lease: float) -> Backend:
-    text = os.fsdecode(store) if isinstance(store, str | PathLike) else ""
-    if text.startswith(_POSTGRES):
-        with needs_extra("postgres", "a store on PostgreSQL"):
-            from trainreg.journal.postgres import PostgresBackend
-        return PostgresBackend(text, survive_power_loss=survive_power_loss, lease=lease)
-    if text == ":memory:":
-        raise InvalidValueError("a store is a file; for a registry in memory use Registry(network)")
-    if not text.strip() or "\0" in text or _NOT_A_PATH.search(text):
-        raise InvalidValueError(
-            "a store must be a file's path, or a str that begins with postgresql://"
-        )
-    return SqliteBackend(text, survive_power_loss=survive_power_loss)
 
 
 def _create(backend: Backend, network: Network | None) -> None:

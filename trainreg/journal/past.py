@@ -10,7 +10,7 @@ from math import inf, nextafter
 from typing import Any
 
 from trainreg.journal import plain
-from trainreg.journal.archive import Archive, Stretch
+from trainreg.journal.archive import SKIP, Archive, Stretch
 from trainreg.journal.errors import HistoryPrunedError, NetworkMismatchError
 from trainreg.journal.growth import carry
 from trainreg.registry import Registry
@@ -67,6 +67,8 @@ def registry_at(archive: Archive, time: float) -> Registry:
             network = archive.network(entry.position.entry)
         for change in entry.changes:
             kind, train, at = change[:3]
+            if kind == SKIP and not halted:
+                ledger.last_event += change[3]
             if at is None or train in halted:
                 continue
             if at > time:

@@ -2,28 +2,40 @@
 
 The writer's lock is an advisory lock of the very session that writes, so no write outlives it.
 The server ends that session once it has been silent for the lease, which frees the lock of a
-writer that is frozen or cut off without anybody comparing clocks.
+writer that is frozen or cut off without anybody comparing clocks. The server counts silence only
+until a request's first message is whole, so each request of that session is a single message.
 """
 
+import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from threading import Event, RLock, Thread
+from itertools import chain
+from pathlib import Path
+from threading import Event, RLock, Thread, Timer
+from time import monotonic
 from typing import Any
+from zlib import crc32
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
+from psycopg.pq import TransactionStatus
 
 from trainreg.errors import InvalidValueError
 from trainreg.journal import tables
-from trainreg.journal.backend import Backend, Read
+from trainreg.journal.backend import Backend, Read, Row
 from trainreg.journal.errors import StoreError, StoreFormatError, StoreUnavailableError, damaged
-from trainreg.journal.tables import APPEND, Statement
+from trainreg.journal.tables import Statement
 
 Connection = psycopg.Connection[Any]
 
 _NOW = "date_part('epoch', clock_timestamp())"
-_LOCK_CLASS = int.from_bytes(b"TREG")
+_SCHEMA = tables.schema(integer="BIGINT", real="DOUBLE PRECISION", bytes="BYTEA", now=_NOW)
+# The lock on a schema's name outlasts a restore. That on the table's id is the first release's.
+_SCHEMA_LOCK, _TABLE_LOCK = int.from_bytes(b"TRES"), int.from_bytes(b"TREG")
+# A writer that is alive has its lock again so many seconds after the server is back.
+_RETURN_SECONDS = 3.0
+_MESSAGE_BYTES = 1 << 22
 # Unless the URL says otherwise, a server that has vanished is given up within seconds.
 _DEFAULTS = {
     "connect_timeout": "5",
@@ -36,9 +48,12 @@ _DEFAULTS = {
 
 
 class PostgresBackend(Backend):
+    kind = "PostgreSQL"
     now = _NOW
+    no_number = "NULL"
 
     def __init__(self, url: str, *, survive_power_loss: bool, lease: float) -> None:
+        self._url = url
         self._settings = {**_DEFAULTS, **_parse(url), "client_encoding": "utf8"}
         self.name = _name(self._settings)
         self._survive_power_loss = survive_power_loss
@@ -51,35 +66,73 @@ class PostgresBackend(Backend):
         self._released: Event | None = None
         # The process id and start of the last session that held the lock for us.
         self._session: Sequence[object] | None = None
-        # The journal table's id, which tells this store's lock and channel from another schema's.
-        self._table = 0
+        # Whether a commit may be visible that a synchronous replica lacks, and what says so.
+        self._unconfirmed = False
+        self._warnings: list[str] = []
+        self._troubled_at = -_RETURN_SECONDS
+        # These tell this store's locks and channels from another schema's.
+        self._schema = self._table = 0
+        super().__init__()
+
+    def again(self) -> "PostgresBackend":
+        safe = self._survive_power_loss
+        return PostgresBackend(self._url, survive_power_loss=safe, lease=self._lease)
 
     def exists(self) -> bool:
-        names = ", ".join(f"to_regclass('trainreg_{table}')::oid::int" for table in tables.COLUMNS)
-        found = dict(zip(tables.COLUMNS, self.read(f"SELECT {names}")[0], strict=True))
-        if any(found.values()) and not found["format"]:
+        found = self._tables()
+        if found and "format" not in found:
             raise StoreFormatError(self.name, "its trainreg_ tables are not a trainreg store")
-        self._table = found["journal"] or 0
-        return bool(found["format"])
+        return bool(found)
+
+    def _tables(self) -> set[str]:
+        names = ", ".join(f"to_regclass('trainreg_{table}')" for table in tables.COLUMNS)
+        sql = "SELECT relname::text, oid::int, relnamespace::regnamespace::text FROM pg_class"
+        found = self.read(f"{sql} WHERE oid IN ({names})")
+        for name, oid, schema in found:
+            self._schema = crc32(schema.encode()) >> 1
+            self._table = oid if name == "trainreg_journal" else self._table
+        return {row[0].removeprefix("trainreg_") for row in found}
 
     def create(self, contents: Iterable[Statement]) -> None:
-        types = {"integer": "BIGINT", "real": "DOUBLE PRECISION", "bytes": "BYTEA", "now": _NOW}
         with self._translated("create"), self._connect() as connection:
-            connection.execute(f"SELECT pg_advisory_lock({_LOCK_CLASS}, 0)")
+            connection.execute(f"SELECT pg_advisory_lock({_TABLE_LOCK}, 0)")
             if not self.exists():
-                _commit(connection, [*((sql, [()]) for sql in tables.schema(**types)), *contents])
+                _commit(connection, chain(((sql, [()]) for sql in _SCHEMA.values()), contents))
+
+    def replace(self, contents: Iterable[Statement]) -> None:
+        """Exchange all the rows in one commit. The tables stay, with what is granted on them."""
+        found = self._tables()
+        first = (f"DELETE FROM trainreg_{t}" if t in found else sql for t, sql in _SCHEMA.items())
+        self.write(chain(((sql, [()]) for sql in first), contents))
 
     def read(self, sql: str, values: Sequence[object] = ()) -> list[Any]:
         with self._reading, self._translated("read"):
             self.need_open()
             if self._reader is not None:
                 try:
-                    return _rows(self._reader, sql, values)
+                    if _is_idle(self._reader):
+                        return _rows(self._reader, sql, values)
                 except psycopg.Error:
+                    self._troubled_at = monotonic()
                     if not self._reader.closed:
                         raise
-            self._reader = self._connect()
-            return _rows(self._reader, sql, values)
+                self._close_reader()
+            try:
+                self._reader = self._connect()
+                return _rows(self._reader, sql, values)
+            except psycopg.Error:
+                self._troubled_at = monotonic()
+                raise
+
+    def _close_reader(self) -> None:
+        with self._reading:
+            reader, self._reader = self._reader, None
+            if reader is not None:
+                reader.close()
+
+    def size(self) -> int:
+        sizes = (f"pg_total_relation_size('trainreg_{table}')" for table in tables.COLUMNS)
+        return int(self.read(f"SELECT {' + '.join(sizes)}")[0][0])
 
     @contextmanager
     def instant(self) -> Iterator[Read]:
@@ -96,7 +149,8 @@ class PostgresBackend(Backend):
                 try:
                     if self._listener is None:
                         self._listener = self._connect()
-                        self._listener.execute(f"LISTEN {self._channel}")
+                        first_release = f"trainreg_{self._table & 0xFFFFFFFF}"
+                        self._listener.execute(f"LISTEN {self._channel}; LISTEN {first_release}")
                         return  # An entry may have come while nobody listened.
                     if list(self._listener.notifies(timeout=0.05, stop_after=1)):
                         return
@@ -115,51 +169,88 @@ class PostgresBackend(Backend):
 
     @property
     def _channel(self) -> str:
-        return f"trainreg_{self._table & 0xFFFFFFFF}"
+        return f"trainreg_schema_{self._schema}"
 
     @property
     def locked(self) -> bool:
         writer = self._writer
         return self._released is not None and writer is not None and not writer.closed
 
+    def has_writer(self) -> bool:
+        sql = (
+            "SELECT 1 FROM pg_locks JOIN pg_database ON database = pg_database.oid WHERE granted "
+            "AND datname = current_database() AND locktype = 'advisory' "
+            "AND (classid::int, objid::int) IN ((?, ?), (?, ?))"
+        )
+        return bool(self.read(sql, (_SCHEMA_LOCK, self._schema, _TABLE_LOCK, self._table)))
+
+    def is_settling(self) -> bool:
+        [(uptime, outlived)] = self.read(
+            f"SELECT {_NOW} - started, started > (SELECT stored_at FROM trainreg_journal "
+            "WHERE entry = (SELECT max(entry) FROM trainreg_writers)) "
+            "FROM date_part('epoch', pg_postmaster_start_time()) AS started"
+        )
+        calm = min(monotonic() - self._troubled_at, uptime if outlived else _RETURN_SECONDS)
+        return bool(calm < min(self._lease, _RETURN_SECONDS))
+
     def lock(self) -> bool:
         with self._writing, self._translated("write to"):
             self.need_open()
             if self.locked:
                 return True
-            if self._writer is None or self._writer.closed:
+            if self._writer is None or not _is_idle(self._writer):
                 self.unlock()
                 self._writer = self._connect_writer()
+                # Of several hosts, the writer must not read from a replica that is behind.
+                self._settings["target_session_attrs"] = "primary"
+                self._close_reader()
+            self._tables()
             try:
-                self._writer.execute(f"SELECT pg_advisory_lock({_LOCK_CLASS}, {self._table})")
+                self._writer.execute(
+                    f"SELECT pg_advisory_lock({_SCHEMA_LOCK}, {self._schema}), "
+                    f"pg_advisory_lock({_TABLE_LOCK}, {self._table})"
+                )
             except psycopg.errors.LockNotAvailable:
+                self._writer.execute("SELECT pg_advisory_unlock_all()")
                 return False
             self._writer.execute(f"SET lock_timeout = {round(self._lease * 1000)}")
             own = "SELECT pid, backend_start FROM pg_stat_activity WHERE pid = pg_backend_pid()"
             self._session = self._writer.execute(own).fetchone()
-            self._released = Event()
+            self._unconfirmed, self._released = True, Event()
             beat = self._writer, self._released
             Thread(target=self._beat, args=beat, name="trainreg lease", daemon=True).start()
             return True
 
     def _connect_writer(self) -> Connection:
-        connection = self._connect()
+        connection = self._connect(
+            target_session_attrs="primary",
+            cursor_factory=psycopg.ClientCursor,
+            prepare_threshold=None,
+        )
+        warnings = self._warnings
+
+        def note(notice: psycopg.errors.Diagnostic) -> None:
+            if notice.severity_nonlocalized == "WARNING" and notice.source_file == "syncrep.c":
+                warnings.append(str(notice.message_primary))
+
         try:
             if connection.info.server_version < 140_000:
                 raise StoreError(self.name, "a writer needs PostgreSQL 14 or later")
+            connection.add_notice_handler(note)
             lease = round(self._lease * 1000)
             connection.execute(
                 f"SET idle_session_timeout = {lease}; SET lock_timeout = 250;"
-                f"SET idle_in_transaction_session_timeout = {lease}"
+                f"SET idle_in_transaction_session_timeout = {lease};"
+                "SET client_min_messages = warning"
             )
             if not self._survive_power_loss:
                 connection.execute("SET synchronous_commit = off")
-            elif _rows(connection, "SHOW synchronous_commit", ()) != [("remote_apply",)]:
+            elif connection.execute("SHOW synchronous_commit").fetchone() != ("remote_apply",):
                 connection.execute("SET synchronous_commit = on")
             if self._session is not None:
                 # The server may not know yet that our last session is dead.
                 ending = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity"
-                _rows(connection, f"{ending} WHERE pid = ? AND backend_start = ?", self._session)
+                connection.execute(f"{ending} WHERE pid = %s AND backend_start = %s", self._session)
         except BaseException:
             connection.close()
             raise
@@ -168,7 +259,10 @@ class PostgresBackend(Backend):
     def _beat(self, connection: Connection, released: Event) -> None:
         while not released.wait(min(self._lease / 4, 1.0)) and not connection.closed:
             with self._writing, suppress(psycopg.Error):
-                connection.execute("SELECT 1")
+                if _is_idle(connection):
+                    connection.execute("SELECT 1")
+                else:
+                    connection.close()
 
     def unlock(self) -> None:
         with self._writing:
@@ -178,18 +272,50 @@ class PostgresBackend(Backend):
                 self._writer.close()
             self._writer = self._released = None
 
-    def append(self, row: tuple[int, int, int, bytes]) -> None:
-        sql = f"WITH added AS ({APPEND}) SELECT pg_notify('{self._channel}', '')"
-        with self._writing, self._translated("write to"):
-            _rows(self._need_writer(), sql, row)
+    def append(self, row: Row) -> None:
+        self._send([(self.append_sql, [row])])
 
     def write(self, statements: Iterable[Statement]) -> None:
         self._stop_listening()  # A writer would let its own notices pile up.
+        self._send(statements)
+
+    def _send(self, statements: Iterable[Statement]) -> None:
         with self._writing, self._translated("write to"):
-            _commit(self._need_writer(), [*statements, (f"NOTIFY {self._channel}", [()])])
+            connection = self._need_writer()
+            self._unconfirmed = True
+            self._warnings.clear()
+            _commit(connection, chain(statements, [(f"NOTIFY {self._channel}", [()])]))
+            # A commit whose wait for the replica is cancelled succeeds, with only a warning.
+            if self._warnings:
+                raise StoreUnavailableError(self.name, "the synchronous replica has not answered")
+            self._unconfirmed = False
+
+    def confirm(self) -> None:
+        """A replica takes commits in order, so one that it has confirms all that came before."""
+        with self._writing:
+            if self._unconfirmed:
+                timer = Timer(self._lease, _cancel, [self._need_writer()])
+                timer.daemon = True
+                try:
+                    timer.start()
+                    self._send([("UPDATE trainreg_format SET version = version", [()])])
+                finally:
+                    timer.cancel()
+
+    def read_as_writer(self, sql: str) -> list[Any]:
+        with self._writing, self._translated("read"):
+            return self._need_writer().execute(sql).fetchall()
+
+    def shrink(self) -> bool:
+        for table in ("journal", "snapshots", "keys"):
+            with self._writing, self._translated("shrink"):
+                self._need_writer().execute(f"VACUUM FULL trainreg_{table}")
+        return False
 
     def _need_writer(self) -> Connection:
         self.need_open()
+        if self._writer is not None and not _is_idle(self._writer):
+            self._writer.close()  # An interrupt has left it in the middle of a request.
         if self._writer is None or not self.locked:
             raise StoreUnavailableError(self.name, "the connection to the server is lost")
         return self._writer
@@ -198,12 +324,18 @@ class PostgresBackend(Backend):
         self.closed = True
         self.unlock()
         self._stop_listening()
-        with self._reading:
-            if self._reader is not None:
-                self._reader.close()
+        self._close_reader()
 
-    def _connect(self) -> Connection:
-        return psycopg.connect(autocommit=True, **self._settings)
+    def after_fork_in_child(self) -> None:
+        """Without a word to the server. A copy of the socket would keep a dead parent's lock."""
+        for connection in (self._reader, self._writer, self._listener):
+            if connection is not None and not connection.closed:
+                with suppress(OSError, psycopg.Error), Path(os.devnull).open("rb") as nothing:
+                    os.dup2(nothing.fileno(), connection.fileno(), inheritable=False)
+                    connection.close()
+
+    def _connect(self, **options: Any) -> Connection:
+        return psycopg.connect(autocommit=True, **(self._settings | options))
 
     @contextmanager
     def _translated(self, action: str) -> Iterator[None]:
@@ -221,13 +353,39 @@ def _rows(connection: Connection, sql: str, values: Sequence[object]) -> list[An
     return connection.execute(sql.replace("?", "%s"), values, binary=True).fetchall()
 
 
+def _is_idle(connection: Connection) -> bool:
+    return connection.pgconn.transaction_status == TransactionStatus.IDLE
+
+
+def _cancel(connection: Connection) -> None:
+    with suppress(psycopg.Error):
+        connection.cancel_safe(timeout=5)
+
+
+def _literal(value: object) -> object:
+    """JSON is sent as the text that it is, since bytes go as twice as many digits."""
+    if isinstance(value, bytes) and value[:1] == b"[" and value.isascii() and b"\0" not in value:
+        return value.decode().replace("\\", "\\\\")
+    return value
+
+
 def _commit(connection: Connection, statements: Iterable[Statement]) -> None:
-    with connection.transaction(), connection.cursor() as cursor:
-        for sql, rows in statements:
-            if len(rows) == 1:
-                cursor.execute(sql.replace("?", "%s"), rows[0])
-            else:
-                cursor.executemany(sql.replace("?", "%s"), rows)
+    """The statements of one message are one transaction. Only a very long one takes several."""
+    parts, size, begun = list[str](), 0, False
+    with psycopg.ClientCursor(connection) as cursor:
+        try:
+            for sql, rows in statements:
+                for row in rows:
+                    parts.append(cursor.mogrify(sql.replace("?", "%s"), [*map(_literal, row)]))
+                    if (size := size + len(parts[-1])) > _MESSAGE_BYTES:
+                        cursor.execute(";".join(parts if begun else ["BEGIN", *parts]))
+                        parts, size, begun = [], 0, True
+            cursor.execute(";".join([*parts, "COMMIT"] if begun else parts))
+        except BaseException:
+            if not _is_idle(connection):
+                with suppress(psycopg.Error):
+                    connection.rollback()
+            raise
 
 
 def _parse(url: str) -> dict[str, Any]:
@@ -239,6 +397,10 @@ def _parse(url: str) -> dict[str, Any]:
         misread = re.match(r"[^@/]*\?[^@/]*password=[^@/]*@", url.partition("://")[2])
         ports = str(settings.get("port", ""))
         stray = "@" in after_user.partition("?")[0]
+        # A password that has run into another part would be shown with it.
+        shown = (str(value) for key, value in settings.items() if "password" not in key)
+        stray |= any(re.search(r"passw\w*\s*=|pwd\s*=", value, re.I) for value in shown)
+        stray |= bool(re.search(r"[:;]", f"{settings.get('user', '')}{settings.get('dbname', '')}"))
         if not (misread or stray) and re.fullmatch(r"[\d,]*", ports):
             return settings
     raise InvalidValueError(

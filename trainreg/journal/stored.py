@@ -1,46 +1,53 @@
 """A registry that writes to a store, or follows the one that does."""
 
 import logging
-import os
 import weakref
 from contextlib import suppress
 from itertools import islice
 from math import inf
 from os import PathLike
-from threading import Event, get_ident
-from time import monotonic
-from typing import Any
+from threading import Event, RLock, get_ident
+from time import monotonic, sleep
+from typing import TYPE_CHECKING, Any, cast
 
 from attrs import frozen
 
 from trainreg import _checks
 from trainreg._checks import Time, to_seconds
 from trainreg.errors import InvalidValueError
-from trainreg.journal import growth, plain, upkeep
-from trainreg.journal.archive import Archive, Entry
+from trainreg.journal import copies, forks, growth, plain, pruning, routes, thinning
+from trainreg.journal.archive import Archive, Entry, play
 from trainreg.journal.errors import (
     FencedError,
     HistoryPrunedError,
+    NetworkMismatchError,
     ReadOnlyError,
     StoreError,
     StoreFormatError,
+    StoreReplacedError,
     StoreUnavailableError,
     WriterExistsError,
 )
 from trainreg.journal.history import History
 from trainreg.journal.keeper import release, start_keeper, unflushed
+from trainreg.journal.upkeep import Progress, unwatched
 from trainreg.journal.writer import Writer
 from trainreg.network import Network
 from trainreg.registry import Registry
-from trainreg.registry.core import Command, Core
+from trainreg.registry.core import Command, Core, Store
 from trainreg.registry.ledger import Change, Ledger
+from trainreg.registry.lock import Lock
 
 _log = logging.getLogger("trainreg")
+_WATCH_SECONDS = 0.25
 
 
-def _follow(core: Core, changes: list[list[Any]], *_: object) -> None:
+def _follow(core: Core, entry: Entry, *_: object) -> None:
     """Take in changes that are stored already, all or none, and tell the subscribers."""
-    plain.redo(core.ledger, changes)
+    if entry.thinned:
+        play(core.ledger, entry.changes, plain.redo)
+    else:
+        plain.redo(core.ledger, entry.changes)
     core.publish()
 
 
@@ -73,24 +80,39 @@ class StoredRegistry(Registry):
         *,
         writer_name: str,
         report_interval: float,
+        retention: float | None = None,
         **settings: Any,
     ) -> None:
-        self._archive, self._backend = archive, archive.backend
-        ledger, self._position = archive.load()
-        super().__init__(ledger.network, **settings)
-        self._core.store = weakref.proxy(self)
-        self._core.adopt(ledger)
-        self._wanted = network
-        self._writer_name = writer_name
+        self._wanted, self._writer_name, self._settings = network, writer_name, settings
+        self._interval, self._retention = report_interval, retention
         self._writer: Writer | None = None
-        self._fenced = False
+        # Why this is not the writer: a kind of error, and its cause.
+        self._refusal = ReadOnlyError, "this registry is read-only until its take_over()"
+        self._identity: str | None = None
+        # In a forked child: the core that is left to the parent, until there is a new one.
+        self._parents_core: Core | None = None
+        ledger = self._attach(archive)
+        super().__init__(ledger.network, **settings)
+        self._serve(self._core, ledger)
+        forks.registries.add(self)
+
+    def _attach(self, archive: Archive) -> Ledger:
+        archive.need_same(self._identity)
+        self._identity = archive.identity() or self._identity
+        ledger, self._position = archive.load()
+        self._archive, self._backend = archive, archive.backend
         self._current_at = monotonic()
-        self._interval = report_interval
         # How many reports are held back, and when they must be stored.
         self._held, self._held_until = 0, inf
-        self._stop = Event()
+        self._stop, self._upkeep = Event(), RLock()
         flush = weakref.WeakMethod(self.flush)
-        self._release = weakref.finalize(self, release, self._backend, os.getpid(), flush)
+        self._release = weakref.finalize(self, release, self._backend, flush)
+        return ledger
+
+    def _serve(self, core: Core, ledger: Ledger) -> None:
+        core.store = weakref.proxy(self)
+        core.adopt(ledger)
+        self._core = core
 
     @property
     def store(self) -> str:
@@ -136,8 +158,9 @@ class StoredRegistry(Registry):
             f"WHERE entry > ? AND last_event > ? ORDER BY entry LIMIT 1"
         )
         try:
+            self._archive.need_same(self._identity)
             rows = self._backend.read(sql, (entry, last_event))
-        except StoreUnavailableError:
+        except (StoreUnavailableError, StoreReplacedError):
             return Lag(None, monotonic() - self._current_at)
         return Lag(rows[0][0] - last_event, max(rows[0][1], 0.0)) if rows else Lag(0, 0.0)
 
@@ -153,7 +176,7 @@ class StoredRegistry(Registry):
         try:
             while self._writer is None:
                 try:
-                    self._become_writer()
+                    self._become_writer(standby=True)
                 except (WriterExistsError, StoreUnavailableError) as error:
                     if monotonic() >= deadline:
                         raise
@@ -166,31 +189,46 @@ class StoredRegistry(Registry):
             if self._writer is None:
                 self._backend.unlock()
 
-    def prune(self, *, before: Time | None = None) -> int:
-        """Forget the history before a time, or all of it. Returns how many events went."""
+    def prune(
+        self,
+        *,
+        before: Time | None = None,
+        thin_to: float | None = None,
+        shrink: bool = False,
+        progress: Progress | None = None,
+    ) -> int:
+        """Forget the history before a time, or all of it. Returns how many events went.
+
+        With `thin_to`, only position reports go, and each train keeps one in so many seconds.
+        `shrink` gives the space back to the system. `progress(done, total)` hears how it goes.
+        """
         self._need_no_batch("prune")
         limit = inf if before is None else to_seconds(before)
+        period = None if thin_to is None else _checks.positive(thin_to, "thin_to")
         self.flush()
-        self._need_writer()
-        while True:
-            first = self._archive.stretches()[0]
-            events, statements = upkeep.plan_pruning(self._archive, limit)
-            with self.reading():
-                self._recover()
-                if self._archive.stretches()[0] == first:  # Else another thread has just pruned.
-                    self._need_writer().rewrite(statements)
-                    return events
+        self._vouch()
+        with self._upkeep:
+            if period is None:
+                events = pruning.prune(self._archive, limit, progress or unwatched)
+            else:
+                events = thinning.thin(self._archive, limit, period, progress or unwatched)
+            while shrink and self._backend.shrink():
+                sleep(0.001)
+        return events
 
-    def backup(self, path: str | PathLike[str]) -> None:
-        """Copy the store as it is now to a new SQLite file, while the writer goes on."""
+    def backup(self, path: str | PathLike[str], *, progress: Progress | None = None) -> None:
+        """Copy the store as it is now to a new SQLite file, and verify that. The writer goes on."""
         self.flush()
-        upkeep.back_up(self._backend, path)
+        copies.back_up(self._archive, path, progress or unwatched)
 
     def close(self) -> None:
         """Store any reports that are held back, and release the store. Queries still answer.
 
         From a signal handler that has interrupted a command, this takes effect as that ends.
         """
+        if self._backend.inherited:
+            self._backend.closed = True
+            return
         self._need_no_batch("close")
         if self._core.is_mid_command():
             self._core.afterwards.append(self.close)
@@ -204,7 +242,9 @@ class StoredRegistry(Registry):
             finally:
                 self._stop.set()
                 self._writer = None
-                self._release()
+                forks.registries.discard(self)
+                self._release.detach()
+                self._backend.close()
 
     # What the core asks of its store
 
@@ -249,7 +289,7 @@ class StoredRegistry(Registry):
     def _write_failed(self, error: BaseException | None) -> None:
         """The command or batch has been taken back. An interrupt loses no report that waits."""
         if isinstance(error, FencedError):
-            self._step_down()
+            self._step_down(error)
             return
         if isinstance(error, StoreError):
             self._drop_held()
@@ -267,6 +307,19 @@ class StoredRegistry(Registry):
                 writer.need_in_step()
         return seen
 
+    def _vouch(self) -> None:
+        """Raise unless the store shows, at this moment, that this is its writer and lacks nothing.
+
+        Inside a block the state must stay as it is, so the keeper is left to put things right.
+        """
+        with self.reading():
+            try:
+                self._need_writer().vouch()
+            except FencedError as error:
+                if not self._core.in_batch():
+                    self._step_down(error)
+                raise
+
     # Changing roles
 
     def _start(self, *, read_only: bool) -> None:
@@ -274,10 +327,20 @@ class StoredRegistry(Registry):
         if wanted is not None and not (read_only and growth.covers(self.network, wanted)):
             growth.need_growth(self.store, self.network, wanted)
         if not read_only:
-            self._become_writer()
-        start_keeper(self._tend, self._backend, self._stop)
+            self._become_writer(standby=False)
+        self._start_threads()
 
-    def _become_writer(self) -> None:
+    def _start_threads(self) -> None:
+        start_keeper(self._tend, self._backend, self._stop)
+        if self._retention is not None:
+            start_keeper(self._retain, self._backend, self._stop)
+
+    def _become_writer(self, *, standby: bool) -> None:
+        if standby and self._backend.is_settling():
+            self._stop.wait(0.05)
+            raise WriterExistsError(
+                self.store, "the server has only just come back, and its writer may yet return"
+            )
         if not self._backend.lock():
             raise WriterExistsError(
                 self.store,
@@ -286,26 +349,43 @@ class StoredRegistry(Registry):
             )
         with self.reading():
             if self._writer is None:
-                self._begin_term()
+                self._begin_term(must_grow=not standby)
 
-    def _begin_term(self) -> None:
+    def _begin_term(self, *, must_grow: bool) -> None:
         self._archive.need_version()
-        self._take_in()
-        ledger, wanted = self._ledger, self._wanted
-        # A standby may know the network as it was before the writer added to it.
-        if wanted is not None and not growth.covers(ledger.network, wanted):
-            growth.need_growth(self.store, ledger.network, wanted)
-            ledger = growth.carry(self.store, ledger, wanted)
+        self._archive.need_same(self._identity)
+        self._take_in(as_writer=True)
+        self._backend.need_open()
+        ledger = self._grown(must_grow)
         ledger.keys.clear()
         grown = ledger is not self._ledger
-        self._writer = Writer(self._archive, self._position, ledger, self._writer_name, grown=grown)
-        self._fenced = False
+        writer = Writer(self._archive, self._position, ledger, self._writer_name, grown=grown)
         self._core.adopt(ledger)
+        self._writer, self._identity = writer, writer.identity
 
-    def _step_down(self) -> None:
+    def _grown(self, must_grow: bool) -> Ledger:
+        """The ledger on the network that this registry was opened with, if that adds anything."""
+        ledger, wanted = self._ledger, self._wanted
+        # A standby may know the network as it was before the writer added to it.
+        if wanted is None or growth.covers(ledger.network, wanted):
+            return ledger
+        growth.need_growth(self.store, ledger.network, wanted)
+        try:
+            routes.need_routes_kept(self.store, ledger, wanted)
+            return growth.carry(self.store, ledger, wanted)
+        except NetworkMismatchError as error:
+            if must_grow:
+                raise
+            # The railway needs a writer more than it needs the new station.
+            _log.warning("%s; so this writer keeps the stored network", error)
+            return ledger
+
+    def _step_down(self, why: FencedError) -> None:
         if self._writer is not None:
             self._drop_held()
-            self._position, self._writer, self._fenced = self._writer.position, None, True
+            cause = why._cause.partition("; it is in doubt")[0]
+            self._refusal = type(why), f"{cause}, and this registry no longer writes"
+            self._position, self._writer = self._writer.position, None
             self._backend.unlock()
 
     def _recover(self) -> None:
@@ -315,8 +395,8 @@ class StoredRegistry(Registry):
             return
         try:
             writer.resume()
-        except FencedError:
-            self._step_down()
+        except FencedError as error:
+            self._step_down(error)
             raise
         self._position = writer.position
         if self._archive.head() != self._position:
@@ -325,9 +405,12 @@ class StoredRegistry(Registry):
                 self._take_in(as_writer=True)
             finally:
                 self._ledger.keys.clear()
-                writer.move_to(self._position)
-                writer.unsure = True
-        writer.move_to(self._position)
+                writer.reached(self._position)
+        if writer.has_term():
+            writer.move_to(self._position)
+        else:
+            self._drop_held()
+            self._begin_term(must_grow=False)
 
     def _drop_held(self) -> None:
         self._ledger.roll_back(0, 0, self._core.committed)
@@ -337,13 +420,51 @@ class StoredRegistry(Registry):
         self._backend.need_open()
         if self._writer is not None:
             return self._writer
-        if self._fenced:
-            raise FencedError(self.store, "another writer has taken over, and this one follows it")
-        raise ReadOnlyError(self.store, "this registry is read-only until its take_over()")
+        kind, cause = self._refusal
+        raise kind(self.store, cause)
 
     def _need_no_batch(self, action: str) -> None:
         if self._core.lock.owner == get_ident() and self._core.in_batch():
             raise InvalidValueError(f"a registry cannot {action} inside a batch")
+
+    # Forks
+
+    def _leave_to_parent(self) -> None:
+        """This is a new child process, and any thread of the parent may have been in the core."""
+        self._waking = RLock()
+        if not self._backend.closed and self._parents_core is None:
+            self._parents_core, self._writer = self._core, None
+            self._core.store = cast("Store", forks.ParentsStore(self.store))
+            self._refusal = ReadOnlyError, forks.REFUSAL
+            self._release.detach()
+            del self._core
+
+    def _wake(self) -> Core:
+        """A child reads the store only if it uses the registry."""
+        with self._waking:
+            if (parents := self._parents_core) is not None:
+                if self._backend.closed:
+                    self._backend.need_open()
+                backend = self._backend.again()
+                try:
+                    backend.exists()
+                    ledger = self._attach(Archive(backend))
+                except BaseException:
+                    backend.close()
+                    raise
+                core = Registry(ledger.network, **self._settings)._core
+                outbox = core.outbox = parents.outbox
+                outbox.entries.clear()
+                outbox.turn = Lock()
+                self._serve(core, ledger)
+                self._parents_core = None
+                if outbox.subscribers:
+                    self._warn_of_leap(parents.committed)
+                self._start_threads()
+            return self._core
+
+    if not TYPE_CHECKING:
+        _core = forks.IfAbsent(_wake)
 
     # Following
 
@@ -372,18 +493,26 @@ class StoredRegistry(Registry):
         for entry in entries:
             if entry.changes:
                 with self._archive.trusting(f"entry {entry.position.entry}"):
-                    self._core.run(_FOLLOW, entry.changes, (), None, None)
+                    self._core.run(_FOLLOW, entry, (), None, None)
             elif (network := self._archive.network(entry.position.entry)) != self.network:
                 self._core.adopt(growth.carry(self.store, self._ledger, network))
             self._position = entry.position
+            self._identity = self._identity or self._archive.identity()
 
     def _reload(self) -> None:
         """The entries that we need are pruned, or the store has gone back to an earlier state."""
         was = self._core.committed
-        ledger, self._position = self._archive.load()
+        self._archive.need_version()
+        self._archive.need_same(self._identity)
+        ledger, position = self._archive.load()
         self._core.adopt(ledger)
-        message = "%s: reloaded the store, and went from event %d to event %d unheard"
-        _log.warning(message, self.store, was, ledger.last_event)
+        self._position = position
+        self._warn_of_leap(was)
+
+    def _warn_of_leap(self, was: int) -> None:
+        now = self._core.committed
+        how = f"back from event {was} to" if now < was else f"from event {was}, unheard, to"
+        _log.warning("%s: reloaded the store, and went %s event %d", self.store, how, now)
 
     def _tend(self) -> float | None:
         """The keeper's round. Returns the seconds until the next, or None to wait for news."""
@@ -391,13 +520,37 @@ class StoredRegistry(Registry):
         if writer is None:
             self._take_in()
             return None
-        with self.reading():
-            troubled = not self._backend.locked or writer.unsure
-        if troubled:
-            self._archive.head()  # Hold no query up while the store is out of reach.
-            with self.reading():
-                self._recover()
-        self._current_at = monotonic()
         if self._held_until <= monotonic():
             self.flush()
-        return max(min(self._held_until - monotonic(), self._interval or inf, 0.25), 0.001)
+        if monotonic() - self._current_at >= _WATCH_SECONDS / 2:
+            self._watch(writer)
+            self._current_at = monotonic()
+        pause = min(self._held_until - monotonic(), self._interval or inf, _WATCH_SECONDS)
+        return max(pause, 0.001)
+
+    def _watch(self, writer: Writer) -> None:
+        """Ask the store without the lock, so that no query waits while it is out of reach."""
+        sound = False
+        with suppress(FencedError):
+            self._backend.watch()
+            sound = self._backend.locked and self._archive.holds(writer.position) is True
+        with self.reading():
+            if self._writer is not writer or (sound and not writer.unsure):
+                return
+            writer.unsure = True
+        with suppress(FencedError):
+            writer.resume()
+        with self.reading():
+            self._recover()
+
+    def _retain(self) -> float:
+        assert self._retention is not None
+        if self._writer is not None and (before := self._kept_from(self._retention)):
+            with self._upkeep:
+                pruning.prune(self._archive, before, unwatched)
+        return min(max(self._retention / 20, 0.25), 300.0)
+
+    def _kept_from(self, seconds: float) -> float:
+        """So long before the clock or the last change, since either may have leapt ahead."""
+        span = self.history.span
+        return 0.0 if span is None else max(min(self.now(), span[1]) - seconds, 0.0)

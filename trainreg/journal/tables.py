@@ -38,32 +38,22 @@ COLUMNS = {
     "keys": {"key": "{bytes}", "entry": "{integer}", "command": "{bytes}"},
 }
 
-APPEND = "INSERT INTO trainreg_journal (entry, last_event, checksum, changes) VALUES (?, ?, ?, ?)"
-NO_CHANGES = b"[]"
-
 _LONGEST_KEY = 512
 
 
-def schema(**words: str) -> list[str]:
-    """The statements that make the tables, given a back end's words for the types and the time."""
-    statements = []
+def schema(**words: str) -> dict[str, str]:
+    """The statement that makes each table, given a back end's words for the types and the time."""
+    statements = {}
     for table, columns in COLUMNS.items():
         first, *rest = (f"{name} {kind.format(**words)}" for name, kind in columns.items())
-        statements.append(f"CREATE TABLE trainreg_{table} ({first} PRIMARY KEY, {', '.join(rest)})")
-    return [statement.replace(", )", ")") for statement in statements]
+        listed = ", ".join([f"{first} PRIMARY KEY", *rest])
+        statements[table] = f"CREATE TABLE trainreg_{table} ({listed})"
+    return statements
 
 
 def insert(table: str, *rows: Sequence[object]) -> Statement:
     marks = ", ".join("?" * len(COLUMNS[table]))
     return f"INSERT INTO trainreg_{table} VALUES ({marks})", rows
-
-
-def snapshot_row(entry: int, times: Sequence[float | None], state: object) -> Statement:
-    """`times` are those of the changes since the snapshot before."""
-    known = [time for time in times if time is not None]
-    data = encode(state)
-    span = min(known, default=None), max(known, default=None)
-    return insert("snapshots", (entry, *span, crc32(data), data))
 
 
 def network_row(entry: int, network: object) -> Statement:
@@ -90,7 +80,7 @@ def need_version(store: str, version: object) -> None:
 
 def _builtin(value: Any) -> object:
     """Names and numbers may be of a caller's own types, such as numpy's."""
-    if isinstance(value, Place | Lane):
+    if type(value) is Place or type(value) is Lane:
         return value.key()
     if isinstance(value, str):
         return str.__str__(value)

@@ -1,81 +1,24 @@
-"""Pruning, backing up and verifying a store."""
+"""Verifies a store."""
 
-import os
 from collections import deque
-from collections.abc import Iterator
-from contextlib import closing, suppress
-from math import inf
-from os import PathLike
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
-from trainreg.errors import InvalidValueError
 from trainreg.journal import plain, tables
 from trainreg.journal.archive import Archive
-from trainreg.journal.backend import Backend, Read
-from trainreg.journal.errors import HistoryPrunedError, StoreError, WriterExistsError, damaged
-from trainreg.journal.past import last_before, registry_of
-from trainreg.journal.sqlite import SqliteBackend
-from trainreg.journal.tables import Statement
-from trainreg.registry.changes import KEYS_KEPT
+from trainreg.journal.errors import HistoryPrunedError, damaged
+from trainreg.journal.past import registry_of
+from trainreg.registry.ledger import Ledger
 
-_ROWS_A_READ = {"journal": 200, "snapshots": 1, "networks": 1}
+# Is told how much of some long work is done, and how much there is.
+Progress = Callable[[float, float], object]
 
-
-def plan_pruning(archive: Archive, before: float) -> tuple[int, list[Statement]]:
-    """How many events lie in the entries that are wholly `before`, and how to forget them."""
-    stretches = archive.stretches()
-    start = last_before(stretches, before)
-    ledger, position = archive.restore(start)
-    known = [stretch.latest for stretch in stretches if stretch.entry <= start]
-    latest = max((time for time in known if time is not None), default=-inf)
-    for entry in archive.entries(position, archive.head().entry):
-        times = [change[2] for change in entry.changes if change[2] is not None]
-        if max(times, default=-inf) >= before:
-            break
-        ledger, position = archive.advance(ledger, entry), entry.position
-        latest = max([latest, *times])
-    events = ledger.last_event - archive.state(stretches[0].entry)["last_event"]
-    if not events:
-        return 0, []
-    cut = [(position.entry,)]
-    return events, [
-        ("DELETE FROM trainreg_snapshots WHERE entry <= ?", cut),
-        tables.snapshot_row(position.entry, [latest], plain.snapshot(ledger)),
-        # A writer's first entry stays, since it is the fence against the writer before.
-        (
-            "DELETE FROM trainreg_journal WHERE entry < ? "
-            "AND entry NOT IN (SELECT entry FROM trainreg_writers)",
-            cut,
-        ),
-        (
-            "DELETE FROM trainreg_keys WHERE entry <= ? AND entry < "
-            f"(SELECT entry FROM trainreg_keys ORDER BY entry DESC LIMIT 1 OFFSET {KEYS_KEPT - 1})",
-            cut,
-        ),
-    ]
+_KEYS_A_READ = 500
 
 
-def back_up(source: Backend, path: str | PathLike[str]) -> None:
-    name = os.fspath(path) if isinstance(path, str | PathLike) else ""
-    if not name or "://" in name or "\0" in name:
-        raise InvalidValueError("a backup needs the path of a new file")
-    if os.path.lexists(name):
-        raise StoreError(name, "the file exists, and a backup never replaces one")
-    with closing(SqliteBackend(name)) as copy, source.instant() as read:
-        copy.create(_contents(read))
-        if not copy.exists():
-            raise WriterExistsError(name, "another process is making a store here")
-
-
-def _contents(read: Read) -> Iterator[Statement]:
-    for table, columns in tables.COLUMNS.items():
-        key = next(iter(columns))
-        select = f"SELECT {', '.join(columns)} FROM trainreg_{table}"
-        page = f"ORDER BY {key} LIMIT {_ROWS_A_READ.get(table, 5000)}"
-        rows = read(f"{select} {page}", ())
-        while rows:
-            yield tables.insert(table, *rows)
-            rows = read(f"{select} WHERE {key} > ? {page}", rows[-1][:1])
+def unwatched(done: float, total: float) -> None:
+    """The `Progress` of work that nobody watches."""
 
 
 def check_sums(archive: Archive) -> None:
@@ -88,19 +31,54 @@ def check_sums(archive: Archive) -> None:
         deque(archive.entries(archive.position(stretches[0].entry)), maxlen=0)
 
 
-def verify(archive: Archive) -> None:
+def verify(archive: Archive, progress: Progress = unwatched) -> int:
+    """Returns the number of the last event."""
+    archive.need_version()
+    archive.backend.need_complete()
     archive.backend.check()
+    while True:
+        with suppress(HistoryPrunedError):  # The writer pruned meanwhile, so there is less to do.
+            return _play_all(archive, progress)
+
+
+def _play_all(archive: Archive, progress: Progress) -> int:
     first, *later = (stretch.entry for stretch in archive.stretches())
-    snapshots = set(later)
+    snapshots, head = set(later), archive.head().entry
     ledger, position = archive.restore(first)
-    for entry in archive.entries(position, archive.head().entry):
-        ledger = archive.advance(ledger, entry)
-        if (number := entry.position.entry) in snapshots:
-            played = tables.decode(tables.encode(plain.snapshot(ledger)))
-            if _in_order(played) != _in_order(archive.state(number)):
-                what = f"the snapshot at entry {number} disagrees with the journal"
-                raise damaged(archive.name, what)
+    for count, entry in enumerate(archive.entries(position, head)):
+        ledger, number = archive.advance(ledger, entry), entry.position.entry
+        if number in snapshots:
+            snapshots.remove(number)
+            _need_agreement(archive, number, ledger)
+        if len(ledger.keys) >= _KEYS_A_READ or number == head:
+            _need_keys(archive, ledger, first)
+        if count % 64 == 0:
+            progress(number - first, head - first)
+    if snapshots:
+        raise damaged(archive.name, f"entry {min(snapshots)} is missing")
     registry_of(ledger, 0.0).check()
+    return ledger.last_event
+
+
+def _need_keys(archive: Archive, ledger: Ledger, first: int) -> None:
+    """Keys have no checksum, but the journal has each of them too."""
+    while ledger.keys:
+        used = [ledger.keys.popitem() for _ in range(min(len(ledger.keys), _KEYS_A_READ))]
+        sql = f"SELECT key, command FROM trainreg_keys WHERE key IN ({', '.join('?' * len(used))})"
+        found = dict(archive.backend.read(sql, [tables.key_bytes(key) for key, _ in used]))
+        for key, command in used:
+            if found.get(tables.key_bytes(key)) != command.encode():
+                archive.state(first)  # Raises if it has only been pruned meanwhile.
+                raise damaged(archive.name, f"the key {key!r} is missing")
+
+
+def _need_agreement(archive: Archive, entry: int, ledger: Ledger) -> None:
+    if comparable(ledger) != _in_order(archive.state(entry)):
+        raise damaged(archive.name, f"the snapshot at entry {entry} disagrees with the journal")
+
+
+def comparable(ledger: Ledger) -> dict[str, Any]:
+    return _in_order(tables.decode(tables.encode(plain.snapshot(ledger))))
 
 
 def _in_order(state: dict[str, Any]) -> dict[str, Any]:

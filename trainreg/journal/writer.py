@@ -1,18 +1,25 @@
 """Appends to the journal, and finds out where it stands after a write has failed.
 
-Entries are numbered without gaps, and the number is the primary key. A new writer's first act is
-to append an entry, so the number that the old one would use next is taken: that is the fence.
+An entry is stored only if the one before it is there, with the checksum that the writer knows, and
+its own number is free. A new writer's first act is to append an entry, so the number that the old
+one would use next is taken: that is the fence.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from operator import itemgetter
 from zlib import crc32
 
-from trainreg.journal import plain, tables
-from trainreg.journal.archive import Archive, Position
-from trainreg.journal.errors import FencedError, StoreError, StoreUnavailableError
+from trainreg.journal import packing, plain, tables
+from trainreg.journal.archive import HEAD, Archive, Position, snapshot_row
+from trainreg.journal.errors import (
+    FencedError,
+    StoreError,
+    StoreReplacedError,
+    StoreUnavailableError,
+)
 from trainreg.journal.networks import network_to_plain
-from trainreg.journal.tables import APPEND, NO_CHANGES, Statement, encode
+from trainreg.journal.tables import Statement
 from trainreg.network import Network
 from trainreg.registry.ledger import Change, Ledger
 
@@ -25,19 +32,32 @@ _time_of = itemgetter(2)
 
 
 def first_contents(network: Network) -> list[Statement]:
+    sql = "INSERT INTO trainreg_journal (entry, last_event, checksum, changes) VALUES (0, 0, ?, ?)"
     return [
         tables.insert("format", (tables.VERSION,)),
-        (APPEND, [(0, 0, crc32(NO_CHANGES), NO_CHANGES)]),
+        (sql, [(crc32(b"[]"), b"[]")]),
         tables.network_row(0, network_to_plain(network)),
-        tables.snapshot_row(0, [], plain.snapshot(Ledger(network))),
+        snapshot_row(0, [], plain.snapshot(Ledger(network))),
+    ]
+
+
+def new_term(
+    append_sql: str, after: Position, last_event: int, name: str
+) -> tuple[Position, list[Statement]]:
+    """A writer's first entry, and how to store it."""
+    data = packing.new_term()
+    term = Position(after.entry + 1, crc32(data, after.checksum))
+    return term, [
+        (append_sql, [(*after, last_event, term.checksum, data)]),
+        tables.insert("writers", (term.entry, name)),
+        ("UPDATE trainreg_format SET version = ?", [(tables.VERSION,)]),
     ]
 
 
 class Writer:
     """One term as the writer. It begins with the lock held and the ledger up to date."""
 
-    _entry: int
-    _checksum: int
+    _end: tuple[int, int]
     # The times of the changes since the last snapshot.
     _times: list[float | None]
     # Whether the journal may not end where we think.
@@ -50,56 +70,59 @@ class Writer:
     ) -> None:
         self._archive, self._backend = archive, archive.backend
         self.move_to(position)
-        self._term = self._entry + 1
-        checksum = crc32(NO_CHANGES, self._checksum)
-        statements = [
-            (APPEND, [(self._term, ledger.last_event, checksum, NO_CHANGES)]),
-            tables.insert("writers", (self._term, name)),
-            ("UPDATE trainreg_format SET version = ?", [(tables.VERSION,)]),
-        ]
+        self._earlier = {None, *archive.terms()}
+        self._term, statements = new_term(
+            self._backend.append_sql, position, ledger.last_event, name
+        )
         if grown:
-            statements.append(tables.network_row(self._term, network_to_plain(ledger.network)))
-            statements.append(tables.snapshot_row(self._term, self._times, plain.snapshot(ledger)))
+            entry = self._term.entry
+            statements.append(tables.network_row(entry, network_to_plain(ledger.network)))
+            statements.append(snapshot_row(entry, self._times, plain.snapshot(ledger)))
             self._times = []
         self._backend.write(statements)
-        self._entry, self._checksum = self._term, checksum
+        self._end, self.identity = self._term, archive.identity()
 
     @property
     def position(self) -> Position:
-        return Position(self._entry, self._checksum)
+        return Position(*self._end)
 
     def move_to(self, position: Position) -> None:
         """Go on from the end of the journal."""
         self._times = self._archive.times(self._archive.last_snapshot())
-        self._entry, self._checksum = position
-        self.unsure = False
+        self._end, self.unsure = position, False
+
+    def reached(self, position: Position) -> None:
+        """The ledger has been brought to this entry, which need not be the last."""
+        self._end, self.unsure = position, True
 
     def append(self, changes: list[Change], ledger: Ledger) -> None:
         """Commit changes that have been made to the ledger, with their keys and any snapshot."""
-        if self.unsure:
+        backend = self._backend
+        if self.unsure or not backend.locked:
             self.need_in_step()
-        data = encode(plain.stored(changes))
-        entry, checksum = self._entry + 1, crc32(data, self._checksum)
-        row = entry, ledger.last_event, checksum, data
+        data = packing.pack(plain.stored(changes))
+        last, chain = self._end
+        end = last + 1, crc32(data, chain)
+        row = last, chain, ledger.last_event, end[1], data
         self.unsure = True
         times = self._times
         times += map(_time_of, changes)
-        more = [_keys(entry, changes)] if ledger.keys else []
+        more = [_keys(end[0], changes)] if ledger.keys else []
         if len(times) >= SNAPSHOT_CHANGES and (
             len(times) >= SNAPSHOT_CHANGES_PER_TRAIN * len(ledger.nodes)
         ):
-            more.append(tables.snapshot_row(entry, times, plain.snapshot(ledger)))
+            more.append(snapshot_row(end[0], times, plain.snapshot(ledger)))
             times = []
         try:
             if more:
-                self._backend.write([(APPEND, [row]), *more])
+                backend.write([(backend.append_sql, [row]), *more])
                 ledger.keys.clear()  # The store remembers them from now on.
             else:
-                self._backend.append(row)
+                backend.append(row)
         except StoreError as error:
-            self._try_again(error, Position(entry, checksum), [(APPEND, [row]), *more])
+            self._try_again(error, Position(*end), [(backend.append_sql, [row]), *more])
             ledger.keys.clear()
-        self._entry, self._checksum, self._times, self.written = entry, checksum, times, changes
+        self._end, self._times, self.written = end, times, changes
         self.unsure = False
 
     def _try_again(self, error: StoreError, goal: Position, statements: list[Statement]) -> None:
@@ -108,52 +131,75 @@ class Writer:
         try:
             self.resume()
             head = self._archive.head()
-        except StoreUnavailableError:
-            raise error from error.__cause__
+            if lost and head == self.position:
+                self._backend.write(statements)
+                return
+        except FencedError as fenced:
+            absent = False
+            with suppress(StoreError):
+                absent = not isinstance(fenced, StoreReplacedError) and (
+                    self._archive.holds(goal) is False
+                )
+            raise (fenced if absent else fenced._doubted()) from None
+        except StoreError:
+            raise error._doubted() from error.__cause__
         if head != goal:
-            if not lost or head != self.position:
-                raise error
-            self._backend.write(statements)
+            raise error if head == self.position else self._out_of_step()
 
     def need_in_step(self) -> None:
         self.resume()
         if self._archive.head() != self.position:
-            raise StoreUnavailableError(
-                self._archive.name,
-                "the registry was out of step with the store after a failed write, so this "
-                "command was not applied; give it again",
-            )
+            self.unsure = True
+            raise self._out_of_step()
         self.move_to(self.position)
 
+    def vouch(self) -> None:
+        """Raise unless, at this moment, the lock is ours and the journal ends where we think."""
+        with suppress(StoreError):
+            if not self.unsure and self._backend.read_as_writer(HEAD) == [self._end]:
+                return
+        self.unsure = True
+        self.need_in_step()
+
+    def _out_of_step(self) -> StoreUnavailableError:
+        return StoreUnavailableError(
+            self._archive.name,
+            "the registry was out of step with the store, after a failed write or because the "
+            "store has gone back to an earlier state; nothing was done, so ask again",
+        )
+
     def resume(self) -> None:
-        """Make sure of the lock, and that nobody else has been the writer."""
-        self._need_own_term()
+        """Make sure of the lock, that nobody else has been the writer, and that all is safe."""
+        self._backend.watch()
+        self._need_no_successor()
         if not self._backend.locked:
             self.unsure = True
             if not self._backend.lock():
                 raise StoreUnavailableError(self._archive.name, "another writer is taking over")
             try:
-                self._need_own_term()
-            except BaseException:
+                self._need_no_successor()
+            except FencedError:
                 self._backend.unlock()
                 raise
+        self._backend.confirm()
 
-    def _need_own_term(self) -> None:
+    def has_term(self) -> bool:
+        """False if the store has gone back to before this writer began."""
+        return self._archive.last_writer()[0] == self._term
+
+    def _need_no_successor(self) -> None:
         term, name = self._archive.last_writer()
-        if term != self._term:
+        if term != self._term and term not in self._earlier:
+            self._archive.need_same(self.identity)
             raise FencedError(self._archive.name, f"{name} has taken over as the writer")
-
-    def rewrite(self, statements: list[Statement]) -> None:
-        """Change the store without adding an entry."""
-        self.unsure = True
-        self._backend.write(statements)
-        self.move_to(self.position)
 
     def finish(self, ledger: Ledger) -> None:
         """Leave a snapshot, if that makes the next opening quicker."""
         if not self.unsure and len(self._times) > max(100, len(ledger.nodes)):
-            state = plain.snapshot(ledger)
-            self._backend.write([tables.snapshot_row(self._entry, self._times, state)])
+            entry = self._end[0]
+            if self._archive.last_snapshot() < entry:
+                row = snapshot_row(entry, self._times, plain.snapshot(ledger))
+                self._backend.write([self._backend.guard(self._end), row])
 
 
 def _keys(entry: int, changes: Sequence[Change]) -> Statement:

@@ -1,0 +1,61 @@
+"""The numbers of many position reports, column by column, and exact to the last bit.
+
+Each is a whole number of thousandths, and the distance from that to the float itself, which is 0
+for a value that was given as a short decimal. Of these only the bytes that vary are kept.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from trainreg.journal.tables import decode, encode
+
+# Time, head, tail, speed and acceleration.
+_COLUMNS, _HEAD, _TAIL = 5, 1, 2
+_PLANES = 2 * _COLUMNS * 8
+_WHOLE = np.dtype("<i8")
+# The distance that stands for None. No float is so far from its thousandths.
+_ABSENT = 0x7FF8 << 48
+
+
+def pack_columns(columns: Sequence[Sequence[float | None]]) -> bytes:
+    count = len(columns[0])
+    values = np.empty((_COLUMNS, count))
+    for row, column in enumerate(columns):
+        # NumPy takes None for NaN, but slowly.
+        values[row] = np.nan if column[0] is None and column.count(None) == count else column
+    usable = np.where(np.abs(values) < 1e15, values, 0.0)
+    np.copyto(usable[_TAIL], usable[_HEAD], where=np.isnan(values[_TAIL]))
+    numbers = np.empty((2 * _COLUMNS, count), _WHOLE)
+    thousandths = numbers[:_COLUMNS]
+    thousandths[:] = np.rint(usable * 1000)
+    numbers[_COLUMNS:] = values.view(np.int64) - (thousandths / 1000).view(np.int64)
+    numbers[_COLUMNS:][np.isnan(values)] = _ABSENT
+    thousandths[_TAIL] -= thousandths[_HEAD]
+    least = numbers.min(axis=1, keepdims=True)
+    numbers -= least
+    steps = np.maximum(np.gcd.reduce(thousandths, axis=1, keepdims=True), 1)
+    thousandths //= steps
+    used = np.bitwise_or.reduce(numbers, axis=1).astype(_WHOLE).view(np.uint8) != 0
+    planes = numbers.view(np.uint8).reshape(-1, count, 8).transpose(0, 2, 1)[used.reshape(-1, 8)]
+    scales = encode(least.ravel().tolist() + steps.ravel().tolist())
+    return b"".join((scales, b"\n", np.packbits(used).tobytes(), planes.tobytes()))
+
+
+def unpack_columns(data: bytes, count: int) -> list[list[Any]]:
+    text, _, rest = data.partition(b"\n")
+    scales, raw = np.array(decode(text), np.int64)[:, None], np.frombuffer(rest, np.uint8)
+    planes = np.zeros((_PLANES, count), np.uint8)
+    planes[np.unpackbits(raw[: _PLANES // 8]) != 0] = raw[_PLANES // 8 :].reshape(-1, count)
+    numbers = planes.reshape(-1, 8, count).transpose(0, 2, 1).copy().view(_WHOLE)[:, :, 0]
+    thousandths, distances = numbers[:_COLUMNS], numbers[_COLUMNS:]
+    thousandths *= scales[2 * _COLUMNS :]
+    numbers += scales[: 2 * _COLUMNS]
+    thousandths[_TAIL] += thousandths[_HEAD]
+    values = ((thousandths / 1000).view(np.int64) + distances).view(np.float64)
+    absent = distances == _ABSENT
+    return [
+        np.where(gaps, np.array(None), column).tolist() if gaps.any() else column.tolist()
+        for column, gaps in zip(values, absent, strict=True)
+    ]
