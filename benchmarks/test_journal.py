@@ -16,7 +16,7 @@ import pytest
 from benchmarks.turns import in_turns
 from tests.journal.postgres import running_server
 from tests.journal.writers import WriterProcess
-from trainreg import open_registry
+from trainreg import Line, Network, Train, open_registry
 from trainreg._bench.work import Work
 from trainreg.journal.writer import SNAPSHOT_CHANGES_PER_TRAIN
 
@@ -106,7 +106,10 @@ def test_writing(benchmark, figure, tmp_path, batch, durability, mix):
     if batch == 1:
         figure(f"one command, {name}", ratio, f"× a bare insert's time; target 1.5; {each}")
     else:
-        figure(f"batches of 100, {name}", 1 / ratio, f"× executemany's rate; target 0.5; {each}")
+        target = 0.8 if durability == "process" and not MIXES[mix] else 0.5
+        figure(
+            f"batches of 100, {name}", 1 / ratio, f"× executemany's rate; target {target}; {each}"
+        )
 
 
 def test_reopening(benchmark, figure, tmp_path):
@@ -133,6 +136,67 @@ def test_reopening(benchmark, figure, tmp_path):
     worst = f"{seconds * crashed[0] * 1e3:.0f} ms"
     figure("the same with the longest tail", crashed[0] / crashed[1], f"{note}; {worst}")
     figure("file size", long.stat().st_size / 1e6, "bytes a command")
+
+
+def full_reports(registry, total):
+    """Each train reports every 7 s, to the centimetre and the millisecond, and nothing repeats."""
+    random, heads = Random(1), {}
+    with registry.batch():
+        for n in range(1000):
+            registry.place(
+                Train(f"G{n}", 200), f"A{n}", f"B{n}", head=300, reason="start", at=1.7e9
+            )
+            heads[f"G{n}"] = random.uniform(300, 50_000)
+    for n in range(total):
+        name, speed = f"G{n % 1000}", random.uniform(0, 90)
+        head = heads[name] = round(heads[name] + 7 * speed, 2)
+        at, tail = 1.7e9 + n * 0.007 + random.random(), head - 200 + random.uniform(-2, 2)
+        rate, brake = random.uniform(-1, 1), random.choice(["none", "none", "service"])
+        yield name, head, round(speed, 2), round(at, 3), round(tail, 2), round(rate, 2), brake
+
+
+LONG_LINES = Network([Line(f"L{n}", [(f"A{n}", 0), (f"B{n}", 900_000)]) for n in range(1000)])
+
+
+@pytest.mark.parametrize("batch", [10, 75, 100, 1000])
+def test_size(figure, tmp_path, batch):
+    """At 75 an entry is just over half a page, so that each takes a whole one: the worst case."""
+    with open_registry(path := tmp_path / "a.db", LONG_LINES, durability="process") as registry:
+        reports = full_reports(registry, 1_000_000)
+        while rows := list(islice(reports, batch)):
+            assert registry.report_many(rows).recorded == len(rows)
+    figure(
+        f"a million full reports, batches of {batch}", path.stat().st_size / 1e6, "MB; target 30"
+    )
+
+
+@pytest.mark.parametrize("options", [{}, {"thin_to": 60}], ids=["all", "thinned"])
+def test_waits_while_pruning(figure, kind, store, options):
+    """One thread gives commands, one asks, and a third prunes 300,000 reports."""
+    with open_registry(store, LONG_LINES, durability="process") as registry:
+        reports = full_reports(registry, 300_000)
+        while rows := list(islice(reports, 100)):
+            registry.report_many(rows)
+
+        def longest(call):
+            waits = []
+            while not pruning.done():
+                start = perf_counter()
+                call()
+                waits.append(perf_counter() - start)
+                sleep(0.002)
+            return max(waits) * 1e3
+
+        with ThreadPoolExecutor() as pool:
+            shrink = kind == "SQLite"
+            pruning = pool.submit(registry.prune, before=1.7e9 + 2000, shrink=shrink, **options)
+            commands = pool.submit(longest, partial(registry.annotate, "note", "text"))
+            query = longest(partial(registry.train, "G1"))
+        assert pruning.result() > 200_000
+    note = f"ms; target 100; a command's {commands.result():.0f} ms"
+    figure(
+        f"a query's longest wait while {'thinning' if options else 'pruning'}, {kind}", query, note
+    )
 
 
 @pytest.fixture(scope="module")

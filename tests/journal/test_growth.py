@@ -136,3 +136,26 @@ def test_any_other_difference_is_refused_by_name(path, network, message):
     with pytest.raises(NetworkMismatchError, match=message):
         open_registry(path, network)
     assert (list(path.parent.iterdir()), path.read_bytes()) == ([path], before)
+
+
+def test_a_standby_with_a_larger_network_follows_and_adds_it_at_its_turn(store, opened):
+    writer = opened(store, NETWORK)
+    standby = opened(store, GROWN, read_only=True)
+    run(writer, 60).close()
+    standby.catch_up()
+    assert (standby.network, standby.trains()) == (NETWORK, writer.trains())
+    standby.take_over(timeout=20)
+    assert standby.network == opened(store, read_only=True).network == GROWN
+
+
+def test_a_train_in_the_way_of_a_new_station_does_not_stop_a_takeover(path, opened, caplog):
+    divided = with_coast(
+        {**BUREAUS, "North": [*BUREAUS["North"], "X"]},
+        stations=[COAST.stations[0], ("X", 5000), *COAST.stations[1:]],
+    )
+    with open_registry(path, NETWORK) as writer:
+        standby = opened(path, divided, read_only=True)
+        send(writer, "G1", "A", "B", at=0)
+    standby.take_over(timeout=20)
+    assert (standby.writing, standby.network) == (True, NETWORK)
+    assert "train 'G1' is on the section; so this writer keeps the stored network" in caplog.text

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import settings
 
 from tests.interrupts import Interrupt, at_line, call_at_line
-from tests.journal.traffic import NETWORK, picture, send
+from tests.journal.traffic import NETWORK, eventually, picture, send
 from trainreg import errors, open_registry
 from trainreg.journal.postgres import _parse
 
@@ -91,6 +91,28 @@ def test_a_signal_handler_may_close_in_the_middle_of_a_command(tmp_path, exits):
             assert again.train("G1").head == 50
         if not called:
             break
+    assert line > 0
+
+
+@pytest.mark.parametrize("work", ["prune", "_vouch"])
+def test_a_signal_handler_may_close_in_the_middle_of_other_work(tmp_path, work):
+    for line in count(0, 5 * STRIDE):
+        registry = open_registry(
+            tmp_path / f"{line}", NETWORK, durability="process", report_interval=600
+        )
+        send(registry, "G1", "A", "B", at=0)
+        registry.report("G1", 50, at=1)
+        called = True
+        with suppress(errors.TrainregError):
+            called = call_at_line(line, registry.close, getattr(registry, work))
+        if not called:
+            registry.close()
+            break
+        eventually(lambda registry=registry: not registry.writing)
+        registry.close()
+        with open_registry(tmp_path / f"{line}", read_only=True) as again:
+            again.history.verify()
+            assert again.train("G1").head == 50
     assert line > 0
 
 

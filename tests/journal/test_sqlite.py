@@ -2,8 +2,6 @@ import os
 import resource
 import shutil
 import sqlite3
-import subprocess
-import sys
 import tempfile
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -12,21 +10,9 @@ from random import Random
 import pytest
 
 from tests.journal.traffic import NETWORK, in_memory, picture, run, step
+from tests.journal.writers import elsewhere, files
 from trainreg import errors, open_registry
 from trainreg.journal import StoreFormatError, StoreUnavailableError, is_store
-
-ROOT = Path(__file__).parents[2]
-
-
-def elsewhere(program, *arguments):
-    """Run a program in another process, with the names of `traffic` and the `path` given."""
-    start = "from tests.journal.traffic import *; import os; path = sys.argv[1]\n"
-    command = [sys.executable, "-c", start + program, *arguments]
-    return subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, text=True, check=True).stdout
-
-
-def files(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
 @pytest.fixture

@@ -27,8 +27,8 @@ def old(store, tmp_path):
     if not isinstance(store, str):
         return copy
     source, target = (address.backend_of(name) for name in (copy, store))
-    with closing(source), closing(target), source.instant() as read:
-        target.create(copies.contents_of(read))
+    with closing(source), closing(target):
+        target.create(copies.contents_of(source))
     return store
 
 

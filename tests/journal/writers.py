@@ -8,6 +8,19 @@ from threading import Thread
 
 from tests.journal.traffic import eventually
 
+ROOT = Path(__file__).parents[2]
+
+
+def elsewhere(program, *arguments):
+    """Run a program in another process, with the names of `traffic` and the `path` given."""
+    start = "from tests.journal.traffic import *; import os; path = sys.argv[1]\n"
+    command = [sys.executable, "-c", start + program, *arguments]
+    return subprocess.check_output(command, cwd=ROOT, text=True, timeout=60)
+
+
+def files(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
 
 class WriterProcess:
     """Gives the commands of `traffic` from `start` on, until it is stopped or a write fails."""
@@ -15,7 +28,7 @@ class WriterProcess:
     def __init__(self, store, start=0, **options):
         program = "tests.journal.traffic", store, str(start), json.dumps(options)
         self.process = subprocess.Popen(
-            [sys.executable, "-m", *program], cwd=Path(__file__).parents[2], stdout=subprocess.PIPE
+            [sys.executable, "-m", *program], cwd=ROOT, stdout=subprocess.PIPE
         )
         # How many commands have returned, and the last word that the writer said.
         self.acknowledged, self.said = start, None

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from hashlib import sha256
+from math import inf
 from typing import Any, NamedTuple
 from zlib import crc32
 
@@ -104,6 +105,11 @@ class Archive:
         if not (rows := self.backend.read(sql)):
             raise damaged(self.name, "every snapshot is missing")
         return [Stretch(*row) for row in rows]
+
+    def stretches_to_head(self) -> list[Stretch]:
+        """Those, and then the entries since, whose times are not known. A writer may be at work."""
+        head = self.head().entry
+        return [*(s for s in self.stretches() if s.entry <= head), Stretch(head, -inf, inf)]
 
     def terms(self) -> set[Position]:
         """Each writer's first entry."""

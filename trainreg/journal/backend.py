@@ -4,10 +4,12 @@
 # ruff: noqa: B027
 
 import os
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
-from threading import Event
+from threading import Event, RLock
+from traceback import walk_stack
 from typing import Any
 
 from trainreg.journal import forks
@@ -35,6 +37,8 @@ class Backend(ABC):
 
     def __init__(self) -> None:
         self._process = os.getpid()
+        # Whoever needs both takes the second first.
+        self._reading, self._writing = RLock(), RLock()
         self.append_sql = (
             "INSERT INTO trainreg_journal (entry, last_event, checksum, changes) "
             f"VALUES ({self._if_held('entry + 1')}, ?, ?, ?)"
@@ -137,6 +141,20 @@ class Backend(ABC):
     def after_fork_in_parent(self) -> None: ...
 
     def after_fork_in_child(self) -> None: ...
+
+    def is_mid_call(self) -> bool:
+        """Whether the caller has interrupted a read or write of its own thread."""
+        locks: Any = self._writing, self._reading
+        if not (locks[0]._is_owned() or locks[1]._is_owned()):
+            return False
+        callers = (frame.f_locals.get("self") for frame, _ in walk_stack(sys._getframe(1)))
+        if any(caller is self for caller in callers):
+            return True
+        # No call is under way, so an exception has come between a block's end and its exit.
+        for lock in locks:
+            while lock._is_owned():
+                lock.release()
+        return False
 
     @property
     def inherited(self) -> bool:

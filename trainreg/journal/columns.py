@@ -5,33 +5,38 @@ for a value that was given as a short decimal. Of these only the bytes that vary
 """
 
 from collections.abc import Sequence
+from math import nan
+from struct import Struct, error
 from typing import Any
 
 import numpy as np
 
-from trainreg.journal.tables import decode, encode
-
 # Time, head, tail, speed and acceleration.
 _COLUMNS, _HEAD, _TAIL = 5, 1, 2
 _PLANES = 2 * _COLUMNS * 8
+# Of a larger value, the thousandths would not fit.
+_LARGEST = 1e15
 _WHOLE = np.dtype("<i8")
 # The distance that stands for None. No float is so far from its thousandths.
 _ABSENT = 0x7FF8 << 48
 
 
-def pack_columns(columns: Sequence[Sequence[float | None]]) -> bytes:
+def pack_columns(columns: Sequence[Sequence[float | None]]) -> tuple[list[int], bytes]:
+    """Each row's least value and each column's step; and which bytes vary, with those bytes."""
     count = len(columns[0])
-    values = np.empty((_COLUMNS, count))
-    for row, column in enumerate(columns):
-        # NumPy takes None for NaN, but slowly.
-        values[row] = np.nan if column[0] is None and column.count(None) == count else column
-    usable = np.where(np.abs(values) < 1e15, values, 0.0)
-    np.copyto(usable[_TAIL], usable[_HEAD], where=np.isnan(values[_TAIL]))
+    layout = Struct(f"{count}d")
+    values = np.frombuffer(b"".join([_floats(layout, column) for column in columns]))
+    values = usable = values.reshape(_COLUMNS, count)
+    absent = None
+    if not np.abs(values).max() < _LARGEST:
+        usable, absent = np.where(np.abs(values) < _LARGEST, values, 0.0), np.isnan(values)
+        np.copyto(usable[_TAIL], usable[_HEAD], where=absent[_TAIL])
     numbers = np.empty((2 * _COLUMNS, count), _WHOLE)
-    thousandths = numbers[:_COLUMNS]
-    thousandths[:] = np.rint(usable * 1000)
-    numbers[_COLUMNS:] = values.view(np.int64) - (thousandths / 1000).view(np.int64)
-    numbers[_COLUMNS:][np.isnan(values)] = _ABSENT
+    thousandths, distances = numbers[:_COLUMNS], numbers[_COLUMNS:]
+    thousandths[:] = np.rint(usable * 1000.0)
+    np.subtract(values.view(np.int64), (thousandths / 1000.0).view(np.int64), out=distances)
+    if absent is not None:
+        distances[absent] = _ABSENT
     thousandths[_TAIL] -= thousandths[_HEAD]
     least = numbers.min(axis=1, keepdims=True)
     numbers -= least
@@ -39,13 +44,20 @@ def pack_columns(columns: Sequence[Sequence[float | None]]) -> bytes:
     thousandths //= steps
     used = np.bitwise_or.reduce(numbers, axis=1).astype(_WHOLE).view(np.uint8) != 0
     planes = numbers.view(np.uint8).reshape(-1, count, 8).transpose(0, 2, 1)[used.reshape(-1, 8)]
-    scales = encode(least.ravel().tolist() + steps.ravel().tolist())
-    return b"".join((scales, b"\n", np.packbits(used).tobytes(), planes.tobytes()))
+    scales = least.ravel().tolist() + steps.ravel().tolist()
+    return scales, np.packbits(used).tobytes() + planes.tobytes()
 
 
-def unpack_columns(data: bytes, count: int) -> list[list[Any]]:
-    text, _, rest = data.partition(b"\n")
-    scales, raw = np.array(decode(text), np.int64)[:, None], np.frombuffer(rest, np.uint8)
+def _floats(layout: Struct, column: Sequence[float | None]) -> bytes:
+    """NaN stands for None."""
+    try:
+        return layout.pack(*column)
+    except error:
+        return layout.pack(*[nan if value is None else value for value in column])
+
+
+def unpack_columns(listed: list[int], data: bytes, count: int) -> list[list[Any]]:
+    scales, raw = np.array(listed, np.int64)[:, None], np.frombuffer(data, np.uint8)
     planes = np.zeros((_PLANES, count), np.uint8)
     planes[np.unpackbits(raw[: _PLANES // 8]) != 0] = raw[_PLANES // 8 :].reshape(-1, count)
     numbers = planes.reshape(-1, 8, count).transpose(0, 2, 1).copy().view(_WHOLE)[:, :, 0]

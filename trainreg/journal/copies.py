@@ -4,7 +4,7 @@ import os
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
-from itertools import chain
+from itertools import chain, pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -55,7 +55,9 @@ def copy(source: Archive, store: object, progress: Progress = unwatched) -> int:
     source.need_version()
     with closing(address.backend_of(store)) as target:
         _need_new(target)
-        return _make(source, target, _instant(source, _part(progress, 0)), _part(progress, 1))
+        return _make(
+            source, target, contents_of(source.backend, _part(progress, 0)), _part(progress, 1)
+        )
 
 
 def restore(
@@ -66,7 +68,7 @@ def restore(
     if keep is not None:
         with closing(SqliteBackend(str(keep))) as kept:
             _need_new(kept)
-    contents, checking = _instant(source, _part(progress, 0)), _part(progress, 1)
+    contents, checking = contents_of(source.backend, _part(progress, 0)), _part(progress, 1)
     with closing(address.backend_of(store)) as target:
         if isinstance(target, SqliteBackend):
             return _restore_file(source, target, contents, keep, checking)
@@ -75,7 +77,7 @@ def restore(
         beside = source.backend.paths.file if isinstance(source.backend, SqliteBackend) else "store"
         keep = keep or files.unused_name(Path(beside), "replaced")
         with _verified(source, keep, contents, checking) as (draft, last_event):
-            _restore_database(draft, target, keep)
+            _restore_database(draft, last_event, target, keep)
         return Restored(last_event, keep)
 
 
@@ -102,18 +104,18 @@ def _restore_file(
         return Restored(made[1], files.install(made[0], target.paths, keep))
 
 
-def _restore_database(draft: Path, target: Any, keep: Path) -> None:
+def _restore_database(draft: Path, last_event: int, target: Any, keep: Path) -> None:
     if not target.lock():
         raise WriterExistsError(target.name, "the store has a writer; stop that first")
     with closing(SqliteBackend(str(keep))) as kept, kept.translated("create"):
-        old = (rows for table in tables.COLUMNS for rows in _readable(target.read, table))
+        old = (rows for table in tables.COLUMNS for rows in _readable(target, table))
         with files.draft(keep, old, private=True) as saved:
             files.install(saved, kept.paths)
-    with existing(draft) as new, new.backend.instant() as read:
+    with existing(draft) as new:
         # A term of its own fences a writer that was only cut off, and has not noticed.
-        [(last_event,)] = read("SELECT max(last_event) FROM trainreg_journal", ())
         _, term = new_term(target.append_sql, new.head(), last_event, "a restore")
-        target.replace(chain(contents_of(read), term))
+        target.replace(chain(contents_of(new.backend), term))
+    upkeep.verify(Archive(target))
 
 
 def salvage(source: Archive, store: object, progress: Progress = unwatched) -> int:
@@ -156,7 +158,7 @@ def _sound_part(source: Archive, progress: Progress) -> Iterator[Statement]:
     for table in ("format", "journal", "networks", "writers", "keys"):
         last = {"format": LAST, "keys": first}.get(table, position.entry)
         column = 1 if table == "keys" else 0
-        for sql, rows in _readable(read, table):
+        for sql, rows in _readable(source.backend, table):
             yield sql, [row for row in rows if row[column] <= last]
 
 
@@ -183,9 +185,10 @@ def _make(
     with TemporaryDirectory(prefix="trainreg-") as folder:
         staged = _verified(source, Path(folder, "copy"), contents, progress)
         with staged as (draft, last_event), existing(draft) as new:
-            target.create(_instant(new, unwatched))
+            target.create(contents_of(new.backend))
             if not target.exists() or Archive(target).holds(new.head()) is not True:
                 raise WriterExistsError(target.name, "another process has made a store here")
+            upkeep.verify(Archive(target), progress)
             return last_event
 
 
@@ -213,37 +216,39 @@ def _give_permissions(path: Path, source: Archive, also: int = 0) -> None:
         files.give_permissions(path, source.backend.paths.file.stat(), also)
 
 
-def _instant(source: Archive, progress: Progress) -> Iterator[Statement]:
-    with source.backend.instant() as read:
-        yield from contents_of(read, progress)
+def contents_of(source: Backend, progress: Progress = unwatched) -> Iterator[Statement]:
+    """All the rows, as at one instant."""
+    with source.instant() as read:
+        [(first,)] = read("SELECT coalesce(min(entry), 0) FROM trainreg_snapshots", ())
+        [(last,)] = read("SELECT coalesce(max(entry), 0) FROM trainreg_journal", ())
+        for table in tables.COLUMNS:
+            for rows in _pages(read, source.name, table, _ROWS_A_READ.get(table, 5000)):
+                yield tables.insert(table, *rows)
+                if table == "journal":
+                    progress(max(rows[-1][0] - first, 0), last - first)
 
 
-def contents_of(read: Read, progress: Progress = unwatched) -> Iterator[Statement]:
-    [(first,)] = read("SELECT coalesce(min(entry), 0) FROM trainreg_snapshots", ())
-    [(last,)] = read("SELECT coalesce(max(entry), 0) FROM trainreg_journal", ())
-    for table in tables.COLUMNS:
-        for rows in _pages(read, table, _ROWS_A_READ.get(table, 5000)):
-            yield tables.insert(table, *rows)
-            if table == "journal":
-                progress(max(rows[-1][0] - first, 0), last - first)
-
-
-def _readable(read: Read, table: str) -> Iterator[Statement]:
+def _readable(source: Backend, table: str) -> Iterator[Statement]:
     """A table's rows, as far as they can be read."""
     after: tuple[Any, ...] = ()
     for size in (_ROWS_A_READ.get(table, 5000), 1):
         with suppress(StoreFormatError):
-            for rows in _pages(read, table, size, after):
+            for rows in _pages(source.read, source.name, table, size, after):
                 after = rows[-1][:1]
                 yield tables.insert(table, *rows)
             return
 
 
-def _pages(read: Read, table: str, size: int, after: tuple[Any, ...] = ()) -> Iterator[list[Any]]:
+def _pages(
+    read: Read, name: str, table: str, size: int, after: tuple[Any, ...] = ()
+) -> Iterator[list[Any]]:
     key = next(iter(columns := tables.COLUMNS[table]))
     select = f"SELECT {', '.join(columns)} FROM trainreg_{table}"
     later, page = f"WHERE {key} > ?", f"ORDER BY {key} LIMIT {size}"
     while rows := read(f"{select} {later if after else ''} {page}", after):
+        keys = [*after, *(row[0] for row in rows)]
+        if not all(type(one) is type(other) and one < other for one, other in pairwise(keys)):
+            raise damaged(name, f"the rows of trainreg_{table} are out of order")
         yield rows
         after = rows[-1][:1]
 

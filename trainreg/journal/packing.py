@@ -2,8 +2,9 @@
 
 import struct
 import zlib
-from collections.abc import Sequence
-from operator import countOf, itemgetter
+from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import countOf, iadd, itemgetter
 from secrets import token_bytes
 from typing import Any
 
@@ -16,6 +17,7 @@ _THINNED_HEADER = struct.Struct("<cqI")
 # With fewer reports than this, JSON is quicker and little longer.
 _FEWEST_PACKED = 6
 _REPORT_LENGTH = 8
+_PLAIN_PLANES = 12
 _first = itemgetter(0)
 
 
@@ -24,23 +26,26 @@ def new_term() -> bytes:
     return _TERM + token_bytes(8)
 
 
-def pack(changes: Sequence[Sequence[Any]]) -> bytes:
-    if len(changes) < _FEWEST_PACKED:
-        return encode(changes)
-    count = countOf(map(_first, changes), "locate")
+def pack(changes: Sequence[Sequence[Any]], to_json: Callable[[object], bytes] = encode) -> bytes:
+    count = countOf(map(_first, changes), "locate") if len(changes) >= _FEWEST_PACKED else 0
     if count < _FEWEST_PACKED:
-        return encode(changes)
+        return to_json(changes)
     reports = changes if count == len(changes) else [c for c in changes if c[0] == "locate"]
-    if set(map(len, reports)) != {_REPORT_LENGTH}:
-        return encode(changes)
+    values: list[Any] = reduce(iadd, reports, [])
+    if len(values) != count * _REPORT_LENGTH:
+        return to_json(changes)
     from trainreg.journal.columns import pack_columns  # NumPy is slow to load.
 
     mixed = () if reports is changes else enumerate(changes)
     others = [(place, change) for place, change in mixed if change[0] != "locate"]
-    _, trains, *numbers, brakes = zip(*reports, strict=True)
-    same = brakes.count(brakes[0]) == count
-    text = encode((trains, brakes[:1] if same else brakes, others))
-    return _REPORTS + _deflate(text + b"\n" + pack_columns(numbers))
+    trains, *numbers, brakes = (values[n::_REPORT_LENGTH] for n in range(1, _REPORT_LENGTH))
+    scales, planes = pack_columns(numbers)
+    same = brakes.count(brakes[0]) == len(brakes)
+    text = to_json((trains, brakes[:1] if same else brakes, others, scales)) + b"\n"
+    # Few planes are noise, which does not deflate.
+    if len(planes) <= _PLAIN_PLANES * len(reports):
+        return _REPORTS + _deflate(text) + planes
+    return _REPORTS + _deflate(text + planes)
 
 
 def unpack(data: bytes) -> Any:
@@ -49,9 +54,9 @@ def unpack(data: bytes) -> Any:
         from trainreg.journal.columns import unpack_columns
 
         text, _, planes = _inflate(data[1:]).partition(b"\n")
-        trains, brakes, others = decode(text)
+        trains, brakes, others, scales = decode(text)
         brakes *= len(trains) // len(brakes)
-        columns = unpack_columns(planes, len(trains))
+        columns = unpack_columns(scales, planes, len(trains))
         changes = list(zip(["locate"] * len(trains), trains, *columns, brakes, strict=True))
         for place, change in others:
             changes.insert(place, change)
@@ -68,7 +73,7 @@ def pack_state(state: object) -> bytes:
 def thinned(changes: Sequence[Sequence[Any]], after: tuple[int, int], checksum: int) -> bytes:
     """One entry in the place of several. It keeps the last one's checksum, so it has its own."""
     data = pack(changes)
-    data = pack_state(changes) if data[:1] != _REPORTS else data
+    data = data if data[:1] == _REPORTS else _DEFLATED + _deflate(data)
     return _THINNED_HEADER.pack(_THINNED, after[0], _seal(data, after, checksum)) + data
 
 
@@ -99,13 +104,15 @@ def _seal(data: bytes, after: tuple[int, int], checksum: int) -> int:
 
 def _deflate(data: bytes) -> bytes:
     # Setting up the largest tables takes longer than deflating a batch.
-    window, memory = (-12, 6) if len(data) < 8192 else (-15, 8)
+    window, memory = (-11, 5) if len(data) < 8192 else (-15, 8)
     deflater = zlib.compressobj(1, zlib.DEFLATED, window, memory)
     return deflater.compress(data) + deflater.flush()
 
 
 def _inflate(data: bytes) -> bytes:
+    """What follows the deflated part stays as it is."""
+    inflater = zlib.decompressobj(-15)
     try:
-        return zlib.decompress(data, -15)
+        return inflater.decompress(data) + inflater.unused_data
     except zlib.error as error:
         raise ValueError(error) from error

@@ -58,7 +58,7 @@ class PostgresBackend(Backend):
         self.name = _name(self._settings)
         self._survive_power_loss = survive_power_loss
         self._lease = lease
-        self._reading, self._writing, self._listening = RLock(), RLock(), RLock()
+        self._listening = RLock()
         self._reader: Connection | None = None
         self._writer: Connection | None = None
         self._listener: Connection | None = None

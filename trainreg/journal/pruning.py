@@ -5,7 +5,7 @@ The store is sound after each, and the next pruning clears away what an interrup
 
 import logging
 from collections.abc import Iterator
-from math import inf
+from math import inf, isfinite
 from time import monotonic, sleep
 from typing import NamedTuple
 
@@ -50,17 +50,18 @@ class _Cut(NamedTuple):
 
 def prune(archive: Archive, before: float, progress: Progress) -> int:
     """Returns how many events went."""
-    stretches = archive.stretches()
+    stretches = archive.stretches_to_head()
     cut, first = _find_cut(archive, stretches, before), stretches[0].entry
     events = 0
     if cut.entry > first:
-        older = [stretch.entry for stretch in stretches if stretch.entry <= cut.entry]
+        older = [stretch.entry for stretch in stretches[:-1] if stretch.entry <= cut.entry]
         ledger, position = archive.restore(older[-1])
         for entry in archive.entries(position, cut.entry):
             ledger, position = archive.advance(ledger, entry), entry.position
         if events := ledger.last_event - archive.state(first)["last_event"]:
             drop = "DELETE FROM trainreg_snapshots WHERE entry = ?"
-            row = snapshot_row(cut.entry, [cut.earliest, cut.latest], plain.snapshot(ledger))
+            times = [*filter(isfinite, (cut.earliest, cut.latest))]
+            row = snapshot_row(cut.entry, times, plain.snapshot(ledger))
             slices, first = Slices(archive, position), cut.entry
             slices.write((drop, [(first,)]), row)
             # The oldest goes last, since history begins at the first that there is.
@@ -84,7 +85,7 @@ def _find_cut(archive: Archive, stretches: list[Stretch], before: float) -> _Cut
     met: set[tuple[str | None, float]] = set()
     suspects, soonest, votes = 0, inf, 0
     start = cut.entry
-    for end, low, high in [*stretches[1:], Stretch(archive.head().entry, -inf, inf)]:
+    for end, low, high in stretches[1:]:
         if not suspects and (high is None or high < before):
             if low is not None and high is not None:
                 earliest, latest = min(earliest, low), max(latest, high)

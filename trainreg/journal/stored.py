@@ -2,11 +2,12 @@
 
 import logging
 import weakref
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
 from math import inf
 from os import PathLike
-from threading import Event, RLock, get_ident
+from threading import Event, RLock, Thread, get_ident
 from time import monotonic, sleep
 from typing import TYPE_CHECKING, Any, cast
 
@@ -14,7 +15,7 @@ from attrs import frozen
 
 from trainreg import _checks
 from trainreg._checks import Time, to_seconds
-from trainreg.errors import InvalidValueError
+from trainreg.errors import BusyError, InvalidValueError
 from trainreg.journal import copies, forks, growth, plain, pruning, routes, thinning
 from trainreg.journal.archive import Archive, Entry, play
 from trainreg.journal.errors import (
@@ -126,12 +127,13 @@ class StoredRegistry(Registry):
 
     @property
     def history(self) -> History:
+        if self._parents_core is not None:
+            self._wake()
         return History(self._archive, self)
 
     def flush(self) -> None:
         """Store the position reports that `report_interval` is holding back."""
-        if self._core.is_mid_command():
-            self._core.afterwards.append(self.flush)
+        if self._must_wait(self.flush):
             return
         with self.reading():
             if self._held and not self._core.in_batch():
@@ -230,8 +232,7 @@ class StoredRegistry(Registry):
             self._backend.closed = True
             return
         self._need_no_batch("close")
-        if self._core.is_mid_command():
-            self._core.afterwards.append(self.close)
+        if self._must_wait(self.close):
             return
         with self.reading():
             try:
@@ -246,6 +247,23 @@ class StoredRegistry(Registry):
                 self._release.detach()
                 self._backend.close()
 
+    def _must_wait(self, call: Callable[[], None]) -> bool:
+        """If this is a signal handler in the middle of other work, have the call made after it."""
+        if self._core.is_mid_command():
+            self._core.afterwards.append(call)
+        elif self._backend.is_mid_call():
+            Thread(target=call, name="trainreg handler", daemon=False).start()
+        else:
+            return False
+        return True
+
+    def _need_free(self) -> None:
+        if self._backend.is_mid_call():
+            raise BusyError(
+                "the store is in the middle of another call in this thread, which a signal "
+                "handler or the like has interrupted; give this command once that has returned"
+            )
+
     # What the core asks of its store
 
     @property
@@ -254,6 +272,7 @@ class StoredRegistry(Registry):
 
     def _prepare(self) -> None:
         """A batch or a keyed command reads before it writes, so it must start in step."""
+        self._need_free()
         if self._writer is not None and self._writer.unsure:
             with self.reading():
                 self._recover()
@@ -263,6 +282,7 @@ class StoredRegistry(Registry):
         writer = self._writer or self._need_writer()
         if self._interval and self._holds(changes):
             return False
+        self._need_free()
         writer.append(changes, self._ledger)
         self._hold(0)
         return True
@@ -294,6 +314,8 @@ class StoredRegistry(Registry):
         if isinstance(error, StoreError):
             self._drop_held()
         self._hold(len(self._ledger.log))
+        if self._backend.is_mid_call():
+            return
         # The write may have got through all the same, so find out if the store will say.
         with suppress(StoreError), self.reading():
             self._recover()
@@ -359,7 +381,14 @@ class StoredRegistry(Registry):
         ledger = self._grown(must_grow)
         ledger.keys.clear()
         grown = ledger is not self._ledger
-        writer = Writer(self._archive, self._position, ledger, self._writer_name, grown=grown)
+        writer = Writer(
+            self._archive,
+            self._position,
+            ledger,
+            self._writer_name,
+            grown=grown,
+            former=self._writer,
+        )
         self._core.adopt(ledger)
         self._writer, self._identity = writer, writer.identity
 

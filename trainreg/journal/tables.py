@@ -1,6 +1,6 @@
 """The stored format, which is the same in every back end. See docs/storage-format.md."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from hashlib import sha256
 from numbers import Integral
 from typing import Any
@@ -85,6 +85,21 @@ def _builtin(value: Any) -> object:
     if isinstance(value, str):
         return str.__str__(value)
     return int(value) if isinstance(value, Integral) else float(value)
+
+
+class _Names(dict[object, object]):
+    """Each place's JSON, made when it is first met."""
+
+    def __missing__(self, value: object) -> object:
+        if type(value) is not Place and type(value) is not Lane:
+            return _builtin(value)
+        known = self[value] = msgspec.Raw(encode(value))
+        return known
+
+
+def encoder() -> Callable[[object], bytes]:
+    """As `encode`, but quicker with places, each of which it keeps alive."""
+    return msgspec.json.Encoder(enc_hook=_Names().__getitem__, decimal_format="number").encode
 
 
 encode = msgspec.json.Encoder(enc_hook=_builtin, decimal_format="number").encode

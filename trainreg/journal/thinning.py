@@ -5,12 +5,12 @@ or before a snapshot. So every movement is made from the same state as before.
 """
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
 from trainreg.journal import packing, upkeep
-from trainreg.journal.archive import SKIP, Archive, Entry, Position, Stretch
+from trainreg.journal.archive import SKIP, Archive, Entry
 from trainreg.journal.pruning import Slices
 from trainreg.journal.upkeep import Progress
 
@@ -18,19 +18,19 @@ _log = logging.getLogger("trainreg")
 
 # So many changes are rewritten in one commit.
 _SLICE_CHANGES = 2000
-# The values of a report that stay as they were if it has none: acceleration and brake mode.
-_LASTING = 6, 7
+# From here on, a report's values stay as they were if it has none: acceleration and brake mode.
+_LASTING = 6
 
 Change = Sequence[Any]
 
 
 def thin(archive: Archive, before: float, period: float, progress: Progress) -> int:
     """Keep about one report of each train a `period`. Returns how many went."""
-    stretches = [*archive.stretches(), Stretch(archive.head().entry, 0.0, None)]
+    stretches = archive.stretches_to_head()
     old = [
         (first.entry, last.entry)
         for first, last in pairwise(stretches)
-        if last.earliest is not None and last.earliest < before
+        if last.earliest is not None and last.earliest < before and first.entry < last.entry
     ]
     gone = 0
     for done, (start, end) in enumerate(old, 1):
@@ -40,53 +40,73 @@ def thin(archive: Archive, before: float, period: float, progress: Progress) -> 
 
 
 def _thin_stretch(archive: Archive, start: int, end: int, before: float, period: float) -> int:
-    position = archive.position(start)
-    entries = list(archive.entries(position, end))
-    kept = _sift([change for entry in entries for change in entry.changes], before, period)
-    if not (gone := kept.count(None)):
+    """The stretch is read twice and never held, or the cycle collector would hold queries up."""
+    after = archive.position(start)
+    changes = (change for entry in archive.entries(after, end) for change in entry.changes)
+    going, lasting = _sift(changes, before, period)
+    if 1 not in going:
         return 0
-    groups, offset = [], 0
-    for group in _groups(entries):
-        own = [change for entry in group for change in entry.changes]
-        new, offset = kept[offset : offset + len(own)], offset + len(own)
-        merged = group[-1]._replace(changes=_with_gaps(new), thinned=True)
-        groups.append((position, merged, new != own))
-        position = merged.position
-    if _outcome(archive, start, entries) != _outcome(archive, start, [g[1] for g in groups]):
+    (whole, _), (thinned, _) = archive.restore(start), archive.restore(start)
+    rewrites, place = [], 0
+    for group in _groups(archive.entries(after, end)):
+        kept: list[Change | None] = []
+        first = place
+        for entry in group:
+            whole = archive.advance(whole, entry)
+            for change in entry.changes:
+                filled = (*change[:_LASTING], *lasting[place]) if place in lasting else change
+                kept.append(None if going[place] else filled)
+                place += 1
+        merged = group[-1]._replace(changes=_with_gaps(kept), thinned=True)
+        thinned = archive.advance(thinned, merged)
+        if 1 in going[first:place] or not lasting.keys().isdisjoint(range(first, place)):
+            data = packing.thinned(merged.changes, after, merged.position.checksum)
+            rewrites.append((after.entry, merged.position, data))
+        after = merged.position
+    if upkeep.comparable(whole) != upkeep.comparable(thinned):
         message = "%s: entries %d to %d are left whole, since their changes need their reports"
         _log.warning(message, archive.name, start + 1, end)
         return 0
     # From the end, so that no report goes before a later one has taken over its values.
-    for after, merged, changed in reversed(groups):
-        if changed:
-            _rewrite(archive, after, merged)
-    return gone
+    for since, last, data in reversed(rewrites):
+        Slices(archive, last).write(
+            ("DELETE FROM trainreg_journal WHERE entry > ? AND entry < ?", [(since, last.entry)]),
+            ("UPDATE trainreg_journal SET changes = ? WHERE entry = ?", [(data, last.entry)]),
+        )
+    return going.count(1)
 
 
-def _sift(changes: list[Change], before: float, period: float) -> list[Change | None]:
-    kept: list[Change | None] = list(changes)
-    # Where each train's last report is, while nothing has needed it.
-    spare: dict[str, int] = {}
+def _sift(
+    changes: Iterable[Change], before: float, period: float
+) -> tuple[bytearray, dict[int, tuple[Any, ...]]]:
+    """Which changes go, and the last values of each report that must now give them itself."""
+    going, lasting = bytearray(), dict[int, tuple[Any, ...]]()
+    # Each train's last report while nothing has needed it: its place, period and last values.
+    spare: dict[str, tuple[int, float, tuple[Any, ...]]] = {}
     for place, change in enumerate(changes):
+        going.append(0)
         if change[0] != "locate":
             for value in change[1:]:
                 if isinstance(value, str):
                     spare.pop(value, None)
             continue
-        _, train, time, *_ = change
-        last = spare.pop(train, None)
+        last, time = spare.pop(change[1], None), change[2]
         if time >= before:
             continue
-        if last is not None and (was := kept[last]) and was[2] // period == time // period:
-            filled = list(change)
-            for fact in _LASTING:
-                filled[fact] = was[fact] if change[fact] is None else change[fact]
-            kept[last], kept[place] = None, filled
-        spare[train] = place
-    return kept
+        values = tuple(change[_LASTING:])
+        if last is not None and last[1] == time // period:
+            going[last[0]] = 1
+            lasting.pop(last[0], None)
+            if None in values:
+                pairs = zip(last[2], values, strict=False)
+                filled = tuple(old if new is None else new for old, new in pairs)
+                if filled != values:
+                    lasting[place] = values = filled
+        spare[change[1]] = place, time // period, values
+    return going, lasting
 
 
-def _groups(entries: list[Entry]) -> Iterator[list[Entry]]:
+def _groups(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
     """An entry without changes marks a writer or a network, and stays by itself."""
     group: list[Entry] = []
     size = 0
@@ -110,19 +130,3 @@ def _with_gaps(changes: list[Change | None]) -> list[Change]:
             count += found.pop()[3]
         found.append((SKIP, None, None, count))
     return found
-
-
-def _outcome(archive: Archive, start: int, entries: list[Entry]) -> object:
-    ledger, _ = archive.restore(start)
-    for entry in entries:
-        ledger = archive.advance(ledger, entry)
-    return upkeep.comparable(ledger)
-
-
-def _rewrite(archive: Archive, after: Position, merged: Entry) -> None:
-    number, checksum = merged.position
-    data = packing.thinned(merged.changes, after, checksum)
-    Slices(archive, merged.position).write(
-        ("DELETE FROM trainreg_journal WHERE entry > ? AND entry < ?", [(after.entry, number)]),
-        ("UPDATE trainreg_journal SET changes = ? WHERE entry = ?", [(data, number)]),
-    )

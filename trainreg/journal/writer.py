@@ -26,7 +26,7 @@ from trainreg.registry.ledger import Change, Ledger
 # A snapshot follows so many changes, or so many for each train if that is more. Its cost is then
 # a small and steady part of each command's.
 SNAPSHOT_CHANGES = 2000
-SNAPSHOT_CHANGES_PER_TRAIN = 20
+SNAPSHOT_CHANGES_PER_TRAIN = 40
 
 _time_of = itemgetter(2)
 
@@ -66,14 +66,24 @@ class Writer:
     written: list[Change] | None = None
 
     def __init__(
-        self, archive: Archive, position: Position, ledger: Ledger, name: str, *, grown: bool
+        self,
+        archive: Archive,
+        position: Position,
+        ledger: Ledger,
+        name: str,
+        *,
+        grown: bool,
+        former: "Writer | None",
     ) -> None:
+        """`former` is the same registry's term, if the store has lost that."""
         self._archive, self._backend = archive, archive.backend
         self.move_to(position)
-        self._earlier = {None, *archive.terms()}
+        self._earlier: set[Position | None] = {None, *archive.terms()}
         self._term, statements = new_term(
             self._backend.append_sql, position, ledger.last_event, name
         )
+        if former is not None:  # If this seems to fail but is stored, it is no rival.
+            former._earlier.add(self._term)
         if grown:
             entry = self._term.entry
             statements.append(tables.network_row(entry, network_to_plain(ledger.network)))
@@ -89,7 +99,7 @@ class Writer:
     def move_to(self, position: Position) -> None:
         """Go on from the end of the journal."""
         self._times = self._archive.times(self._archive.last_snapshot())
-        self._end, self.unsure = position, False
+        self._end, self._to_json, self.unsure = position, tables.encoder(), False
 
     def reached(self, position: Position) -> None:
         """The ledger has been brought to this entry, which need not be the last."""
@@ -100,7 +110,7 @@ class Writer:
         backend = self._backend
         if self.unsure or not backend.locked:
             self.need_in_step()
-        data = packing.pack(plain.stored(changes))
+        data = packing.pack(plain.stored(changes), self._to_json)
         last, chain = self._end
         end = last + 1, crc32(data, chain)
         row = last, chain, ledger.last_event, end[1], data

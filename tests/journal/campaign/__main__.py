@@ -7,6 +7,7 @@ left to the machine. Seeds are independent, so a long run can be made in pieces.
 """
 
 import argparse
+import fcntl
 import json
 import logging
 import sys
@@ -23,16 +24,16 @@ from tests.journal.campaign.episode import Episode
 from tests.journal.campaign.faults import FAULTS
 from tests.journal.postgres import running_server
 from trainreg.journal import postgres, writer
-from trainreg.journal.sqlite import locks, log, writing
+from trainreg.journal.sqlite import log, writing
 
 # Safeguards to take out, so as to see that the campaign notices: each is (owner, name, stand-in).
 SAFEGUARDS = {
     "file-watch": [
-        (writing.WritingConnection, "is_undisturbed", lambda self: True),
+        (writing.WritingConnection, "is_undisturbed", lambda self, written: True),
         (writing.WritingConnection, "inspect", lambda self: None),
     ],
     "log-stamps": [(log, "pairing", lambda file, path: log.Pairing.SOUND)],
-    "lasting-locks": [(locks, "LASTING", False), (locks.Handle, "share", lambda self, span: None)],
+    "lasting-locks": [(fcntl, "F_OFD_SETLK", fcntl.F_SETLK)],
     "replica-wait": [(postgres.PostgresBackend, "confirm", lambda self: None)],
 }
 

@@ -5,7 +5,7 @@ import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from threading import Event, RLock
+from threading import Event
 from time import sleep
 from typing import Any
 
@@ -28,7 +28,7 @@ from trainreg.journal.sqlite.connection import (
     connect,
 )
 from trainreg.journal.sqlite.locks import Handle, inode
-from trainreg.journal.sqlite.writing import WritingConnection
+from trainreg.journal.sqlite.writing import CHECKPOINT_BYTES, WritingConnection
 from trainreg.journal.tables import Statement
 
 _log = logging.getLogger("trainreg")
@@ -47,8 +47,6 @@ class SqliteBackend(Backend):
     def __init__(self, path: str, *, survive_power_loss: bool = True) -> None:
         self.name, self.paths = path, Paths(path)
         self._survive_power_loss = survive_power_loss
-        # Whoever needs both takes the second first.
-        self._reading, self._writing = RLock(), RLock()
         self._reader: Connection | None = None
         self._writer: WritingConnection | None = None
         self._holder: Handle | None = None
@@ -252,7 +250,7 @@ class SqliteBackend(Backend):
             try:
                 writer = self._ready()
                 writer.cursor.execute(self.append_sql, row)
-                if not writer.is_undisturbed():
+                if not writer.is_undisturbed(len(row[4])):
                     self._need_in_place()
             except (sqlite3.Error, OSError) as error:
                 raise self._error(error, "write to") from error
@@ -261,7 +259,7 @@ class SqliteBackend(Backend):
         with self._writing, self.translated("write to"):
             writer = self._ready()
             commit(writer.db, statements)
-            if not writer.is_undisturbed():
+            if not writer.is_undisturbed(CHECKPOINT_BYTES):
                 self._need_in_place()
 
     def _ready(self) -> WritingConnection:
@@ -296,7 +294,7 @@ class SqliteBackend(Backend):
             raise StoreReplacedError(self.name, self._lost)
 
     def watch(self) -> None:
-        if (writer := self._writer) is not None and not writer.is_undisturbed():
+        if (writer := self._writer) is not None and self.paths.inodes() != writer.inodes:
             sleep(0.05)  # If the whole folder is being deleted, put no file in its way.
         with self._writing, self.translated("write to"):
             self._need_in_place()
@@ -323,7 +321,7 @@ class SqliteBackend(Backend):
                 writer.db.executescript(f"PRAGMA incremental_vacuum({_PAGES_A_SLICE})")
             else:  # The first release made files that can only be rewritten whole.
                 writer.db.executescript("PRAGMA auto_vacuum = INCREMENTAL; VACUUM")
-            writer.is_undisturbed()
+            writer.is_undisturbed(CHECKPOINT_BYTES)
             return True
 
     def close(self) -> None:

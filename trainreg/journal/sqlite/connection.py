@@ -47,8 +47,8 @@ class Connection:
     So none deletes the log, and closing never plays the log into the file.
     """
 
-    # The file's time and size.
-    written = 0, 0
+    # What the system last said of the file.
+    written: tuple[int, ...] = ()
     db: sqlite3.Connection
     inodes: tuple[Inode | None, ...]
     # Has the owner close it, if that can be done at any time.
@@ -109,10 +109,10 @@ class Connection:
         _open.add(self)
 
     def _dismiss_outdated(self) -> None:
-        """All of a process's connections to a file share one index, even if that is deleted."""
+        """All of a process's connections to a file share one index, whatever its name is now."""
         for other in forks.members(_open):
-            file, _, index = other.inodes
-            if file == self.file.inode and index not in (None, inode(other.paths.index)):
+            (file, _, index), now = other.inodes, other.paths.inodes()
+            if file == self.file.inode and index is not None and (file, index) != now[::2]:
                 if other.dismiss is None:
                     raise self._unsettled()
                 other.dismiss()
@@ -131,7 +131,8 @@ class Connection:
     def note_change(self) -> bool:
         """Whether the file has been written since this was last asked."""
         found = os.fstat(self.file.descriptor)
-        was, self.written = self.written, (found.st_mtime_ns, found.st_size)
+        was = self.written
+        self.written = found.st_ino, found.st_nlink, found.st_ctime_ns, found.st_size
         return was != self.written
 
     def is_stale(self) -> bool:

@@ -10,12 +10,14 @@ from trainreg.journal.sqlite.connection import Connection, Paths
 from trainreg.journal.sqlite.locks import Handle
 
 CHECKPOINT_BYTES = 4 << 20
+# About the least that a commit adds to the log.
+_COMMIT_BYTES = 3000
 
 
 class WritingConnection(Connection):
     def __init__(self, paths: Paths, file: Handle, *, survive_power_loss: bool) -> None:
         self._synchronous = "FULL" if survive_power_loss else "NORMAL"
-        self._names = str(paths.file), str(paths.log)
+        self._name, self._unseen = os.fsencode(paths.file), 0
         # Whether a checkpoint must precede the next commit, and the size of log that calls for one.
         self.due, self._limit = True, CHECKPOINT_BYTES
         self._stamped = False
@@ -30,21 +32,21 @@ class WritingConnection(Connection):
             f"PRAGMA wal_autocheckpoint = 0; PRAGMA journal_size_limit = {CHECKPOINT_BYTES}"
         )
         self.cursor = self.db.cursor()
-        self._numbers = [found and found[1] for found in self.inodes]
 
-    def is_undisturbed(self) -> bool:
-        """The look that follows every commit. If it says no, `inspect` finds out why."""
+    def is_undisturbed(self, written: int) -> bool:
+        """The look that follows every commit. If it says no, `inspect` finds out why.
+
+        A look at the log makes the next write to it slow, so that waits until enough is `written`.
+        """
         try:
-            file, its_log = os.stat(self._names[0]), os.stat(self._names[1])  # noqa: PTH116
+            file = os.stat(self._name)  # noqa: PTH116
+            self._unseen -= written + _COMMIT_BYTES
+            if self._unseen < 0:
+                self._unseen = CHECKPOINT_BYTES // 16
+                self.due |= self.paths.log.stat().st_size > self._limit
         except OSError:
             return False
-        if its_log.st_size > self._limit:
-            self.due = True
-        return (
-            file.st_ino == self._numbers[0]
-            and its_log.st_ino == self._numbers[1]
-            and (file.st_mtime_ns, file.st_size) == self.written
-        )
+        return (file.st_ino, file.st_nlink, file.st_ctime_ns, file.st_size) == self.written
 
     def inspect(self) -> None:
         """Raise unless all that is committed would be found by whoever opens the store next."""
