@@ -74,7 +74,8 @@ class Server:
         eventually(lambda: self.ask("SELECT 1 FROM pg_stat_replication WHERE sync_state = 'sync'"))
 
     def start_replica(self):
-        self.start("replica", free_port())
+        self.replica_port = free_port()
+        self.start("replica", self.replica_port)
 
     def waiting_for_replica(self):
         return self.ask("SELECT pid FROM pg_stat_activity WHERE wait_event = 'SyncRep'")

@@ -50,6 +50,19 @@ def test_no_command_is_acknowledged_that_the_replica_lacks(replicated, opened, f
         writer.close()
 
 
+def test_of_several_hosts_the_primary_writes_and_a_replica_is_followed(replicated, opened):
+    url, own, other = replicated.new_store(), f":{replicated.port}", f":{replicated.replica_port}"
+    writer = run(opened(url.replace(own, f"{other},127.0.0.1{own}"), NETWORK), 5)
+    [(stored,)] = replicated.ask("SELECT pg_current_wal_lsn()::text")
+    played = f"SELECT 1 FROM pg_stat_replication WHERE replay_lsn >= '{stored}'"
+    eventually(lambda: replicated.ask(played))
+    follower = opened(url.replace(own, other), read_only=True)
+    run(writer, 10, 5).close()
+    eventually(lambda: picture(follower) == picture(writer))
+    with pytest.raises(StoreUnavailableError, match="standby"):
+        follower.take_over(timeout=0)
+
+
 @pytest.mark.parametrize(
     ("mark", "key"), [(b"marked", None), (b"trainreg_keys VALUES", "k"), (b"NOTIFY", "k")]
 )
@@ -92,6 +105,15 @@ def test_a_restore_leaves_the_living_writer_in_charge(postgres_url, opened, capl
     assert "went back from event" in caplog.text
     run(writer, 30, 10).history.verify()
     assert picture(opened(postgres_url, read_only=True)) == picture(in_memory(30))
+
+
+def test_a_standby_goes_on_waiting_while_the_tables_are_away(postgres_url, opened, sql):
+    writer, standby = opened(postgres_url, NETWORK), opened(postgres_url, read_only=True)
+    sql(postgres_url, "ALTER TABLE trainreg_writers RENAME TO away")
+    with pytest.raises(WriterExistsError):
+        standby.take_over(timeout=0)
+    sql(postgres_url, "ALTER TABLE away RENAME TO trainreg_writers")
+    assert picture(run(writer, 5)) == picture(in_memory(5))
 
 
 def test_a_writer_that_began_after_a_restore_fences_the_old_one(postgres_url, opened):

@@ -6,7 +6,7 @@ from typing import Any
 
 from typer.core import TyperGroup
 
-_SECRET = re.compile(r"[:;].*@|(pas+w\w*|pwd)\s*=", re.IGNORECASE | re.DOTALL)
+_SECRET = re.compile(r"(:(?!//)|;).*@|(pas+w\w*|pwd)\s*=", re.IGNORECASE | re.DOTALL)
 # The shell has split `password = secret`.
 _SPLIT = re.compile(r"(^|\W)(pas+w\w*|pwd)\s*=?$", re.IGNORECASE)
 

@@ -94,6 +94,7 @@ class PostgresBackend(Backend):
         return {row[0].removeprefix("trainreg_") for row in found}
 
     def create(self, contents: Iterable[Statement]) -> None:
+        self._use_primary()
         with self._translated("create"), self._connect() as connection:
             connection.execute(f"SELECT pg_advisory_lock({_TABLE_LOCK}, 0)")
             if not self.exists():
@@ -185,11 +186,14 @@ class PostgresBackend(Backend):
         return bool(self.read(sql, (_SCHEMA_LOCK, self._schema, _TABLE_LOCK, self._table)))
 
     def is_settling(self) -> bool:
-        [(uptime, outlived)] = self.read(
-            f"SELECT {_NOW} - started, started > (SELECT stored_at FROM trainreg_journal "
-            "WHERE entry = (SELECT max(entry) FROM trainreg_writers)) "
-            "FROM date_part('epoch', pg_postmaster_start_time()) AS started"
-        )
+        try:
+            [(uptime, outlived)] = self.read(
+                f"SELECT {_NOW} - started, started > (SELECT stored_at FROM trainreg_journal "
+                "WHERE entry = (SELECT max(entry) FROM trainreg_writers)) "
+                "FROM date_part('epoch', pg_postmaster_start_time()) AS started"
+            )
+        except StoreFormatError:  # The tables may be in the middle of a restore.
+            return self.has_writer()
         calm = min(monotonic() - self._troubled_at, uptime if outlived else _RETURN_SECONDS)
         return bool(calm < min(self._lease, _RETURN_SECONDS))
 
@@ -201,9 +205,7 @@ class PostgresBackend(Backend):
             if self._writer is None or not _is_idle(self._writer):
                 self.unlock()
                 self._writer = self._connect_writer()
-                # Of several hosts, the writer must not read from a replica that is behind.
-                self._settings["target_session_attrs"] = "primary"
-                self._close_reader()
+                self._use_primary()
             self._tables()
             try:
                 self._writer.execute(
@@ -220,6 +222,11 @@ class PostgresBackend(Backend):
             beat = self._writer, self._released
             Thread(target=self._beat, args=beat, name="trainreg lease", daemon=True).start()
             return True
+
+    def _use_primary(self) -> None:
+        """Of several hosts, a writer must not read from a replica that is behind."""
+        self._settings["target_session_attrs"] = "primary"
+        self._close_reader()
 
     def _connect_writer(self) -> Connection:
         connection = self._connect(

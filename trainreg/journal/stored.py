@@ -361,12 +361,15 @@ class StoredRegistry(Registry):
         if standby and self._backend.is_settling():
             self._stop.wait(0.05)
             raise WriterExistsError(
-                self.store, "the server has only just come back, and its writer may yet return"
+                self.store, "the store has only just come back, and its writer may yet return"
             )
         if not self._backend.lock():
+            name = "another process"
+            with suppress(StoreFormatError):
+                name = self._archive.last_writer()[1]
             raise WriterExistsError(
                 self.store,
-                f"the store already has a writer, {self._archive.last_writer()[1]}; "
+                f"the store already has a writer, {name}; "
                 "open it with read_only=True to follow it",
             )
         with self.reading():

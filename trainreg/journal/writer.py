@@ -17,6 +17,7 @@ from trainreg.journal.errors import (
     StoreError,
     StoreReplacedError,
     StoreUnavailableError,
+    damaged,
 )
 from trainreg.journal.networks import network_to_plain
 from trainreg.journal.tables import Statement
@@ -199,6 +200,8 @@ class Writer:
 
     def _need_no_successor(self) -> None:
         term, name = self._archive.last_writer()
+        if term is None and self._archive.head().entry:  # A dump's last table is yet to come.
+            raise damaged(self._archive.name, "its writers are missing")
         if term != self._term and term not in self._earlier:
             self._archive.need_same(self.identity)
             raise FencedError(self._archive.name, f"{name} has taken over as the writer")
