@@ -369,8 +369,7 @@ class StoredRegistry(Registry):
                 name = self._archive.last_writer()[1]
             raise WriterExistsError(
                 self.store,
-                f"the store already has a writer, {name}; "
-                "open it with read_only=True to follow it",
+                f"the store already has a writer, {name}; open it with read_only=True to follow it",
             )
         with self.reading():
             if self._writer is None:
