@@ -2,8 +2,6 @@ import os
 import resource
 import shutil
 import sqlite3
-import subprocess
-import sys
 import tempfile
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -12,21 +10,9 @@ from random import Random
 import pytest
 
 from tests.journal.traffic import NETWORK, in_memory, picture, run, step
+from tests.journal.writers import elsewhere, files
 from trainreg import errors, open_registry
 from trainreg.journal import StoreFormatError, StoreUnavailableError, is_store
-
-ROOT = Path(__file__).parents[2]
-
-
-def elsewhere(program, *arguments):
-    """Run a program in another process, with the names of `traffic` and the `path` given."""
-    start = "from tests.journal.traffic import *; import os; path = sys.argv[1]\n"
-    command = [sys.executable, "-c", start + program, *arguments]
-    return subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, text=True, check=True).stdout
-
-
-def files(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
 @pytest.fixture
@@ -38,7 +24,7 @@ def stored(path, many_snapshots):
 @pytest.mark.parametrize(("durability", "synchronous"), [("power", 2), ("process", 1)])
 def test_the_pragmas_are_set_at_every_open(stored, opened, sql, durability, synchronous):
     sql(stored, "PRAGMA journal_mode = DELETE")
-    connection = opened(stored, durability=durability)._backend._writer
+    connection = opened(stored, durability=durability)._backend._writer.db
     assert connection.execute("PRAGMA synchronous").fetchone() == (synchronous,)
     assert connection.execute("PRAGMA journal_mode").fetchone() == ("wal",)
 
@@ -115,9 +101,9 @@ def full_disk(path):
 
 @contextmanager
 def read_only_connection(registry):
-    registry._backend._writer.execute("PRAGMA query_only = ON")
+    registry._backend._writer.db.execute("PRAGMA query_only = ON")
     yield
-    registry._backend._writer.execute("PRAGMA query_only = OFF")
+    registry._backend._writer.db.execute("PRAGMA query_only = OFF")
 
 
 @pytest.mark.parametrize("fault", ["full", "read-only"])
