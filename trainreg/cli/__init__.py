@@ -10,17 +10,19 @@ from typing import Annotated
 
 import typer
 
+from trainreg.cli._passwords import DiscreetGroup, hidden
 from trainreg.cli.output import warn
 from trainreg.errors import TrainregError
 
 __all__ = ["main"]
 
-# Each is a module here with a function `command`. Only the one called for is imported.
+# Each is a module here with a `command`, or a group of them. Only the one called for is imported.
 _COMMANDS = (
     "demo",
     "replay",
     "query",
     "history",
+    "store",
     "export",
     "diagram",
     "track",
@@ -56,16 +58,25 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # A pipe gets UTF-8 whatever the locale; a terminal that lacks a character escapes it.
         encoding = None if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        cls=DiscreetGroup,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+    )
     app.callback()(_options)
     for name in [name for name in _COMMANDS if name in arguments[:1]] or _COMMANDS:
-        app.command(name)(import_module(f"{__name__}.{name}").command)
+        command = import_module(f"{__name__}.{name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
     try:
         app(arguments, prog_name="trainreg")
     except TrainregError as error:
-        warn(f"error: {error}")
+        warn(hidden(f"error: {error}", arguments))
         raise SystemExit(1) from None
     except OSError as error:
         where = f"{os.fsdecode(error.filename)}: " if error.filename else ""
-        warn(f"error: {where}{error.strerror or error}")
+        warn(hidden(f"error: {where}{error.strerror or error}", arguments))
         raise SystemExit(1) from None

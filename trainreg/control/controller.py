@@ -8,7 +8,14 @@ from attrs import frozen
 from trainreg import _checks
 from trainreg._checks import Time
 from trainreg.control.authority import SILENT_AFTER, Authority, Blocks, Settings, checked_blocks
-from trainreg.control.desk import Desk, collector_paused, need_registry, seconds, statuses
+from trainreg.control.desk import (
+    Desk,
+    collector_paused,
+    need_registry,
+    need_writer,
+    seconds,
+    statuses,
+)
 from trainreg.control.granting import Granting, reach
 from trainreg.control.notes import Entry, Notes, Route
 from trainreg.control.ways import lane_of, lead
@@ -91,6 +98,7 @@ class Controller:
     def authority(self, train_id: str, *, at: Time | None = None) -> Authority:
         """Grant one train its authority. O(trains nearby, zones and through routes)."""
         with self._session(at) as (notes, now):
+            need_writer(self._registry)
             state = self._registry.train(train_id)
             if self._served is not None:
                 self._served.add(train_id)
@@ -101,6 +109,7 @@ class Controller:
     def authorities(self, *, at: Time | None = None) -> dict[str, Authority]:
         """Grant every train its authority, by id. A free place goes to the nearest. O(all)."""
         with self._session(at) as (notes, now), collector_paused():
+            need_writer(self._registry)
             self._served = None
             return self._granting(notes, now).all()
 

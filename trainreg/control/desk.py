@@ -37,6 +37,9 @@ class Desk:
 
     def granting(self, registry: Registry, notes: Notes, settings: Settings, at: float) -> Granting:
         self.on(registry.network)
+        for name, route in list(notes.routes.items()):
+            if route.lane[:3] not in self.ways.legs:  # A new station has divided its section.
+                notes.set_route(name, None)
         wanted = [e.zone for e in notes.zones.values()], settings.position_error + CENTIMETRE
         if wanted != self._mapped:
             self._map, self._mapped = ZoneMap(self.ways, *wanted), wanted
@@ -72,6 +75,12 @@ def statuses(granting: Granting, notes: Notes) -> tuple[ZoneStatus, ...]:
 def need_registry(registry: object) -> None:
     if not isinstance(registry, Registry):
         raise InvalidValueError(f"control needs a Registry, not {registry!r}")
+
+
+def need_writer(registry: Registry) -> None:
+    """No authority comes from a stored registry that cannot show that it is still the writer."""
+    if (store := registry._core.store) is not None:
+        store._vouch()
 
 
 def seconds(registry: Registry, at: Time | None) -> float:
