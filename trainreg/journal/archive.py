@@ -137,6 +137,11 @@ class Archive:
                 self._networks[key] = network_from_plain(packing.checked(data, checksum))
         return self._networks[key]
 
+    def networks(self) -> Iterator[Network]:
+        """Each network that the store has had, the latest first."""
+        rows = self.backend.read("SELECT entry FROM trainreg_networks ORDER BY entry DESC")
+        return (self.network(entry) for (entry,) in rows)
+
     def state(self, entry: int) -> Any:
         what = f"the snapshot at entry {entry}"
         sql = "SELECT state, checksum FROM trainreg_snapshots WHERE entry = ?"
@@ -189,7 +194,7 @@ class Archive:
         """Take a ledger past an entry. A new network makes a new ledger."""
         if not entry.changes:
             network = self.network(entry.position.entry)
-            return ledger if network is ledger.network else carry(self.name, ledger, network)
+            return ledger if is_same(network, ledger.network) else carry(self.name, ledger, network)
         try:
             (play if entry.thinned else plain.apply)(ledger, entry.changes)
         except Exception as error:
@@ -243,6 +248,10 @@ class Archive:
 
     def _pruned(self) -> HistoryPrunedError:
         return HistoryPrunedError(self.name, "the history was pruned while it was being read")
+
+
+def is_same(one: Network, other: Network) -> bool:
+    return one is other or one == other
 
 
 def play(ledger: Ledger, changes: Sequence[Sequence[Any]], how: Any = plain.apply) -> None:

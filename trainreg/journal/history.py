@@ -11,6 +11,7 @@ from trainreg._checks import Time, to_seconds
 from trainreg.errors import InvalidValueError, NoRouteError, UnknownTrainError
 from trainreg.journal import past, plain, upkeep
 from trainreg.journal.archive import LAST, Archive, play
+from trainreg.network import Network
 from trainreg.registry import Registry, Stage, TrainState
 from trainreg.registry import events as kinds_of
 from trainreg.registry.events import Event, HandedOver, TrainEvent
@@ -19,7 +20,7 @@ _Event = TypeVar("_Event", bound=Event)
 _Wanted = Callable[[Sequence[Any]], bool]
 
 # The changes that can begin a stay in a station.
-_ARRIVALS = "register", "berth"
+_ARRIVALS = "register", "berth", "back_home"
 
 
 @frozen
@@ -115,7 +116,7 @@ class History:
         self, station: str, *, start: Time | None = None, end: Time | None = None
     ) -> list[Visit]:
         """The trains that were in a station or passed it during a period, as they arrived."""
-        self._archive.network(LAST).station(station)
+        self._network_with([], [station]).station(station)
         low, high = self._period(start, end)
         stretches = self._archive.stretches()
         # A stay may begin long before the period, so go back until none is cut off.
@@ -146,8 +147,8 @@ class History:
         `bureau` keeps those that entered or left it, and `neighbour` those to or from that one.
         `section` keeps those at the boundary between two stations.
         """
-        network = self._archive.network(LAST)
         bureaus = [name for name in (bureau, neighbour) if name is not None]
+        network = self._network_with(bureaus, section if isinstance(section, tuple | list) else [])
         for name in bureaus:
             network.bureau(name)
         if section is not None:
@@ -175,6 +176,15 @@ class History:
     def verify(self) -> None:
         """Read and play the whole store, and raise `StoreFormatError` at any damage. O(all)."""
         upkeep.verify(self._archive)
+
+    def _network_with(self, bureaus: Sequence[Any], stations: Sequence[Any]) -> Network:
+        """The latest network that has all these names, or else the latest."""
+        for network in self._archive.networks():
+            known: list[tuple[Any, Any]] = [(name, network.bureaus) for name in bureaus]
+            known += [(name, network.stations) for name in stations]
+            if all(isinstance(name, str) and name in names for name, names in known):
+                return network
+        return self._archive.network(LAST)
 
     def _period(self, start: Time | None, end: Time | None) -> tuple[float, float]:
         low = -inf if start is None else to_seconds(start)

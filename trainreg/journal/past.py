@@ -10,14 +10,17 @@ from math import inf, nextafter
 from typing import Any
 
 from trainreg.journal import plain
-from trainreg.journal.archive import SKIP, Archive, Stretch
+from trainreg.journal.archive import SKIP, Archive, Stretch, is_same
 from trainreg.journal.errors import HistoryPrunedError, NetworkMismatchError
 from trainreg.journal.growth import carry
+from trainreg.journal.networks import network_from_plain
 from trainreg.registry import Registry
 from trainreg.registry.ledger import Ledger
+from trainreg.registry.updating import resting
 
 # These may be dated by another train's report, so they say nothing of the train's own time.
 _ALARMS = "raise_alarm", "clear_alarm"
+_NEED_NETWORK = "register", "depart", "place", "turn", "hold", "hand_over", "close", "limit"
 
 
 def last_before(stretches: Sequence[Stretch], time: float) -> int:
@@ -62,8 +65,10 @@ def registry_at(archive: Archive, time: float) -> Registry:
     registry, network = registry_of(ledger, time), ledger.network
     # Trains whose next change lies after the time.
     halted: set[str] = set()
+    # Whether the network was changed only later, so that a change may need what it lacks.
+    outdated = False
     for entry in archive.entries(position, last_needed(archive, stretches, time)):
-        if not entry.changes:
+        if not entry.changes and not outdated:
             network = archive.network(entry.position.entry)
         for change in entry.changes:
             kind, train, at = change[:3]
@@ -71,20 +76,35 @@ def registry_at(archive: Archive, time: float) -> Registry:
                 ledger.last_event += change[3]
             if at is None or train in halted:
                 continue
+            if kind == "network":
+                outdated = outdated or at > time or not _can_change(ledger, change, halted)
+                if not outdated:
+                    plain.apply(ledger, (change,))
+                    network = ledger.network
+                continue
             if at > time:
                 if train is not None and kind not in _ALARMS:
                     halted.add(train)
                 continue
-            if network is not ledger.network:
+            if is_same(network, ledger.network):
+                network = ledger.network
+            else:
                 try:
                     registry._core.adopt(ledger := carry(archive.name, ledger, network))
                 except NetworkMismatchError:
                     return registry  # A train is still on a section that was divided later.
-            if halted and not _is_possible(registry, ledger, change, halted):
+            if outdated and kind in _NEED_NETWORK:
+                halted.update([train] if train else [])
+            elif halted and not _is_possible(registry, ledger, change, halted):
                 halted.add(train)
             else:
                 plain.apply(ledger, (change,))
     return registry
+
+
+def _can_change(ledger: Ledger, change: Sequence[Any], halted: set[str]) -> bool:
+    """A train that has been left where it was may rest on what the new network lacks."""
+    return not halted or not resting(ledger, network_from_plain(change[3]))[1]
 
 
 def _is_possible(
@@ -94,13 +114,24 @@ def _is_possible(
     kind, train, _, *facts = change
     if kind == "remove":
         return registry.train(train).front is None
+    if kind == "back_in":
+        return registry.train(train).rear is None
+    if kind == "leave_behind":
+        return facts[1] not in halted
     address = kind in ("register", "rewrite", "place") and facts[0].get("address")
     if address and any(state.id != train for state in registry.trains(address=address)):
         return False
     if kind in ("depart", "place"):
-        place = plain.find(ledger.places, facts[0] if kind == "depart" else facts[1])
+        place = ledger.places.find(facts[0] if kind == "depart" else facts[1])
         against = place.lane and place.lane.opposite
-        if against and any(node.record.id != train for node in against.trains(None)):
+        rescues = kind == "depart" and registry.train(train).rescuing
+        if place.lane and place.lane.last and place.lane.last.orders.backing:
+            return False
+        if (
+            against
+            and not rescues
+            and any(node.record.id != train for node in against.trains(None))
+        ):
             return False
         if kind == "place" and facts[2] is not None:
             return any(node.record.id == facts[2] for node in place.queue().trains(place.stage))

@@ -15,7 +15,7 @@ from trainreg.network import Network
 from trainreg.registry import changes
 from trainreg.registry.events import Event
 from trainreg.registry.ledger import Change, Ledger
-from trainreg.registry.queue import Node, Place
+from trainreg.registry.queue import Node
 from trainreg.registry.restrictions import Closure, TemporaryLimit
 from trainreg.registry.stages import Places
 from trainreg.registry.state import DEPARTURE, NO_ORDERS, Alarm, orders
@@ -77,8 +77,8 @@ def restore(network: Network, plain: dict[str, Any]) -> Ledger:
     """Build the ledger that `snapshot` saw, on its network or one that extends it."""
     ledger = Ledger(network)
     for record, place, stood, brake_mode, alarms, head, tail, *rest in plain["trains"]:
-        node = Node(_record(record), find(ledger.places, place), 0.0)
-        node.stood, node.brake_mode = stood and find(ledger.places, stood), BrakeMode(brake_mode)
+        node = Node(_record(record), ledger.places.find(place), 0.0)
+        node.stood, node.brake_mode = stood and ledger.places.find(stood), BrakeMode(brake_mode)
         if alarms:
             node.alarms = frozenset(map(Alarm, alarms))
         node.put_head(float(head))
@@ -107,10 +107,6 @@ def _set_way(places: Places, node: Node, way: dict[str, Any]) -> None:
     node.left_platform, node.route_from = way.get("left_platform"), way.get("route_from", 0.0)
     node.heading = places.find_lane(way["heading"]) if "heading" in way else None
     node.orders = orders(*way["orders"]) if "orders" in way else NO_ORDERS
-
-
-def find(places: Places, key: Sequence[Any]) -> Place:
-    return places.find(key)
 
 
 def stored(log: list[Change]) -> list[Change]:
@@ -152,7 +148,7 @@ def redo(ledger: Ledger, logged: Iterable[Sequence[Any]]) -> None:
                 motion = float(head), tail, float(speed), acceleration, mode
                 changes.locate(ledger, nodes[train], at, *motion)
             case "depart":
-                changes.depart(ledger, nodes[train], at, find(places, facts[0]), [*facts, 0.0][1])
+                changes.depart(ledger, nodes[train], at, places.find(facts[0]), [*facts, 0.0][1])
             case "insert" | "remove" | "back_in" | "back_out":
                 getattr(changes, kind)(ledger, nodes[train], at)
             case "berth" | "cancel":
@@ -160,9 +156,9 @@ def redo(ledger: Ledger, logged: Iterable[Sequence[Any]]) -> None:
             case "hand_over":
                 place: Any = nodes[train].place
                 key, *crossing = facts or (place.across.key(), *place.key()[1:4])
-                changes.hand_over(ledger, nodes[train], at, find(places, key), tuple(crossing))
+                changes.hand_over(ledger, nodes[train], at, places.find(key), tuple(crossing))
             case "turn":
-                changes.turn(ledger, nodes[train], at, find(places, *facts))
+                changes.turn(ledger, nodes[train], at, places.find(*facts))
             case "drop" | "set_platform":
                 getattr(changes, kind)(ledger, nodes[train], at, *facts)
             case "hold" | "hold_tail":
@@ -173,12 +169,12 @@ def redo(ledger: Ledger, logged: Iterable[Sequence[Any]]) -> None:
                 getattr(changes, kind)(ledger, nodes[train], at, Alarm(facts[0]), *facts[1:])
             case "register":
                 record, key, platform, *split = facts
-                place, whole = find(places, key), nodes[split[0]] if any(split) else None
+                place, whole = places.find(key), nodes[split[0]] if any(split) else None
                 changes.register(ledger, _record(record), at, place, platform, whole)
             case "rewrite":
                 changes.rewrite(ledger, nodes[train], at, _record(facts[0]), *facts[1:])
             case "place":
-                place, front = find(places, facts[1]), facts[2] and nodes[facts[2]]
+                place, front = places.find(facts[1]), facts[2] and nodes[facts[2]]
                 changes.put(ledger, _record(facts[0]), at, place, front, facts[3:6])
             case "orders":
                 given, platform, event, more = facts

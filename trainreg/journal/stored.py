@@ -93,6 +93,7 @@ class StoredRegistry(Registry):
         # In a forked child: the core that is left to the parent, until there is a new one.
         self._parents_core: Core | None = None
         ledger = self._attach(archive)
+        self._opened_on = ledger.network
         super().__init__(ledger.network, **settings)
         self._serve(self._core, ledger)
         forks.registries.add(self)
@@ -393,6 +394,7 @@ class StoredRegistry(Registry):
         )
         self._core.adopt(ledger)
         self._writer, self._identity = writer, writer.identity
+        self._opened_on = ledger.network
 
     def _grown(self, must_grow: bool) -> Ledger:
         """The ledger on the network that this registry was opened with, if that adds anything."""
@@ -400,6 +402,8 @@ class StoredRegistry(Registry):
         # A standby may know the network as it was before the writer added to it.
         if wanted is None or growth.covers(ledger.network, wanted):
             return ledger
+        if not growth.covers(ledger.network, self._opened_on):
+            return ledger  # The writer has corrected the network since, and that stands.
         growth.need_growth(self.store, ledger.network, wanted)
         try:
             routes.need_routes_kept(self.store, ledger, wanted)

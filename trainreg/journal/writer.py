@@ -63,7 +63,8 @@ class Writer:
     _times: list[float | None]
     # Whether the journal may not end where we think.
     unsure: bool
-    # The list of changes that was last stored.
+    # The network and the list of changes that were last stored.
+    _network: Network | None = None
     written: list[Change] | None = None
 
     def __init__(
@@ -100,6 +101,7 @@ class Writer:
     def move_to(self, position: Position) -> None:
         """Go on from the end of the journal."""
         self._times = self._archive.times(self._archive.last_snapshot())
+        self._network = None
         self._end, self._to_json, self.unsure = position, tables.encoder(), False
 
     def reached(self, position: Position) -> None:
@@ -119,8 +121,12 @@ class Writer:
         times = self._times
         times += map(_time_of, changes)
         more = [_keys(end[0], changes)] if ledger.keys else []
-        if len(times) >= SNAPSHOT_CHANGES and (
-            len(times) >= SNAPSHOT_CHANGES_PER_TRAIN * len(ledger.nodes)
+        renewed = ledger.network is not self._network and any(c[0] == "network" for c in changes)
+        if renewed:
+            more.append(tables.network_row(end[0], network_to_plain(ledger.network)))
+        if renewed or (
+            len(times) >= SNAPSHOT_CHANGES
+            and len(times) >= SNAPSHOT_CHANGES_PER_TRAIN * len(ledger.nodes)
         ):
             more.append(snapshot_row(end[0], times, plain.snapshot(ledger)))
             times = []
@@ -134,6 +140,7 @@ class Writer:
             self._try_again(error, Position(*end), [(backend.append_sql, [row]), *more])
             ledger.keys.clear()
         self._end, self._times, self.written = end, times, changes
+        self._network = ledger.network
         self.unsure = False
 
     def _try_again(self, error: StoreError, goal: Position, statements: list[Statement]) -> None:

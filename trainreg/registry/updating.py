@@ -22,16 +22,7 @@ def update_network(core: Core, network: Any, at: object, _: object) -> None:
     if not isinstance(network, Network):
         raise InvalidValueError(f"update_network needs a Network, not {network!r}")
     ledger, seconds = core.ledger, core.time(at, None)
-    trains = {
-        name: found
-        for name, node in sorted(ledger.nodes.items())
-        if (found := next(_under_train(ledger.network, network, node), None))
-    }
-    causes = [
-        (f"train {name!r}, {refusals.whereabouts(ledger.nodes[name])}", *found)
-        for name, found in trains.items()
-    ]
-    causes += _under_others(ledger, network)
+    trains, causes = resting(ledger, network)
     if causes:
         raise NetworkInUseError(
             "the network cannot change under:"
@@ -46,6 +37,22 @@ UPDATE_NETWORK = Command(update_network)
 
 # What would change, and the places concerned.
 _Change = tuple[str, tuple[str, ...]]
+# The same, after what rests on it.
+_Cause = tuple[str, str, tuple[str, ...]]
+
+
+def resting(ledger: Ledger, network: Network) -> tuple[list[str], list[_Cause]]:
+    """The trains that rest on what a new network would change, and everything that does."""
+    trains = {
+        name: found
+        for name, node in sorted(ledger.nodes.items())
+        if (found := next(_under_train(ledger.network, network, node), None))
+    }
+    causes = [
+        (f"train {name!r}, {refusals.whereabouts(ledger.nodes[name])}", *found)
+        for name, found in trains.items()
+    ]
+    return [*trains], [*causes, *_under_others(ledger, network)]
 
 
 def _under_train(old: Network, new: Network, node: Node) -> Iterator[_Change]:
@@ -78,7 +85,7 @@ def _under_train(old: Network, new: Network, node: Node) -> Iterator[_Change]:
         yield f"platform track {name!r} of {station!r} is missing or too short", (str(station),)
 
 
-def _under_others(ledger: Ledger, new: Network) -> Iterator[tuple[str, str, tuple[str, ...]]]:
+def _under_others(ledger: Ledger, new: Network) -> Iterator[_Cause]:
     old = ledger.network
     ways: list[tuple[str, tuple[Any, ...]]] = [
         (f"closure {c.name!r}", (c.line, c.origin, c.destination, c.track))
