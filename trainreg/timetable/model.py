@@ -1,16 +1,33 @@
 """A timetable: services that call at the stations of a network."""
 
+import re
 from collections.abc import Iterable
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
-from typing import NamedTuple
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from typing import Any, NamedTuple
 
-from attrs import field, frozen
+from attrs import NOTHING, field, fields, frozen
 
 from trainreg import _checks
 from trainreg.errors import InvalidValueError
 from trainreg.network import Network
 
 DAY = 86_400
+
+_OFFSET = re.compile(r"(.+?)\s*(?:Z|([-+])([01]\d|2[0-3])(?::?([0-5]\d))?)", re.ASCII)
+
+
+class Extensible:
+    """For an attrs class whose older pickles lack some fields. Those take their defaults."""
+
+    __slots__ = ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(type(self))}  # type: ignore[arg-type]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for each in fields(type(self)):  # type: ignore[arg-type]
+            if (value := state.get(each.name, each.default)) is not NOTHING:
+                object.__setattr__(self, each.name, value)
 
 
 class Call(NamedTuple):
@@ -35,14 +52,19 @@ def _calls(calls: Iterable[Call | tuple[str, float, float]]) -> tuple[Call, ...]
         raise InvalidValueError("calls must be a list of (station, arrival, departure)") from None
 
 
-@frozen
-class Service:
+def _names(names: Iterable[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(names)
+
+
+@frozen(getstate_setstate=False)
+class Service(Extensible):
     """One train of a timetable. With fewer than two calls it cannot run, and replay says so.
 
     `day` is below 0 for one that belongs to an earlier day, and so has earlier times. It keeps
     to `line` where it can. `estimated` has the indexes of the calls whose times its reader worked
-    out, and `fault` the reason that its reader gave for leaving it without calls. Those two take no
-    part in equality.
+    out or are only approximate, and `fault` the reason that its reader gave for leaving it without
+    calls. One set works the services of a `block` in turn, and goes on as those that
+    `continues_as` names. Those four take no part in equality.
     """
 
     name: str
@@ -54,6 +76,10 @@ class Service:
     day: int = field(default=0, kw_only=True)
     estimated: frozenset[int] = field(default=frozenset(), kw_only=True, eq=False, repr=False)
     fault: str | None = field(default=None, kw_only=True, eq=False, repr=False)
+    block: str | None = field(default=None, kw_only=True, eq=False, repr=False)
+    continues_as: tuple[str, ...] = field(
+        default=(), converter=_names, kw_only=True, eq=False, repr=False
+    )
 
     def __attrs_post_init__(self) -> None:
         name = _checks.text(self.name, "a service's name")
@@ -112,17 +138,25 @@ class Timetable:
         return 0.0 if self.date is None else day_origin(self.date, self.timezone)
 
     def seconds(self, at: str | float | time | datetime) -> float:
-        """Seconds of the timetable's day, for a time on the wall clock such as '10:00:37'."""
+        """Seconds of the timetable's day, for a time on the wall clock such as '10:00:37'.
+
+        With an offset, as in '01:30+01:00', it can name either of an hour that the clocks repeat.
+        """
         if isinstance(at, datetime):
             if self.date is None:
                 return self.seconds(at.time())
             return at.replace(tzinfo=at.tzinfo or self.timezone).timestamp() - self.origin
         if not isinstance(at, str | time):
             return _checks.finite(at, "the time")
-        clock = parse_clock(at if isinstance(at, str) else f"{at:%H:%M:%S.%f}")
-        if self.date is None:
+        text, zone = _split_offset(at) if isinstance(at, str) else (f"{at:%H:%M:%S.%f}", at.tzinfo)
+        clock = parse_clock(text)
+        if self.date is not None:
+            return self.seconds(datetime.combine(self.date, time(), zone) + timedelta(0, clock))
+        if zone is None or not isinstance(at, str):
             return clock
-        return self.seconds(datetime.combine(self.date, time()) + timedelta(seconds=clock))
+        if (own := self.timezone.utcoffset(None)) is None:
+            raise InvalidValueError(f"{at!r} has an offset, so the timetable needs a date (--date)")
+        return clock + (own - (zone.utcoffset(None) or timedelta())).total_seconds()
 
     def clock(self, seconds: float) -> str:
         """The wall clock at a second of the timetable's day, with the days after as '+1'."""
@@ -134,6 +168,13 @@ class Timetable:
 
     def __repr__(self) -> str:
         return f"<Timetable of {self.network.name!r} services={len(self.services)}>"
+
+
+def _split_offset(text: str) -> tuple[str, tzinfo | None]:
+    if not (match := _OFFSET.fullmatch(text.strip())):
+        return text, None
+    offset = timedelta(hours=int(match[3] or 0), minutes=int(match[4] or 0))
+    return match[1], timezone(-offset if match[2] == "-" else offset)
 
 
 def day_origin(day: date, timezone: tzinfo) -> float:

@@ -1,24 +1,31 @@
 """Drives a registry through a day, by its public commands alone."""
 
-from bisect import bisect_left
-from collections.abc import Iterator, Sequence
-from heapq import heapify, heappop, heapreplace
+import json
+from collections.abc import Iterable, Sequence
 from math import inf
+
+import numpy as np
 
 from trainreg import _checks
 from trainreg.errors import InvalidValueError
 from trainreg.registry import Registry, Report, Stage
+from trainreg.timetable import steps
 from trainreg.timetable.runs import Run
+from trainreg.timetable.steps import ARRIVE, BERTH, DEPART, ENTER, list_steps
 from trainreg.train import Train
 
-# The most that the departure and arrival stages each take out of a section's running time.
-STAGE_SECONDS = 10.0
+_NAMES = "trainreg.names."
+# Steps are turned into Python's own numbers so many at a time.
+_CHUNK = 20_000
 
-# At one instant, trains first leave sections, then cross those that take no time, then enter.
-_LEAVING, _CROSSING, _ENTERING = range(3)
 
-# When a step is due: time, phase, the section's entry and exit times, and the run's rank.
-_Due = tuple[float, int, float, float, int]
+def other_names(registry: Registry) -> dict[str, list[str]]:
+    """For each train of a replay that stands for several services: the others, and their numbers.
+
+    A store of the replay keeps these too.
+    """
+    texts = registry.annotations(_NAMES)
+    return {name.removeprefix(_NAMES): json.loads(text) for name, text in texts.items()}
 
 
 class Player:
@@ -31,39 +38,38 @@ class Player:
         self.registry = registry
         self.time = at
         self.completed = 0
-        self._origin = origin
-        self._hop_of: dict[Run, int] = {}
-        self._start = at
-        self._steps = {run.rank: self._drive(run) for run in runs if run.end >= at}
-        self._heap = [next(steps) for steps in self._steps.values()]
-        heapify(self._heap)
+        self._origin, self._start = origin, at
+        self._present: dict[Run, None] = {}
+        self._named: dict[Run, str | None] = {}
+        self._due = sorted((run for run in runs if run.end >= at), key=lambda run: run.rank)
+        self._left = len(self._due)
+        # Often only this moment is wanted, so later steps are listed when they are first needed.
+        self._list([run for run in self._due if run.start <= at], -inf, at)
         self.advance(at)
 
     @property
     def finished(self) -> bool:
-        return not self._heap
+        return not self._left
 
     def advance(self, to: float) -> None:
         """Give every command that is due up to this second of the day, in order."""
         if to != inf and _checks.finite(to, "the second of the day") < self.time:
             raise InvalidValueError(f"a player cannot go back from {self.time:g} to {to!r}")
-        heap, steps = self._heap, self._steps
-        while heap and heap[0][0] <= to:
-            rank = heap[0][4]
-            if due := next(steps[rank], None):
-                heapreplace(heap, due)
-            else:
-                heappop(heap)
-                del steps[rank]
+        if to > self._listed:
+            self._list(self._due, self._listed, inf)
+        end = int(np.searchsorted(self._steps.time, to, "right"))
+        while self._done < end:
+            self._take(slice(self._done, min(self._done + _CHUNK, end)))
         self.time = to
 
     def report(self) -> None:
         """Report where the timetable puts every train now."""
         at, reports = self._at(self.time), []
-        for run, index in self._hop_of.items():
+        for run in self._present:
             state = self.registry.train(run.id)
             if state.stage is not Stage.IN_STATION:
-                reports.append(Report(run.id, *run.hops[index].motion(self.time - run.shift), at))
+                hop = run.path.hop(int(np.searchsorted(run.times[1::2], self.time, "right")) - 1)
+                reports.append(Report(run.id, *hop.motion(self.time - run.shift), at))
             elif state.speed:
                 reports.append(Report(run.id, 0.0, 0.0, at))
         for _, error in self.registry.report_many(reports).refused:
@@ -72,70 +78,123 @@ class Player:
     def _at(self, time: float) -> float:
         return max(self._origin + time, 0.0)
 
-    def _drive(self, run: Run) -> Iterator[_Due]:
-        """Yields when the next step is due, and takes that step when it is resumed."""
-        registry, name, rank, shift, at = self.registry, run.id, run.rank, run.shift, self._at
-        hops = run.hops
-        first = bisect_left(hops, self._start, key=lambda hop: hop.arrival + shift)
-        came_by = hops[first - 1] if first else None
-        since = came_by.arrival + shift if came_by else run.start
-        yield since, _LEAVING, -inf, -inf, rank
-        leg = (came_by or hops[0]).leg
-        calls = [hop.call for hop in hops[: max(first, 1)] if hop.call and hop.call.number]
-        number = (calls[-1].number if calls else run.service.number) or run.service.name
-        call = came_by.next_call if came_by else hops[0].call
-        registry.register(
-            _record(run, number),
-            leg.destination if came_by else leg.origin,
+    def _list(self, runs: list[Run], after: float, until: float) -> None:
+        self._steps = list_steps(runs, self._start, after, until)
+        self._runs, self._listed, self._done = runs, until, 0
+        self._ids = [run.id for run in runs]
+        self._legs = [run.path.legs for run in runs]
+
+    def _take(self, span: slice) -> None:
+        registry, runs, ids, legs = self.registry, self._runs, self._ids, self._legs
+        time, *columns = (column[span] for column in self._steps)
+        times = np.maximum(self._origin + time, 0.0).tolist()
+        work = {
+            steps.PREPARE: self._prepare,
+            steps.FINISH: self._finish,
+            steps.REGISTER: self._register,
+            steps.RETIRE: self._retire,
+        }
+        for at, kind, index, hop in zip(times, *(c.tolist() for c in columns), strict=True):
+            if kind == DEPART:
+                leg, track = legs[index][hop], runs[index].tracks[hop]
+                registry.begin_departure(
+                    ids[index], leg.destination, line=leg.line, track=track, at=at
+                )
+            elif kind == ENTER:
+                registry.enter_section(ids[index], at=at)
+            elif kind == ARRIVE:
+                registry.begin_arrival(ids[index], at=at)
+            elif kind == BERTH:
+                registry.enter_station(ids[index], at=at)
+            else:
+                work[kind](runs[index], hop, at)
+            self._done += 1
+
+    def _register(self, run: Run, station: int, at: float) -> None:
+        if station in run.inside:
+            return
+        path, portions = run.path, run.kept.get(station, [])
+        leg = path.columns.leg[path.first + max(station - 1, 0)]
+        self.registry.register(
+            _record(run, station, sum(portion.service.length for portion, _ in portions)),
+            leg.destination if station else leg.origin,
             line=leg.line,
             direction=leg.direction,
-            platform=call and call.platform,
-            at=at(since),
+            platform=path.platform(station),
+            at=at,
         )
-        self._hop_of[run] = 0
+        self._present[run] = None
+        self._name(run, station, portions, at)
 
-        for index in range(first, len(hops)):
-            leg, enter, leave, call, next_call, _ = hops[index]
-            enter, leave = enter + shift, leave + shift
-            takes_time = leave > enter
-            yield enter, _ENTERING if takes_time else _CROSSING, enter, leave, rank
-            now = at(enter)
-            if index and hops[index - 1].leg.origin == leg.destination:
-                registry.reverse(name, at=now)
-            if call and call.number and call.number != number:
-                registry.renumber(name, number := call.number, at=now)
-            track = run.tracks[index]
-            registry.begin_departure(name, leg.destination, line=leg.line, track=track, at=now)
-            self._hop_of[run] = index
-            if takes_time:
-                # Each of these rises with both ends, so trains keep their order in every stage.
-                inside = max(enter, min(enter + STAGE_SECONDS, (3 * enter + leave) / 4))
-                outside = min(leave, max(leave - STAGE_SECONDS, (enter + 3 * leave) / 4, inside))
-                yield inside, _ENTERING, enter, leave, rank
-                registry.enter_section(name, at=at(inside))
-                yield outside, _LEAVING, enter, leave, rank
-                registry.begin_arrival(name, at=at(outside))
-                yield leave, _LEAVING, enter, leave, rank
-                now = at(leave)
-            else:
-                registry.enter_section(name, at=now)
-                registry.begin_arrival(name, at=now)
-            registry.enter_station(name, at=now)
-            if next_call and next_call.platform:
-                registry.set_platform(name, next_call.platform, at=now)
+    def _prepare(self, run: Run, hop: int, at: float) -> None:
+        registry, path = self.registry, run.path
+        if path.columns.reverses[path.first + hop]:
+            registry.reverse(run.id, at=at)
+        call = path.columns.call[path.first + hop]
+        if call and call.number and call.number != registry.train(run.id).number:
+            registry.renumber(run.id, call.number, at=at)
+        for portion, own in run.portions.get(hop, ()):
+            if own not in portion.inside:
+                registry.join(run.id, portion.id, at=at)
+                self._forget(portion, at)
+        if hop in run.portions:
+            self._name(run, hop + 1, [(p, own + 1) for p, own in run.portions[hop]], at)
 
-        yield run.end, _ENTERING, inf, inf, rank
-        registry.retire(name, at=at(run.end))
-        del self._hop_of[run]
-        self.completed += run.day == 0
+    def _finish(self, run: Run, hop: int, at: float) -> None:
+        registry = self.registry
+        if platform := run.path.platform(hop + 1):
+            registry.set_platform(run.id, platform, at=at)
+        for portion, own in run.portions.get(hop, ()):
+            if own + 1 not in portion.inside:
+                registry.split(run.id, _record(portion, own + 1), at=at)
+                self._present[portion] = None
+                self._name(portion, own + 1, (), at)
+        if hop in run.portions:
+            self._name(run, hop + 1, run.kept.get(hop + 1, ()), at)
+
+    def _retire(self, run: Run, station: int, at: float) -> None:
+        if station not in run.inside:
+            self.registry.retire(run.id, at=at)
+            self._forget(run, at)
+        self._left -= 1
+        self.completed += (run.day == 0) * (1 + len(run.path.twins))
+
+    def _name(self, run: Run, station: int, portions: Iterable[tuple[Run, int]], at: float) -> None:
+        """Keep with a train the names of its twins and of the portions that it has."""
+        names = [name for twin in run.path.twins for name in (twin.name, twin.number)]
+        for portion, own in portions:
+            names += portion.service.name, _number(portion, own)
+            names += [name for twin in portion.path.twins for name in (twin.name, twin.number)]
+        if not names and run not in self._named:
+            return
+        own_names = None, run.service.name, _number(run, station)
+        others = [name for name in dict.fromkeys(names) if name not in own_names]
+        text = json.dumps(others, ensure_ascii=False) if others else None
+        if text != self._named.get(run):
+            self.registry.annotate(_NAMES + run.id, text, at=at)
+            self._named[run] = text
+
+    def _forget(self, run: Run, at: float) -> None:
+        del self._present[run]
+        if self._named.pop(run, None):
+            self.registry.annotate(_NAMES + run.id, None, at=at)
 
 
-def _record(run: Run, number: str) -> Train:
+def _number(run: Run, station: int) -> str:
+    """The one with which it comes to its station of this index, or starts."""
+    path, service = run.path, run.service
+    for call in reversed(path.columns.call[path.first : path.first + max(station, 1)]):
+        if call and call.number:
+            return call.number
+    return service.number or service.name
+
+
+def _record(run: Run, station: int, coupled: float = 0.0) -> Train:
     service = run.service
     return Train(
         run.id,
-        service.length,
-        number=number,
+        service.length + coupled,
+        number=_number(run, station),
         address=f"radio-{run.rank + 1}",
         service=service.name,
         category=service.category,

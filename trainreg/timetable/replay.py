@@ -8,14 +8,15 @@ from math import ceil, inf
 from attrs import frozen
 
 from trainreg import _checks
+from trainreg.timetable.collector import collector_paused
 from trainreg.errors import InvalidValueError
 from trainreg.registry import Registry
+from trainreg.timetable.check import check
+from trainreg.timetable.conflicts import Conflict, lines_of
+from trainreg.timetable.coupling import LAYOVER
 from trainreg.timetable.model import DAY, Problem, Timetable
-from trainreg.timetable.paths import Pace, lay_path, unknown_lines
+from trainreg.timetable.paths import Pace
 from trainreg.timetable.player import Player
-from trainreg.timetable.routes import Router
-from trainreg.timetable.runs import list_runs
-from trainreg.timetable.tracks import Conflict, assign_tracks
 
 When = str | float | time | datetime
 Progress = Callable[[float, float], object]
@@ -37,27 +38,55 @@ class ReplayResult:
 class Replay:
     """Plays a timetable on a real registry. Published times are never changed.
 
-    Passing times at skipped stations are estimated by distance, or by `pace`. A run that cannot
-    keep order or direction on the declared tracks gets an inferred one: `network` has those
-    tracks, and `conflicts` says why.
+    Passing times at skipped stations start from an estimate by distance, or by `pace`, and are
+    moved so that trains pass and cross in stations. A run that even so cannot keep order or
+    direction gets an inferred track: `network` has those, and `conflicts` says why. A set waits in
+    the station for its next service, if that leaves within `layover` seconds.
 
     >>> from trainreg.timetable import demo_timetable
     >>> Replay(demo_timetable()).at("08:20").count(line="Coast")
     9
     """
 
-    def __init__(self, timetable: Timetable, *, pace: Pace | None = None) -> None:
+    def __init__(self, timetable: Timetable, *, pace: Pace | None = None, layover: float = LAYOVER) -> None:
         if not isinstance(timetable, Timetable):
             raise InvalidValueError(f"a replay needs a Timetable, not {timetable!r}")
         self.timetable = timetable
-        problems = [*timetable.problems, *unknown_lines(timetable)]
-        router = Router(timetable.network)
-        paths = [lay_path(service, router, pace, problems) for service in timetable.services]
-        self.runs = list_runs(timetable, paths)
-        extra, conflicts = assign_tracks(self.runs, timetable.daily)
-        self.network = timetable.network.with_tracks(extra) if extra else timetable.network
+        with collector_paused():
+            checked = check(timetable, pace, _checks.non_negative(layover, "layover"))
+        self.runs, self.network, conflicts, problems = checked
         self.conflicts = tuple(conflicts)
         self.problems = tuple(problems)
+
+    def conflicts_of(
+        self, *, line: str | None = None, bureau: str | None = None, train: str | None = None
+    ) -> list[Conflict]:
+        """Those on a line's sections and stations, with an end in a bureau, and of a train.
+
+        `train` is a service's name or one of its numbers.
+        """
+        network, found = self.timetable.network, list(self.conflicts)
+        if line is not None:
+            name = network.line(line).name
+            found = [c for c in found if name in lines_of(c, network)]
+        if bureau is not None:
+            stations = set(network.bureau(bureau))
+            found = [c for c in found if c.origin in stations or c.destination in stations]
+        if train is not None:
+            if train not in (known := self.names()):
+                raise _checks.unknown("train", train, known)
+            found = [c for c in found if not known[train].isdisjoint(c.services)]
+        return found
+
+    def names(self) -> dict[str, set[str]]:
+        """Every name and number in the timetable, with the services that it runs as or with."""
+        runs_as = {id(twin): r.service.name for r in self.runs for twin in r.path.twins}
+        names: dict[str, set[str]] = {}
+        for service in self.timetable.services:
+            for name in (service.name, service.number, *(call.number for call in service.calls)):
+                if name:
+                    names.setdefault(name, set()).add(runs_as.get(id(service), service.name))
+        return names
 
     def at(self, when: When) -> Registry:
         """A registry as it stands at one moment, with positions. Nothing earlier is played."""

@@ -1,57 +1,242 @@
-"""Chooses the way between two calls."""
+"""Chooses the way between two calls.
 
-from contextlib import suppress
+A train keeps to its own line if it has one. Otherwise each possible way is marked down for
+differing from the stated distance, for needing more speed than the trains that call along it show,
+and for being a line of much faster or much slower trains.
+"""
 
-from trainreg.errors import NoRouteError
-from trainreg.network import Leg, Network
-from trainreg.timetable.model import Call
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import pairwise
+from math import inf, log
+from typing import NamedTuple
 
-Route = tuple[Leg, ...]
+from trainreg.network import Network
+from trainreg.timetable.model import Call, Service
+from trainreg.timetable.shortest import shortest
+from trainreg.units import KM, KMH
 
-# A train is taken to keep to one line, unless changing lines is this much shorter.
-_WORTH_A_CHANGE = 1.25
+# No train averages more between two calls.
+FASTEST = 450 * KMH
+# Times are often published in whole minutes.
+ROUNDING = 60.0
+
 _USUAL_SPEED = 25.0
+# A way that is marked down by less than this is taken without looking further.
+_GOOD_ENOUGH = 0.04
+# What changing lines is marked down by, without and with a stated distance.
+_CHANGE, _CHANGE_IF_STATED = 0.25, 0.02
+# Trains whose speeds are within this factor share their searches.
+_CLASS = 1.3
+
+_Graph = dict[str, list[tuple[str, float, int]]]
+
+
+class Way(NamedTuple):
+    """`legs` has indexes into the network's, and `lines` the metres on each line."""
+
+    legs: list[int]
+    length: float
+    lines: dict[str, float]
+
+
+class _Traffic(NamedTuple):
+    """Of the trains that call on a line: their best speed between two calls, and the least and the
+    greatest of their speeds over a whole run."""
+
+    top: float
+    slowest: float
+    fastest: float
+
+    def unlikeness(self, speed: float) -> float:
+        return min(max(self.slowest / speed / 1.3, speed / self.fastest / 1.1, 1.0) - 1.0, 1.0)
+
+
+_UNKNOWN = _Traffic(FASTEST, 0.0, inf)
 
 
 class Router:
-    def __init__(self, network: Network) -> None:
-        self._network = network
-        self._known: dict[tuple[str, str, str | None], list[tuple[float, Route]]] = {}
+    """Ways over a network, for the services from which it learns how each line's trains run."""
 
-    def route(self, start: Call, end: Call, line: str | None) -> Route | None:
-        """The way on `line`; else the one nearest the stated distance; else the likeliest."""
-        key = start.station, end.station, line
-        if (ways := self._known.get(key)) is None:
-            ways = self._known[key] = self._ways(*key)
-        if len(ways) < 2:
-            return ways[0][1] if ways else None
-        if stated := stated_distance(start, end):
-            return min(ways, key=lambda way: abs(way[0] - stated))[1]
-        return ways[0 if ways[0][0] <= ways[-1][0] * _WORTH_A_CHANGE else -1][1]
+    def __init__(self, network: Network, services: Sequence[Service] = ()) -> None:
+        self.legs = network.legs()
+        self._network, self._services = network, services
+        self._lines_at = {name: station.lines for name, station in network.stations.items()}
+        self._on_line: dict[str, _Graph] = {name: {} for name in network.lines}
+        for index, leg in enumerate(self.legs):
+            if leg.tracks:
+                step = leg.destination, leg.length, index
+                self._on_line[leg.line].setdefault(leg.origin, []).append(step)
+        self._graphs: dict[int | None, _Graph] = {}
+        self._along: dict[tuple[str, str, str], Way | None] = {}
+        self._across: dict[tuple[str, str, int | None], Way | None] = {}
+        self._direct: dict[tuple[str, str], list[Way]] = {}
+        self._chosen: dict[tuple[str, str, float | None, int, int], Way] = {}
+        self._speeds: dict[int, float] = {}
 
-    def _ways(self, origin: str, destination: str, own: str | None) -> list[tuple[float, Route]]:
-        """Those along one line, the shortest first, then the shortest of all unless adjacent."""
-        network = self._network
-        if origin not in network.stations or destination not in network.stations:
-            return []
-        far = network.station(destination).lines
-        common = [line for line in network.station(origin).lines if line in far]
+    def way(self, start: Call, end: Call, service: Service) -> Way | None:
+        origin, destination = start.station, end.station
+        seconds = end.arrival - start.departure
+        own = None if service.line is None else self._on(service.line, origin, destination)
+        if own and (len(own.legs) == 1 or own.length <= FASTEST * (seconds + ROUNDING)):
+            return own
+        if not (ways := self._likely(origin, destination)):
+            return None
+        if len(ways) == 1 and len(ways[0].legs) == 1:
+            return ways[0]
+        stated, speed = stated_distance(start, end), self._speed(service)
+        kind = round(log(speed, _CLASS))
+        key = origin, destination, stated, round(seconds / ROUNDING), kind
+        if (way := self._chosen.get(key)) is None:
+            way = self._chosen[key] = self._choose(ways, key, seconds, speed)
+        return way
 
-        def along(*lines: str | None) -> list[tuple[float, Route]]:
-            routes = []
-            for line in lines:
-                with suppress(NoRouteError):
-                    routes.append(network.route(origin, destination, line=line))
-            return sorted(((length_of(route), route) for route in routes), key=lambda way: way[0])
+    def _choose(
+        self,
+        ways: list[Way],
+        key: tuple[str, str, float | None, int, int],
+        seconds: float,
+        speed: float,
+    ) -> Way:
+        origin, destination, stated, _, kind = key
+        usual = ways[0].length
 
-        if own in common and (ways := along(own)):
-            return ways
-        ways = along(*common)
-        return ways if ways and len(ways[0][1]) == 1 else ways + along(None)
+        def marks(way: Way) -> float:
+            changes = len(way.lines) > 1
+            if stated:
+                total = abs(way.length - stated) / (stated + 5 * KM) + _CHANGE_IF_STATED * changes
+            else:
+                total = log(way.length / usual) + log(1 + _CHANGE * changes)
+            least = 0.0
+            for line, metres in way.lines.items():
+                traffic = self._traffic.get(line, _UNKNOWN)
+                least += metres / traffic.top
+                total += traffic.unlikeness(speed) * metres / way.length
+            absurd = way.length > FASTEST * (seconds + ROUNDING)
+            return total + min(max(least / (seconds + ROUNDING) - 1.15, 0.0), 2.0) + 10 * absurd
 
+        best = min(ways, key=marks)
+        if stated and marks(best) < _GOOD_ENOUGH:
+            return best
+        others = [self._over(origin, destination, None)]
+        best = min([best, *filter(None, others)], key=marks)
+        if marks(best) >= _GOOD_ENOUGH + log(1 + _CHANGE) * (not stated and len(best.lines) > 1):
+            others = [self._over(origin, destination, kind), *self._by_two(origin, destination)]
+        return min([best, *filter(None, others)], key=marks)
 
-def length_of(route: Route) -> float:
-    return sum(leg.length for leg in route)
+    def _likely(self, origin: str, destination: str) -> list[Way]:
+        """The ways along one line, the shortest first; or if there is none, the shortest of all."""
+        if (ways := self._direct.get((origin, destination))) is None:
+            far = self._lines_at.get(destination, ())
+            common = [line for line in self._lines_at.get(origin, ()) if line in far]
+            found = [way for line in common if (way := self._on(line, origin, destination))]
+            if not found and far and (way := self._over(origin, destination, None)):
+                found = [way]
+            ways = self._direct[origin, destination] = sorted(found, key=lambda way: way.length)
+        return ways
+
+    def _on(self, line: str, origin: str, destination: str) -> Way | None:
+        key = line, origin, destination
+        if key not in self._along:
+            found = shortest(self._on_line.get(line, {}), origin, destination)
+            self._along[key] = Way(found[1], found[0], {line: found[0]}) if found and found[1] else None
+        return self._along[key]
+
+    def _over(self, origin: str, destination: str, kind: int | None) -> Way | None:
+        """The shortest way; or for a class of speed, the one that best suits it."""
+        key = origin, destination, kind
+        if key not in self._across:
+            found = shortest(self._graph(kind), origin, destination)
+            self._across[key] = self._joined(found[1]) if found and found[1] else None
+        return self._across[key]
+
+    def _by_two(self, origin: str, destination: str) -> Iterator[Way]:
+        """The ways that leave by one line and arrive by another."""
+        for first in self._lines_at[origin][:8]:
+            for second in self._lines_at[destination][:8]:
+                for junction in self._junctions.get((first, second), ())[:4]:
+                    before = self._on(first, origin, junction)
+                    if before and (after := self._on(second, junction, destination)):
+                        last, following = self.legs[before.legs[-1]], self.legs[after.legs[0]]
+                        if last.origin != following.destination:
+                            lines = before.lines | after.lines
+                            yield Way(before.legs + after.legs, sum(lines.values()), lines)
+
+    @cached_property
+    def _junctions(self) -> dict[tuple[str, str], list[str]]:
+        junctions: dict[tuple[str, str], list[str]] = {}
+        for station, lines in self._lines_at.items():
+            for pair in ((a, b) for a in lines[:8] for b in lines[:8] if a != b):
+                junctions.setdefault(pair, []).append(station)
+        return junctions
+
+    def _joined(self, legs: list[int]) -> Way:
+        """Where lines are equally short, the way stays on the one that it came by."""
+        lines: dict[str, float] = {}
+        came_by = None
+        for place, index in enumerate(legs):
+            leg = self.legs[index]
+            if came_by and came_by != leg.line:
+                for near, length, other in self._on_line[came_by].get(leg.origin, ()):
+                    if near == leg.destination and length == leg.length:
+                        legs[place], leg = other, self.legs[other]
+            came_by = leg.line
+            lines[came_by] = lines.get(came_by, 0.0) + leg.length
+        return Way(legs, sum(lines.values()), lines)
+
+    def _graph(self, kind: int | None) -> _Graph:
+        if kind not in self._graphs:
+            steps: dict[str, dict[str, tuple[str, float, int]]] = {}
+            for line, own in self._on_line.items():
+                weight = 1.0
+                if kind is not None:
+                    weight += 3 * self._traffic.get(line, _UNKNOWN).unlikeness(_CLASS**kind)
+                for station, onward in own.items():
+                    known = steps.setdefault(station, {})
+                    for near, length, index in onward:
+                        if near not in known or length * weight < known[near][1]:
+                            known[near] = near, length * weight, index
+            self._graphs[kind] = {station: [*near.values()] for station, near in steps.items()}
+        return self._graphs[kind]
+
+    def _hops(self, service: Service) -> Iterator[tuple[Call, Call, float, float]]:
+        """Each two calls with the metres and seconds between them, unless those are absurd."""
+        for start, end in pairwise(service.calls):
+            seconds = end.arrival - start.departure
+            if not (metres := stated_distance(start, end)):
+                ways = self._likely(start.station, end.station)
+                metres = ways[0].length if ways else 0.0
+            if 0 < metres <= FASTEST * seconds:
+                yield start, end, metres, seconds
+
+    def _speed(self, service: Service) -> float:
+        """Its mean speed between calls."""
+        if id(service) not in self._speeds:
+            metres = seconds = 0.0
+            for hop in self._hops(service):
+                metres, seconds = metres + hop[2], seconds + hop[3]
+            self._speeds[id(service)] = metres / seconds if seconds else _USUAL_SPEED
+        return self._speeds[id(service)]
+
+    @cached_property
+    def _traffic(self) -> dict[str, _Traffic]:
+        """Only a call at a station of one line says for certain which line a train is on."""
+        only = {name: lines[0] for name, lines in self._lines_at.items() if len(lines) == 1}
+        seen: dict[str, tuple[list[float], list[float]]] = {k: ([], []) for k in self._on_line}
+        for service in self._services:
+            speed = self._speed(service)
+            for start, end, metres, seconds in self._hops(service):
+                if line := only.get(start.station) or only.get(end.station):
+                    seen[line][0].append(metres / seconds)
+                    seen[line][1].append(speed)
+        traffic = {}
+        for line, (hops, runs) in seen.items():
+            if hops:
+                hops.sort()
+                runs.sort()
+                stray = len(hops) // 50
+                traffic[line] = _Traffic(hops[-1 - stray], runs[stray], runs[-1 - stray])
+        return traffic
 
 
 def stated_distance(start: Call, end: Call) -> float | None:

@@ -1,136 +1,166 @@
-"""Gives each run a track in each section, and finds where the declared tracks are too few."""
+"""Gives each run a track in each section, and finds where the tracks are too few."""
 
-from collections.abc import Sequence
-from math import inf, nextafter
-from typing import Literal
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
-from attrs import frozen
+import numpy as np
 
 from trainreg.network import Direction, Section, Track
-from trainreg.timetable.model import DAY
-from trainreg.timetable.paths import Hop
-from trainreg.timetable.runs import Run
-
-# Entry, exit and rank set the order in which a replay puts trains on a track.
-# Last is when the train has surely left the track, for one that comes the other way.
-_Stay = tuple[float, float, int, int, Hop, Run, float]
+from trainreg.timetable.occupation import Clash, Occupation
+from trainreg.timetable.paths import DAY_MS, NEVER, SECOND, Paths
+from trainreg.timetable.runs import Run, runs_by_path
 
 
-@frozen
-class Conflict:
-    """Two trains that one track cannot hold: the first passes the second, or runs against it.
+class Stay(NamedTuple):
+    """A run in a section. Stays sort into the order in which a replay puts them on a track.
 
-    The first goes from `origin` to `destination`, and enters at `time`. The conflict is
-    `published` if all four times in the section are, and otherwise rests on an estimate.
+    `clear` is when the train has surely left the track, for one that comes the other way.
     """
 
-    kind: Literal["overtake", "opposing"]
-    origin: str
-    destination: str
-    line: str
-    services: tuple[str, str]
-    published: bool
-    time: float
+    enter: int
+    leave: int
+    rank: int
+    visit: int
+    clear: int
+    down: bool
+    tracks: tuple[int, ...]
+    run: Run
+
+    @property
+    def hop(self) -> int:
+        return self.visit - self.run.path.first
 
 
-def assign_tracks(
-    runs: Sequence[Run], daily: bool
-) -> tuple[dict[Section, list[Track]], list[Conflict]]:
-    """Fill in every run's tracks. Returns the tracks that had to be inferred, and why."""
-    stays: dict[int, list[_Stay]] = {}
-    for run in runs:
-        shift, rank = run.shift, run.rank
-        for index, hop in enumerate(run.hops):
-            leave = hop.arrival + shift
-            clear = leave if hop.leg.length >= run.service.length else _cleared(run, index)
-            if clear >= 0 or not daily:
-                stay = hop.departure + shift, leave, rank, index, hop, run, clear
-                stays.setdefault(id(hop.leg.section), []).append(stay)
-    extra = {}
-    conflicts: list[Conflict] = []
-    for queue in stays.values():
-        queue.sort()
-        section = queue[0][4].leg.section
-        if inferred := _fill(section, queue, daily, conflicts):
-            extra[section] = inferred
-    return extra, sorted(conflicts, key=lambda conflict: conflict.time)
+class Blocked(NamedTuple):
+    """A run that finds no track of its own free, and those in its way."""
+
+    stay: Stay
+    rivals: list[Stay]
 
 
-def _cleared(run: Run, index: int) -> float:
-    """A train that is longer than a section covers it until it is in a station far enough on."""
-    behind = 0.0
-    for hop in run.hops[index:]:
-        behind += hop.leg.length
-        if behind >= run.service.length:
-            return nextafter(hop.arrival + run.shift, inf)
-    return nextafter(run.end, inf)
+def clash_of(one: Stay, other: Stay) -> Clash:
+    return Clash(one.visit, other.visit, round((other.run.shift - one.run.shift) * SECOND))
 
 
-def _fill(
-    section: Section, queue: list[_Stay], daily: bool, conflicts: list[Conflict]
-) -> list[Track]:
-    inferred: list[Track] = []
-    spare: dict[str, list[int]] = {section.start: [], section.end: []}
-    last_on: dict[int, _Stay] = {}
-    inside: list[_Stay] = []
-    for stay in queue:
-        enter, _, _, index, hop, run, _ = stay
-        leg = hop.leg
-        inside = [other for other in inside if other[6] > enter]
+class Tracks:
+    """`extra` has the tracks that sections have beyond their own: at first, those inferred."""
+
+    def __init__(
+        self,
+        runs: Sequence[Run],
+        paths: Paths,
+        occupation: Occupation,
+        daily: bool,
+        extra: dict[Section, list[Track]],
+    ) -> None:
+        self._paths, self._occupation, self._daily, self._extra = paths, occupation, daily, extra
+        self._runs, self._runs_of = runs, runs_by_path(runs)
+
+    def assign(self, clashes: Iterable[Clash]) -> tuple[dict[Section, list[Track]], list[Blocked]]:
+        """Fill in every run's tracks. Returns all extra tracks, and the runs that needed one.
+
+        Only a section with a clash or a choice of tracks has to be gone through train by train.
+        """
+        paths = self._paths
+        for run in self._runs:
+            run.tracks = paths.track[run.path.first : run.path.last].tolist()
+        doubtful = paths.choice | self._occupation.overhangs
+        doubtful[[clash.one for clash in clashes]] = True
+        extra = dict(self._extra)
+        blocked: list[Blocked] = []
+        for number, queue in self._queues(np.unique(paths.section[doubtful]).tolist()).items():
+            section = paths.sections[number]
+            tracks = list(extra.get(section, ()))
+            blocked += _fill(queue, len(section.tracks), tracks)
+            if tracks:
+                extra[section] = tracks
+        return extra, [each for each in blocked if self._is_today(each)]
+
+    def _is_today(self, blocked: Blocked) -> bool:
+        """A daily conflict comes round once in any 24 hours."""
+        stay, rivals = blocked
+        if self._daily:
+            return 0 <= stay.enter < DAY_MS
+        rivals[:] = [rival for rival in rivals if 0 in (stay.run.day, rival.run.day)]
+        return bool(rivals)
+
+    def _queues(self, sections: list[int]) -> dict[int, list[Stay]]:
+        paths, occupation = self._paths, self._occupation
+        queues: dict[int, list[Stay]] = {section: [] for section in sections}
+        visits = np.flatnonzero(np.isin(paths.section, sections))
+        columns = (
+            visits,
+            paths.section[visits],
+            paths.path[visits],
+            paths.times[2 * visits + 1],
+            paths.times[2 * visits + 2],
+            paths.times[occupation.clears[visits]] + occupation.overhangs[visits],
+            paths.down[visits],
+            np.where(paths.choice[visits], 0, paths.track[visits]),
+        )
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        for visit, section, path, enter, leave, clear, down, track in rows:
+            tracks = (track,) if track else paths.leg[visit].tracks
+            for run in self._runs_of[paths.paths[path]]:
+                shift = int(run.shift) * SECOND
+                past = self._daily and clear + shift < 0
+                if not past and visit - run.path.first not in run.carried:
+                    times = enter + shift, leave + shift, run.rank, visit, clear + shift
+                    queues[section].append(Stay(*times, down, tracks, run))
+        return queues
+
+
+def _fill(queue: list[Stay], declared: int, extra: list[Track]) -> list[Blocked]:
+    """Adds to `extra` a track for each run that would otherwise have none."""
+    blocked = []
+    spare: dict[bool, list[int]] = {True: [], False: []}
+    last_on: dict[int, Stay] = {}
+    inside: list[Stay] = []
+    for stay in sorted(queue):
+        inside = [other for other in inside if other.clear > stay.enter]
         if not inside:
-            track, rivals = leg.tracks[0], []
-        elif track := _best(leg.tracks, stay, last_on):
+            track, rivals = stay.tracks[0], []
+        elif track := _best(stay.tracks, stay, last_on):
             # With a choice of tracks, trains may pass each other as they please.
-            rivals = _rivals(stay, inside, leg.tracks) if len(leg.tracks) == 1 else []
+            rivals = _rivals(stay, inside) if len(stay.tracks) == 1 else []
         else:
-            rivals = _rivals(stay, inside, leg.tracks)
-            if not (track := _best(spare[leg.origin], stay, last_on)):
-                way = Direction.DOWN if leg.origin == section.start else Direction.UP
-                inferred.append(Track(way, inferred=True))
-                spare[leg.origin].append(track := len(section.tracks) + len(inferred))
-        run.tracks[index], last = track, last_on.get(track, stay)
-        last_on[track] = stay if last[6] <= stay[6] or last[5] is run else (*stay[:6], last[6])
+            rivals = _rivals(stay, inside)
+            if not (track := _best(spare[stay.down], stay, last_on)):
+                extra.append(Track(Direction.DOWN if stay.down else Direction.UP, inferred=True))
+                spare[stay.down].append(track := declared + len(extra))
+        stay.run.tracks[stay.hop], last = track, last_on.get(track, stay)
+        later = last.clear > stay.clear and last.run is not stay.run
+        last_on[track] = stay._replace(clear=last.clear) if later else stay
         inside.append(stay)
-        for _, _, _, _, their, rival, _ in rivals:
-            # A daily conflict comes round once in any 24 hours.
-            if 0 <= enter < DAY if daily else 0 in (run.day, rival.day):
-                conflicts.append(
-                    Conflict(
-                        "overtake" if their.leg.origin == leg.origin else "opposing",
-                        leg.origin,
-                        leg.destination,
-                        leg.line,
-                        (run.service.name, rival.service.name),
-                        hop.published and their.published,
-                        enter,
-                    )
-                )
-    return inferred
+        if rivals:
+            blocked.append(Blocked(stay, rivals))
+    return blocked
 
 
-def _clash(stay: _Stay, earlier: _Stay) -> bool:
-    if earlier[4].leg.origin != stay[4].leg.origin:
-        return earlier[6] > stay[0] and earlier[5] is not stay[5]
-    return earlier[1] > stay[0] and earlier[1] > stay[1]
+def clash(stay: Stay, earlier: Stay) -> bool:
+    if earlier.down != stay.down:
+        return earlier.clear > stay.enter and earlier.run is not stay.run
+    return earlier.leave > stay.enter and earlier.leave > stay.leave
 
 
-def _best(tracks: Sequence[int], stay: _Stay, last_on: dict[int, _Stay]) -> int:
+def _best(tracks: Sequence[int], stay: Stay, last_on: dict[int, Stay]) -> int:
     """The track that fits most closely, which leaves the most room for faster trains; or 0."""
-    best, closest = 0, -float("inf")
+    best, closest = 0, -NEVER
     for track in tracks:
         last = last_on.get(track)
-        if last is None or not _clash(stay, last):
-            clears = stay[0] if last is None else max(last[1], stay[0])
+        if last is None or not clash(stay, last):
+            clears = stay.enter if last is None else max(last.leave, stay.enter)
             if clears > closest:
                 best, closest = track, clears
     return best
 
 
-def _rivals(stay: _Stay, inside: list[_Stay], tracks: Sequence[int]) -> list[_Stay]:
-    """The trains in its way on the declared tracks, with those that have no other to be on."""
+def _rivals(stay: Stay, inside: list[Stay]) -> list[Stay]:
+    """The trains in its way on its own tracks, with those that have no other to be on."""
+    tracks = stay.tracks
     return [
         other
         for other in inside
-        if _clash(stay, other)
-        and (other[5].tracks[other[3]] in tracks or other[4].leg.tracks == tracks[:1] == tracks)
+        if clash(stay, other)
+        and (other.run.tracks[other.hop] in tracks or other.tracks == tracks[:1] == tracks)
     ]

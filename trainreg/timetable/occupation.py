@@ -1,0 +1,107 @@
+"""When each train is on each track, and the pairs of trains that a track cannot hold."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from trainreg.timetable.paths import DAY_MS, Flags, Ints, Paths
+from trainreg.timetable.solver import Order
+
+
+class Clash(NamedTuple):
+    """Two visits. In a daily timetable the second is that of `shift` milliseconds later."""
+
+    one: int
+    other: int
+    shift: int
+
+
+class Occupation:
+    """`lane` numbers each visit's track, or is -1 if it has a choice or is part of another train."""
+
+    def __init__(self, paths: Paths, daily: bool) -> None:
+        self._paths, self._daily = paths, daily
+        self.runs_alone: Flags = (paths.section >= 0) & (paths.carrier < 0)
+        lanes = paths.section * (int(paths.track.max(initial=0)) + 1) + paths.track
+        numbers = np.unique(lanes, return_inverse=True)[1]
+        self.lane: Ints = np.where(self.runs_alone & ~paths.choice, numbers, -1)
+        # The event at which a train has surely left the track, for one that comes the other way.
+        # One that is longer than the section covers it until just after it is far enough on.
+        self.clears: Ints = 2 * np.arange(len(lanes)) + 2
+        shared = [any(t.direction is None for t in s.tracks) for s in paths.sections]
+        self.overhangs: Flags = (paths.metres < paths.length) & np.array([*shared, False])[
+            paths.section
+        ]
+        for visit in np.flatnonzero(self.overhangs).tolist():
+            self.clears[visit] = self._cleared(visit)
+
+    def _cleared(self, visit: int) -> int:
+        paths, ahead, behind = self._paths, visit, 0.0
+        while paths.section[ahead] >= 0:
+            behind += paths.metres[ahead]
+            ahead += 1
+            if behind >= paths.length[visit]:
+                return 2 * ahead
+        return 2 * ahead + 1
+
+    def clashes(self, times: Ints, moved: Flags | None = None) -> list[Clash]:
+        """In order of time. With `moved`, only on the tracks of those events."""
+        lane, paths = self.lane, self._paths
+        wanted = lane >= 0
+        if moved is not None:
+            touched = np.zeros(len(lane) + 1, bool)
+            touched[lane[moved[1::2] | np.roll(moved[::2], -1) | self.overhangs]] = True
+            wanted &= touched[lane]
+        visit = np.flatnonzero(wanted)
+        enter = times[2 * visit + 1]
+        clear = times[self.clears[visit]] + self.overhangs[visit]
+        copy, shift = repeated(enter, clear, self._daily)
+        visit, enter, clear = visit[copy], enter[copy] + shift, clear[copy] + shift
+        leave = times[2 * visit + 2] + shift
+        order = np.lexsort((leave, enter, lane[visit]))
+        visit, enter, leave, clear, shift = (x[order] for x in (visit, enter, leave, clear, shift))
+        down, path = paths.down[visit], paths.path[visit]
+        found = []
+        for a, b in overlapping(lane[visit], enter, clear):
+            opposed = (path[a] != path[b]) | (shift[a] != shift[b])
+            wrong = np.where(down[a] == down[b], leave[b] < leave[a], opposed)
+            wrong &= (enter[b] >= 0) | (not self._daily)
+            a, b = a[wrong], b[wrong]
+            found.append(np.stack([enter[b], visit[a], visit[b], shift[b] - shift[a]], axis=1))
+        if not found:
+            return []
+        rows = np.concatenate(found)
+        return list(map(Clash._make, rows[np.argsort(rows[:, 0], kind="stable"), 1:].tolist()))
+
+    def orders(self, clash: Clash) -> list[Order]:
+        """The one train first, and the other first."""
+        one, other, shift = clash
+        return [self._order(one, other, -shift), self._order(other, one, shift)]
+
+    def _order(self, first: int, second: int, gap: int) -> Order:
+        if self._paths.down[first] == self._paths.down[second]:
+            return (2 * first + 1, 2 * second + 1, gap), (2 * first + 2, 2 * second + 2, gap)
+        return ((int(self.clears[first]), 2 * second + 1, gap + int(self.overhangs[first])),)
+
+
+def repeated(start: Ints, end: Ints, daily: bool) -> tuple[Ints, Ints]:
+    """An index and a shift for each time that a span falls on day 0; if not daily, for each."""
+    index = np.arange(len(start))
+    if not daily:
+        return index, np.zeros(len(start), np.int64)
+    first = start // DAY_MS
+    days = end // DAY_MS - first + 1
+    index = np.repeat(index, days)
+    back = np.arange(len(index)) - (np.cumsum(days) - days)[index]
+    return index, -(first[index] + back) * DAY_MS
+
+
+def overlapping(place: Ints, start: Ints, end: Ints) -> Iterator[tuple[Ints, Ints]]:
+    """Of spans sorted by place and start: each with each later one that starts before it ends."""
+    earlier, apart = np.arange(len(place)), 1
+    while len(earlier := earlier[earlier + apart < len(place)]):
+        later = earlier + apart
+        earlier = earlier[(place[earlier] == place[later]) & (start[later] < end[earlier])]
+        yield earlier, earlier + apart
+        apart += 1
