@@ -41,6 +41,7 @@ class GraphTrain(NamedTuple):
     up_number: str
     category: str
     rows: list[GraphRow]
+    continues_as: tuple[str, ...] = ()
 
 
 def build_timetable(
@@ -62,7 +63,10 @@ def build_timetable(
     limits.check_count(len(services), limits.MOST_RUNS, "trains", file)
     for service in services:
         limits.check_run(service.calls[-1].departure if service.calls else 0, service.name, file)
-    network, inferred = complete_network(list(network.lines.values()), services, name=network.name)
+    # A graph marks single track only. It has no way to say that a line has more than two.
+    network, inferred = complete_network(
+        list(network.lines.values()), services, name=network.name, assumed=network.lines
+    )
     return Timetable(network, services, problems=problems + inferred)
 
 
@@ -161,7 +165,8 @@ class _Trains:
                 calls[index] = pair[0]._replace(number=carried)
             current = carried
         own = None if first == train.name else first
-        return Service(train.name, calls, number=own, category=train.category or None)
+        category, following = train.category or None, train.continues_as
+        return Service(train.name, calls, number=own, category=category, continues_as=following)
 
     def _stations(self, rows: list[GraphRow]) -> list[str | None]:
         """Of a station's yards, a row takes the one on the most lines with the rows beside it."""

@@ -33,7 +33,27 @@ def parse_qetrc(text: str, file: object) -> Timetable:
         for index, train in enumerate(_list(graph, "trains", "the graph", file), 1)
     ]
     problems: list[Problem] = []
+    following = _circuits(graph.get("circuits"), {train.name for train in trains}, problems)
+    trains = [train._replace(continues_as=following.get(train.name, ())) for train in trains]
     return build_timetable(file, lines, trains, problems)
+
+
+def _circuits(circuits: Any, names: set[str], problems: list[Problem]) -> dict[str, tuple[str, ...]]:
+    """The train that each train's set works next. After its last, a set starts again.
+
+    A diagram may list trains that the graph lacks, and then the set is away between the others.
+    """
+    following: dict[str, tuple[str, ...]] = {}
+    for index, circuit in enumerate(circuits if isinstance(circuits, list) else (), 1):
+        order = circuit.get("order", []) if isinstance(circuit, dict) else None
+        if not isinstance(order, list) or not all(isinstance(node, dict) for node in order):
+            problems.append(Problem(f"rolling-stock diagram {index} is faulty, and is left out"))
+            continue
+        worked = [_text(node.get("checi")) for node in order]
+        for name, after in zip(worked, worked[1:] + worked[:1], strict=True):
+            if after in names:
+                following[name] = (*following.get(name, ()), after)
+    return following
 
 
 def _list(owner: Any, key: str, what: str, file: object) -> list[Any]:

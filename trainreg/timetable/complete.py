@@ -1,15 +1,14 @@
 """Adds to given lines and bureaus what the trains need and they lack, and says so."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise
 
 import networkx as nx
 from attrs import evolve
 
-from trainreg.network import Line, Network
-from trainreg.timetable.infer import links_of, posts_over
+from trainreg.network import Line, Link, Network
+from trainreg.timetable.assumed import AssumedNetwork
+from trainreg.timetable.links import missing_links
 from trainreg.timetable.model import Problem, Service
-from trainreg.timetable.routes import guessed_length, stated_distance
 from trainreg.units import KM
 
 INFERRED_LINE = "Inferred"
@@ -23,64 +22,53 @@ def complete_network(
     bureau_names: Iterable[str] = (),
     *,
     name: str = "Ministry",
+    assumed: Iterable[str] = (),
 ) -> tuple[Network, list[Problem]]:
-    """A hop that the lines cannot route gets an inferred section, on a line of its own.
+    """A hop for which the lines have no likely way gets an inferred section, on a line of its own.
 
     If any station has a bureau, one that has none takes that of the nearest that has.
-    `bureau_names` sets the bureaus' order, and keeps those without a station.
+    `bureau_names` sets the bureaus' order, and keeps those without a station. `assumed` names the
+    lines whose source gives no count of tracks.
     """
+    # Boundaries need the bureaus, which need these sections.
+    bare = [evolve(k, links=[evolve(x, boundary=None) for x in k.links]) for k in lines]
+    given = Network(bare) if lines else None
     graph: nx.Graph[str] = nx.Graph()
-    if lines:
-        # Boundaries need the bureaus, which need this graph.
-        bare = [evolve(k, links=[evolve(x, boundary=None) for x in k.links]) for k in lines]
-        for section in Network(bare).sections:
-            graph.add_edge(section.start, section.end, weight=section.length)
+    for section in given.sections if given else ():
+        graph.add_edge(section.start, section.end, weight=section.length)
     problems: list[Problem] = []
-    added = _missing_sections(graph, services, problems)
+    added: nx.Graph[str] = nx.Graph()
+    for origin, destination, metres, train, way in missing_links(given, services):
+        for each in (graph, added):
+            each.add_edge(origin, destination, weight=metres)
+        lack = "no line leads" if way is None else f"the lines take {way / KM:.4g} km"
+        message = (
+            f"{lack} from {origin!r} to {destination!r}, as train {train!r} runs; "
+            f"a section of {metres / KM:.4g} km is inferred"
+        )
+        problems.append(Problem(message, train))
     if added:
         own, taken = INFERRED_LINE, {line.name for line in lines}
         while own in taken:
             own += "*"
-        posts = posts_over(added, next(iter(added)))
-        lines = [*lines, Line(own, posts.items(), links=links_of(added, posts, True), linear=False)]
+        lines, assumed = [*lines, _line_of(own, added)], [*assumed, own]
     known = {station: bureau for station, bureau in (bureau_of or {}).items() if station in graph}
     bureaus = _bureaus(graph, known, bureau_names, problems) if known else None
-    return Network(lines, bureaus, name=name), problems
+    return AssumedNetwork(lines, bureaus, name=name, assumed=assumed), problems
 
 
-def _missing_sections(
-    graph: "nx.Graph[str]", services: Iterable[Service], problems: list[Problem]
-) -> "nx.Graph[str]":
-    """Adds to `graph`, the shortest hops first, and returns what it added."""
-    part_of = {s: n for n, part in enumerate(nx.connected_components(graph)) for s in part}
-    hops: dict[frozenset[str], tuple[bool, float, str, str, str]] = {}
-    for service in services:
-        for start, end in pairwise(service.calls):
-            ends = start.station, end.station
-            if part_of.get(ends[0], ends[0]) != part_of.get(ends[1], ends[1]):
-                stated = stated_distance(start, end)
-                metres = stated or guessed_length(end.arrival - start.departure)
-                hop = not stated, metres, *ends, service.name
-                hops[frozenset(ends)] = min(hop, hops.get(frozenset(ends), hop))
-    added: nx.Graph[str] = nx.Graph()
-    for _, metres, origin, destination, name in sorted(hops.values(), key=lambda hop: hop[1:]):
-        if not _leads(graph, origin, destination, 1.5 * metres + 10 * KM):
-            for each in (graph, added):
-                each.add_edge(origin, destination, weight=float(round(metres)) or 1.0)
-            message = (
-                f"no line leads from {origin!r} to {destination!r}, as train {name!r} runs; "
-                f"a section of {metres / KM:.4g} km is inferred"
-            )
-            problems.append(Problem(message, name))
-    return added
-
-
-def _leads(graph: "nx.Graph[str]", origin: str, destination: str, most: float) -> bool:
-    """Whether sections inferred already give a way that is no great detour."""
-    try:
-        return bool(nx.bidirectional_dijkstra(graph, origin, destination)[0] <= most)
-    except (nx.NetworkXNoPath, nx.NodeNotFound):
-        return False
+def _line_of(name: str, graph: "nx.Graph[str]") -> Line:
+    """Posts count from the first station. A part that is apart follows on, a kilometre later."""
+    posts: dict[str, float] = {}
+    end = 0.0
+    for start in graph:
+        if start not in posts:
+            reach = nx.single_source_dijkstra_path_length(graph, start)
+            posts.update((station, end + metres) for station, metres in reach.items())
+            end += max(reach.values()) + KM
+    ends = (sorted(edge, key=posts.__getitem__) for edge in graph.edges)
+    links = [Link(a, b, length=graph[a][b]["weight"], inferred=True) for a, b in ends]
+    return Line(name, posts.items(), links=links, linear=False)
 
 
 def _bureaus(

@@ -1,136 +1,113 @@
-"""Finds the lines that a timetable's trains must be running on.
-
-Two stations that some train calls at in turn are neighbours, unless another train calls between
-them on a way that is not much longer. Then the first is an express, and runs through those
-stations too.
-"""
+"""Finds the lines that a timetable's trains must be running on."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import groupby, pairwise
+from typing import NamedTuple
 
-import networkx as nx
-
-from trainreg.network import Line, Link
+from trainreg.network import Line
+from trainreg.timetable.layout import lay_line
 from trainreg.timetable.model import Call
-from trainreg.timetable.routes import guessed_length, stated_distance
+from trainreg.timetable.routes import stated_distance
+from trainreg.timetable.topology import Distance, Pair, Pattern, Topology, pair
 
-Distance = Callable[[str, str], float | None]
-_Pair = tuple[str, str]
-_Stops = tuple[str, ...]
+_Way = tuple[str, ...]
 
-# How much longer the way through other stations may measure, and still be the same rails: by the
-# timetable's own distances, as the crow flies, and by running time.
-_STATED, _CROW, _TIMED = 1.15, 2.0, 3.5
-_SLACK = 1000.0
-_SHORTEST = 50.0
+
+class System(NamedTuple):
+    """Patterns whose trains may share track, and which of them run up their line."""
+
+    patterns: Sequence[Pattern]
+    up: frozenset[int] = frozenset()
+
+
+class Inferred(NamedTuple):
+    """The lines; and by system, the way of each pattern and the length of each section."""
+
+    lines: list[Line]
+    ways: list[list[_Way]]
+    lengths: list[dict[Pair, int]]
 
 
 def infer_lines(
-    patterns: Mapping[str | None, Iterable[Sequence[Call]]], distance: Distance | None = None
+    calls: Mapping[str | None, Iterable[Sequence[Call]]], distance: Distance | None = None
 ) -> list[Line]:
-    """Build a double-track line of each name from its trains' calls. Lines share their sections.
+    """`infer` for one system of tracks, from the calls of each line's trains."""
+    patterns = [_pattern(name, own) for name, trains in calls.items() for own in trains]
+    return infer([System([p for p in patterns if p.seconds])], distance).lines
 
-    Calls under None are cut into lines named after their ends. A section's length is what the
-    calls state, else what `distance` says, else a guess from the least running time.
+
+def _pattern(line: str | None, calls: Sequence[Call]) -> Pattern:
+    hops = [(start, end) for start, end in pairwise(calls) if start.station != end.station]
+    return Pattern(
+        line,
+        tuple(station for station, _ in groupby(call.station for call in calls)),
+        [end.arrival - start.departure for start, end in hops],
+        [stated_distance(start, end) for start, end in hops],
+    )
+
+
+def infer(
+    systems: Sequence[System],
+    distance: Distance | None = None,
+    along: Distance | None = None,
+    order: Iterable[str] = (),
+) -> Inferred:
+    """Build a double-track line of each name. The lines of one system share their sections.
+
+    Patterns without a line are cut into lines named after their ends. A section's length is what
+    `along` says, else what is stated, else the `distance`, else a guess from the running time.
+    Lines come in `order`, or else in that of their patterns; the first on a section owns it.
     """
-    stops: dict[str | None, dict[_Stops, None]] = {name: {} for name in patterns}
-    stated: dict[_Pair, list[float]] = {}
-    fastest: dict[_Pair, float] = {}
-    for name, trains in patterns.items():
-        for calls in trains:
-            stops[name][tuple(s for s, _ in groupby(call.station for call in calls))] = None
-            for start, end in pairwise(calls):
-                if start.station != end.station:
-                    pair, time = _pair(start.station, end.station), end.arrival - start.departure
-                    if not 0 < fastest.get(pair, 0) < time:
-                        fastest[pair] = time if time > 0 else fastest.get(pair, 0)
-                    if metres := stated_distance(start, end):
-                        stated.setdefault(pair, []).append(metres)
-    lengths, leeway = {}, {}
-    for pair, time in fastest.items():
-        if pair in stated:
-            metres, leeway[pair] = sorted(stated[pair])[len(stated[pair]) // 2], _STATED
-        elif metres := distance(*pair) if distance else None:
-            leeway[pair] = _CROW
-        else:
-            metres, leeway[pair] = guessed_length(time), _TIMED
-        lengths[pair] = float(round(max(metres, _SHORTEST)))
-
-    skipped = _skipped([stop for group in stops.values() for stop in group], lengths, leeway)
-    ways = {
-        name: sorted((_expand(s, skipped) for s in group if len(s) > 1), key=len, reverse=True)
-        for name, group in stops.items()
-    }
-    named = {name: group for name, group in ways.items() if name is not None and group}
-    for chain in _chains(ways.get(None, []), [way for group in named.values() for way in group]):
-        name = own = f"{chain[0]}–{chain[-1]}"
-        while name in named:
-            name = f"{own} ({len(named) + 1})"
-        named[name] = [chain]
-    users: dict[_Pair, str] = {}
-    lines = []
-    for name, group in named.items():
-        owners = [users.setdefault(_pair(*hop), name) for way in group for hop in pairwise(way)]
-        shares = [owner for owner in dict.fromkeys(owners) if owner != name]
-        lines.append(_line(name, group, lengths, shares))
-    return lines
+    found = Inferred([], [], [])
+    named: dict[str, tuple[int, list[_Way]]] = dict.fromkeys(order, (0, []))
+    taken = {pattern.line for system in systems for pattern in system.patterns}
+    for number, (patterns, up) in enumerate(systems):
+        topology = Topology(patterns, distance)
+        way_of = {s: tuple(topology.way(s)) for s in dict.fromkeys(p.stations for p in patterns)}
+        found.ways.append([way_of[pattern.stations] for pattern in patterns])
+        found.lengths.append(_lengths(way_of.values(), topology, along))
+        down: dict[str | None, dict[_Way, None]] = {}
+        for index, (pattern, way) in enumerate(zip(patterns, found.ways[-1], strict=True)):
+            down.setdefault(pattern.line, {})[way[::-1] if index in up else way] = None
+        ways = {name: sorted(own, key=_longest_first) for name, own in down.items()}
+        unnamed = ways.pop(None, [])
+        named.update((name, (number, own)) for name, own in ways.items() if name is not None)
+        for chain in _chains(unnamed, [way for own in ways.values() for way in own]):
+            name = plain = f"{chain[0]}–{chain[-1]}"
+            while name in taken:
+                name = f"{plain} ({len(taken) + 1})" if name == plain else f"{name}*"
+            taken.add(name)
+            named[name] = number, [chain]
+    owners: dict[tuple[int, Pair], str] = {}
+    for name, (number, own) in named.items():
+        if own:
+            steps = {(number, pair(*step)) for way in own for step in pairwise(way)}
+            shares = sorted({owners.setdefault(step, name) for step in steps} - {name})
+            found.lines.append(lay_line(name, own, _look_up(found.lengths[number]), shares))
+    return found
 
 
-def _pair(one: str, other: str) -> _Pair:
-    return (one, other) if one < other else (other, one)
+def _longest_first(way: _Way) -> tuple[int, int]:
+    return -len(set(way)), -len(way)
 
 
-def _skipped(
-    patterns: list[_Stops], lengths: dict[_Pair, float], leeway: dict[_Pair, float]
-) -> dict[_Pair, _Stops]:
-    """For each express hop, the way that it takes, from the pair's first station to its second."""
-    near: dict[str, set[str]] = {}
-    for one, other in lengths:
-        near.setdefault(one, set()).add(other)
-        near.setdefault(other, set()).add(one)
-    offers: dict[_Pair, set[_Stops]] = {}
-    for stops in dict.fromkeys(patterns):
-        own = {_pair(*hop) for hop in pairwise(stops)}
-        seen: dict[str, tuple[int, float]] = {}
-        gone = 0.0
-        for index, station in enumerate(stops):
-            gone += lengths[_pair(stops[index - 1], station)] if index else 0.0
-            for other in near.get(station, set()) & seen.keys():
-                pair, (start, before) = _pair(other, station), seen[other]
-                way = stops[start : index + 1]
-                fits = gone - before <= lengths[pair] * leeway[pair] + _SLACK
-                if fits and pair not in own and len(set(way)) == len(way):
-                    offers.setdefault(pair, set()).add(way if way[0] == pair[0] else way[::-1])
-            seen[station] = index, gone
-    skipped: dict[_Pair, _Stops] = {}
-    for pair in sorted(offers, key=lambda pair: (-lengths[pair], pair)):
-        for way in sorted(offers[pair], key=lambda way: (-len(way), way)):
-            # Trains that list stations in different orders could explain each other away.
-            if all(_pair(*hop) != pair for hop in pairwise(_expand(way, skipped))):
-                skipped[pair] = way
-                break
-    return skipped
+def _look_up(lengths: dict[Pair, int]) -> Callable[[str, str], int]:
+    return lambda a, b: lengths[pair(a, b)]
 
 
-def _expand(stops: _Stops, skipped: dict[_Pair, _Stops]) -> _Stops:
-    way, ahead = [stops[0]], list(reversed(stops[1:]))
-    while ahead:
-        if between := skipped.get(_pair(way[-1], ahead[-1])):
-            inner = between[1:-1]
-            ahead += reversed(inner) if between[0] == way[-1] else inner
-        else:
-            way.append(ahead.pop())
-    return tuple(way)
+def _lengths(ways: Iterable[_Way], topology: Topology, along: Distance | None) -> dict[Pair, int]:
+    sections = dict.fromkeys(pair(*step) for way in ways for step in pairwise(way))
+    return {s: max(round((along and along(*s)) or 0), topology.length(*s)) for s in sections}
 
 
-def _chains(ways: list[_Stops], named: list[_Stops]) -> Iterator[_Stops]:
+def _chains(ways: list[_Way], named: list[_Way]) -> Iterator[_Way]:
     """Each stretch of each way that no line has yet."""
-    claimed = {_pair(*hop) for way in named for hop in pairwise(way)}
+    claimed = {pair(*hop) for way in named for hop in pairwise(way)} if ways else set()
     for way in ways:
         chain = [way[0]]
         for station in way[1:]:
-            fresh = _pair(chain[-1], station) not in claimed
-            claimed.add(_pair(chain[-1], station))
+            fresh = (step := pair(chain[-1], station)) not in claimed
+            claimed.add(step)
             if fresh and (station not in chain or station == chain[0]):
                 chain.append(station)
                 continue
@@ -139,43 +116,3 @@ def _chains(ways: list[_Stops], named: list[_Stops]) -> Iterator[_Stops]:
             chain = [chain[-1], station] if fresh else [station]
         if len(chain) > 1:
             yield tuple(chain)
-
-
-def _line(name: str, ways: list[_Stops], lengths: dict[_Pair, float], shares: list[str]) -> Line:
-    """Down is the way of the longest run."""
-    graph: nx.Graph[str] = nx.Graph()
-    for way in ways:
-        for hop in pairwise(way):
-            graph.add_edge(*hop, weight=lengths[_pair(*hop)])
-    first, second, last = ways[0][0], ways[0][1], ways[0][-1]
-    degrees = {len(graph[station]) for station in graph}
-    simple = max(degrees) <= 2 and nx.is_connected(graph)
-    ring = None
-    if simple and degrees == {2}:
-        ring = graph.size(weight="weight")
-        graph.remove_edge(first, next(other for other in graph[first] if other != second))
-    elif simple:
-        reach = nx.single_source_dijkstra_path_length(graph, first)
-        toward = nx.single_source_dijkstra_path_length(graph, second if last == first else last)
-        first = max((s for s in graph if len(graph[s]) == 1), key=lambda s: toward[s] - reach[s])
-    posts = posts_over(graph, first)
-    if simple:
-        return Line(name, posts.items(), ring=ring, shares=shares)
-    return Line(name, posts.items(), links=links_of(graph, posts), shares=shares, linear=False)
-
-
-def posts_over(graph: "nx.Graph[str]", first: str) -> dict[str, float]:
-    """Each station's distance from `first`, nearest first. A part apart follows on."""
-    posts: dict[str, float] = {}
-    end = 0.0
-    for start in (first, *graph):
-        if start not in posts:
-            reach = nx.single_source_dijkstra_path_length(graph, start)
-            posts.update((station, end + metres) for station, metres in reach.items())
-            end += max(reach.values()) + _SLACK
-    return posts
-
-
-def links_of(graph: "nx.Graph[str]", posts: dict[str, float], inferred: bool = False) -> list[Link]:
-    ends = (sorted(edge, key=posts.__getitem__) for edge in graph.edges)
-    return [Link(a, b, length=graph[a][b]["weight"], inferred=inferred) for a, b in ends]

@@ -16,11 +16,11 @@ from trainreg.errors import FormatError
 from trainreg.formats import limits
 from trainreg.formats.text import detect_encoding, fold, tidy
 
-MOST_FILE_ROWS = 200_000_000  # in stop_times.txt, buses included, which are passed over
+MOST_FILE_ROWS = 200_000_000  # of stop times or shapes, buses included, which are passed over
 MOST_LINE_CHARACTERS = 1 << 20
 
 NEEDED = ("agency.txt", "stops.txt", "routes.txt", "trips.txt", "stop_times.txt")
-_KNOWN = {*NEEDED, "calendar.txt", "calendar_dates.txt", "frequencies.txt"}
+_KNOWN = {*NEEDED, "calendar.txt", "calendar_dates.txt", "frequencies.txt", "shapes.txt", "transfers.txt"}
 _TITLE_ROWS = 10
 _BLOCK = 1 << 20
 
@@ -65,7 +65,7 @@ class Archive:
         # An absent column is read from the blank cell that is put at the end of every row.
         places = [titles.index(fold(c)) if fold(c) in titles else -1 for c in (*needed, *optional)]
         pick, width = itemgetter(*places), max(places) + 1
-        most = MOST_FILE_ROWS if name == "stop_times.txt" else limits.MOST_CALLS
+        most = MOST_FILE_ROWS if name in ("stop_times.txt", "shapes.txt") else limits.MOST_CALLS
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         number = skipped
         try:

@@ -12,10 +12,10 @@ from trainreg.formats.gtfs.archive import open_archive
 from trainreg.formats.gtfs.calendars import Calendar
 from trainreg.formats.gtfs.railway import Railway, Way
 from trainreg.formats.gtfs.routes import read_routes
+from trainreg.formats.gtfs.shapes import Shapes
 from trainreg.formats.gtfs.stops import gather, read_stops
 from trainreg.formats.gtfs.trips import Trip, read_trips
-
-_FASTEST = 170.0  # m/s
+from trainreg.timetable.routes import FASTEST, ROUNDING
 
 
 class Feed:
@@ -27,8 +27,9 @@ class Feed:
             stops = read_stops(archive)
             self.trips, self.other_trips = read_trips(archive, routes, stops)
             self.calendar = Calendar(archive, {trip.service for trip in self.trips.values()})
+            shapes = Shapes(archive, {trip.shape for trip in self._sound()} - {""})
         self.path, self.notes = archive.path, archive.notes
-        self.stations = gather(stops, {s for trip in self._sound() for s in trip.stops})
+        self.stations = gather(stops, {trip.stops for trip in self._sound()}, self.notes)
         for trip in self._sound():
             first = self.stations.of_stop[trip.stops[0]]
             if all(self.stations.of_stop[stop] == first for stop in trip.stops):
@@ -37,8 +38,14 @@ class Feed:
             faulty = next(iter(self.trips.values()), None)
             cause = f"trip {faulty.id!r}: {faulty.fault}" if faulty else "its rail routes have none"
             raise FormatError(f"the feed has no rail service: no trip can run ({cause})", file=path)
-        railway = Railway(self._sound(), self.routes, self.stations)
+        railway = Railway(self._sound(), self.routes, self.stations, shapes)
         self.network, self._ways = railway.network, railway.ways
+        self.routes_are_lines = railway.routes_are_lines
+        if not self.routes_are_lines:
+            self.notes.append(
+                f"routes.txt: its {len(self.routes):,} routes are single trains rather than lines, "
+                "so lines are inferred and named after their ends"
+            )
         if unmapped := sorted(self.network.stations.keys() - self.stations.points.keys()):
             self.notes.append(
                 f"stops.txt: no coordinates for {', '.join(map(repr, unmapped[:10]))}"
@@ -76,7 +83,7 @@ class Feed:
             for i, (a, b) in enumerate(pairwise(way.calls)):
                 metres, ends = way.metres[b] - way.metres[a], (way.stations[a], way.stations[b])
                 seconds = trip.arrivals[i + 1] - trip.departures[i]
-                if metres > _FASTEST * (seconds + 60):
+                if metres > FASTEST * (seconds + ROUNDING):
                     notes[frozenset(ends)] = (
                         f"{ends[0]!r} and {ends[1]!r} are {metres / 1000:.0f} km apart, and trip "
                         f"{trip.id!r} takes {seconds} s; are the coordinates and times right?"

@@ -4,7 +4,7 @@ import math
 
 Point = tuple[float, float]
 
-_RADIUS = 6_371_000.0
+RADIUS = 6_371_000.0
 
 
 def point(latitude: float, longitude: float) -> Point | None:
@@ -22,7 +22,7 @@ def distance(a: Point, b: Point) -> float:
     north, east = math.radians(b[0] - a[0]), math.radians(b[1] - a[1])
     narrowing = math.cos(math.radians(a[0])) * math.cos(math.radians(b[0]))
     half = math.sin(north / 2) ** 2 + narrowing * math.sin(east / 2) ** 2
-    return 2 * _RADIUS * math.asin(min(1.0, math.sqrt(half)))
+    return 2 * RADIUS * math.asin(min(1.0, math.sqrt(half)))
 
 
 def project(spot: Point, start: Point, end: Point) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""The network that a feed's trips run on, whatever their dates."""
+"""A feed's trips as the patterns from which its lines are inferred, whatever their dates."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -7,12 +7,19 @@ from typing import NamedTuple
 
 from networkx.utils import UnionFind
 
-from trainreg.formats.gtfs.lines import lay_line
+from trainreg.formats.gtfs.geometry import distance
 from trainreg.formats.gtfs.routes import Route
+from trainreg.formats.gtfs.shapes import Shapes
 from trainreg.formats.gtfs.stops import Stations
-from trainreg.formats.gtfs.topology import Pair, Pattern, Topology, pair
 from trainreg.formats.gtfs.trips import Trip
-from trainreg.network import Line, Network
+from trainreg.timetable.assumed import AssumedNetwork
+from trainreg.timetable.infer import System, infer
+from trainreg.timetable.topology import Pair, Pattern, pair
+
+# A feed with more routes than this, and most of them for one or two trips, has no lines to give.
+MOST_LINES = 1000
+
+_Key = tuple[str, tuple[str, ...]]
 
 
 class Way(NamedTuple):
@@ -44,50 +51,49 @@ class Way(NamedTuple):
 
 
 class Railway:
-    """`network`, and the `ways` over it by route id and stop ids."""
+    """`network`, and the `ways` over it by route id and stop ids.
 
-    def __init__(self, trips: Iterable[Trip], routes: Mapping[str, Route], stations: Stations):
-        alike: dict[tuple[str, tuple[str, ...]], list[Trip]] = {}
+    Routes are its lines, unless the feed has a route for each train.
+    """
+
+    def __init__(
+        self, trips: Iterable[Trip], routes: Mapping[str, Route], stations: Stations, shapes: Shapes
+    ) -> None:
+        alike: dict[_Key, list[Trip]] = {}
+        counts: Counter[str] = Counter()
         for trip in trips:
             alike.setdefault((trip.route, trip.stops), []).append(trip)
-        system = _systems(alike, routes)
-        patterns = {key: _pattern(group, stations.of_stop) for key, group in alike.items()}
-        topologies = {
-            name: Topology(
-                [p for p in patterns.values() if system[p.route] == name], stations.points
+            counts[trip.route] += trip.runs
+        few = sum(count <= 2 for count in counts.values())
+        self.routes_are_lines = len(counts) <= MOST_LINES or 2 * few < len(counts)
+        line_of = {key: routes[key].line for key in routes if self.routes_are_lines}
+        keys = _systems(alike, routes)
+        systems = [
+            System(
+                [_pattern(line_of.get(key[0]), alike[key], stations.of_stop) for key in own],
+                frozenset(i for i, key in enumerate(own) if alike[key][0].direction == "1"),
             )
-            for name in set(system.values())
+            for own in keys
+        ]
+
+        def straight(a: str, b: str) -> float | None:
+            points = stations.points
+            return distance(points[a], points[b]) if a in points and b in points else None
+
+        along = shapes.measure(alike.values(), stations)
+        found = infer(systems, straight, along, line_of.values())
+        self.ways = {
+            key: _way([stations.of_stop[stop] for stop in key[1]], way, lengths)
+            for own, ways, lengths in zip(keys, found.ways, found.lengths, strict=True)
+            for key, way in zip(own, ways, strict=True)
         }
-        self.ways: dict[tuple[str, tuple[str, ...]], Way] = {}
-        by_route: dict[str, dict[tuple[str, ...], None]] = {}
-        calls: dict[str, Counter[str]] = {}
-        for (route, stops), group in alike.items():
-            called = [stations.of_stop[stop] for stop in stops]
-            way = self.ways[route, stops] = _way(called, topologies[system[route]])
-            down = way.stations[::-1] if group[0].direction == "1" else way.stations
-            by_route.setdefault(route, {})[down] = None
-            for station in called:
-                calls.setdefault(station, Counter())[routes[route].bureau] += len(group)
-
-        lines: list[Line] = []
-        owners: dict[tuple[str, Pair], str] = {}
-        bureaus: dict[str, list[str]] = {}
-        for route in (route for route in routes if route in by_route):
-            name = routes[route].line
-            ways = sorted(by_route[route], key=lambda way: (-len(set(way)), -len(way), way))
-            steps = {(system[route], pair(*step)) for way in ways for step in pairwise(way)}
-            shares = sorted({owners.setdefault(step, name) for step in steps} - {name})
-            lines.append(lay_line(name, ways, topologies[system[route]].length, shares))
-            bureaus[routes[route].bureau] = []
-        for station, counts in sorted(calls.items()):
-            bureaus[max(sorted(counts), key=counts.__getitem__)].append(station)
-        self.network = Network(lines, bureaus)
+        bureaus = _bureaus(alike, {key: routes[key] for key in routes if key in counts}, stations)
+        names = [line.name for line in found.lines]
+        self.network = AssumedNetwork(found.lines, bureaus, assumed=names)
 
 
-def _systems(
-    patterns: Iterable[tuple[str, tuple[str, ...]]], routes: Mapping[str, Route]
-) -> dict[str, str]:
-    """Each route's system of tracks. Two modes are one if both run between the same platforms."""
+def _systems(patterns: Iterable[_Key], routes: Mapping[str, Route]) -> list[list[_Key]]:
+    """The patterns of each system of tracks. Two modes are one if both join the same platforms."""
     modes: UnionFind[str] = UnionFind()
     users: dict[Pair, str] = {}
     for route, stops in patterns:
@@ -95,10 +101,13 @@ def _systems(
         for step in pairwise(stops):
             if (other := users.setdefault(pair(*step), mode)) != mode:
                 modes.union(mode, other)
-    return {key: modes[route.mode] for key, route in routes.items()}
+    systems: dict[str, list[_Key]] = {}
+    for key in patterns:
+        systems.setdefault(modes[routes[key[0]].mode], []).append(key)
+    return list(systems.values())
 
 
-def _pattern(trips: list[Trip], station_of: Mapping[str, str]) -> Pattern:
+def _pattern(line: str | None, trips: list[Trip], station_of: Mapping[str, str]) -> Pattern:
     called = [station_of[stop] for stop in trips[0].stops]
     timings = {(trip.arrivals, trip.departures) for trip in trips}
     seconds = [
@@ -106,14 +115,28 @@ def _pattern(trips: list[Trip], station_of: Mapping[str, str]) -> Pattern:
         for i, (a, b) in enumerate(pairwise(called))
         if a != b
     ]
-    return Pattern(trips[0].route, tuple(station for station, _ in groupby(called)), seconds)
+    return Pattern(line, tuple(station for station, _ in groupby(called)), seconds)
 
 
-def _way(called: list[str], topology: Topology) -> Way:
-    stations, calls = called[:1], [0]
-    for step in pairwise(called):
-        if step[0] != step[1]:
-            stations += topology.way(step)[1:]
-        calls.append(len(stations) - 1)
-    metres = (0, *accumulate(topology.length(a, b) for a, b in pairwise(stations)))
-    return Way(tuple(stations), metres, tuple(calls))
+def _way(called: list[str], stations: tuple[str, ...], lengths: Mapping[Pair, int]) -> Way:
+    calls = [0]
+    for station in called[1:]:
+        calls.append(stations.index(station, calls[-1]))
+    metres = (0, *accumulate(lengths[pair(a, b)] for a, b in pairwise(stations)))
+    return Way(stations, metres, tuple(calls))
+
+
+def _bureaus(
+    alike: Mapping[_Key, list[Trip]], routes: Mapping[str, Route], stations: Stations
+) -> dict[str, list[str]]:
+    """A station belongs to the agency that calls there most."""
+    calls: dict[str, Counter[str]] = {}
+    for (route, stops), trips in alike.items():
+        for station in map(stations.of_stop.__getitem__, stops):
+            if station not in calls:
+                calls[station] = Counter()
+            calls[station][routes[route].bureau] += len(trips)
+    bureaus: dict[str, list[str]] = {route.bureau: [] for route in routes.values()}
+    for station, counts in sorted(calls.items()):
+        bureaus[max(sorted(counts), key=counts.__getitem__)].append(station)
+    return bureaus

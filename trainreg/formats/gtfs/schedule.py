@@ -11,6 +11,7 @@ from trainreg.formats import limits
 from trainreg.formats.gtfs.calendars import describe
 from trainreg.formats.gtfs.feed import Feed
 from trainreg.formats.gtfs.trips import Trip
+from trainreg.timetable.coupling import LAYOVER
 from trainreg.timetable.model import DAY, Call, Problem, Service, Timetable, day_origin
 
 _NONE = frozenset[int]()
@@ -90,7 +91,9 @@ def _of_other_days(feed: Feed, day: date, calls: int) -> Iterator[Service]:
         if trip.fault:
             continue
         last = max((period[-1] for period in trip.frequencies), default=trip.start)
-        for days in (*range(-((last + trip.departures[-1] + 7200) // DAY), 0), 1):
+        # A set that works on may still be waiting for its next trip.
+        lasts = trip.departures[-1] + (int(LAYOVER) if trip.block or trip.continues_as else 0)
+        for days in (*range(-((last + lasts + 7200) // DAY), 0), 1):
             if days not in shifts:
                 shifts[days] = round(day_origin(day + timedelta(days), feed.zone) - origin)
             if shifts[days] >= closes or not feed.calendar.runs(
@@ -100,14 +103,16 @@ def _of_other_days(feed: Feed, day: date, calls: int) -> Iterator[Service]:
             counts["runs"] += trip.runs
             limits.check_count(counts["runs"], limits.MOST_RUNS, "runs of other days", feed.path)
             for start in trip.starts():
-                if min(opens, 0) - trip.departures[-1] <= start + shifts[days] < closes:
+                if min(opens, 0) - lasts <= start + shifts[days] < closes:
                     counts["calls"] += len(trip.stops)
                     what = f"calls or more on {day}"
                     limits.check_count(counts["calls"], limits.MOST_CALLS, what, feed.path)
-                    yield _service(feed, trip, start + shifts[days], days)
+                    yield _service(feed, trip, start, days, shifts[days])
 
 
-def _service(feed: Feed, trip: Trip, start: int, day: int) -> Service:
+def _service(feed: Feed, trip: Trip, start: int, day: int, shift: int = 0) -> Service:
+    inexact = any(start in period for period in trip.inexact)
+    start += shift
     calls: list[Call] = []
     station_of, platforms = feed.stations.of_stop, feed.stations.platforms
     for stop, arrival, departure in zip(trip.stops, trip.arrivals, trip.departures, strict=True):
@@ -119,17 +124,19 @@ def _service(feed: Feed, trip: Trip, start: int, day: int) -> Service:
     return Service(
         trip.id,
         calls,
-        number=trip.number or None,
+        number=trip.number or (None if feed.routes_are_lines else route.line),
         category=route.mode,
-        line=route.line,
+        line=route.line if feed.routes_are_lines else None,
         length=route.train_length,
         day=day,
-        estimated=_estimated(feed, trip),
+        estimated=frozenset(range(len(calls))) if inexact else _estimated(feed, trip),
+        block=trip.block or None,
+        continues_as=trip.continues_as,
     )
 
 
 def _estimated(feed: Feed, trip: Trip) -> frozenset[int]:
-    """The calls with a blank time. Stops in a row at one station are one call."""
+    """The calls with a blank or an approximate time. Stops in a row at one station are one call."""
     if not trip.blanks:
         return _NONE
     stations = (feed.stations.of_stop[stop] for stop in trip.stops)

@@ -8,10 +8,11 @@ from typing import Any
 
 from attrs import Factory, define
 
+from trainreg.errors import FormatError
 from trainreg.formats import limits
-from trainreg.formats.gtfs.archive import Archive
+from trainreg.formats.gtfs.archive import Archive, name_of
 from trainreg.formats.gtfs.geometry import distance
-from trainreg.formats.gtfs.routes import Routes
+from trainreg.formats.gtfs.routes import Routes, rail_mode
 from trainreg.formats.gtfs.stops import Stop
 from trainreg.formats.gtfs.values import number_or_nan, parse_time, parse_whole
 from trainreg.formats.text import tidy
@@ -19,7 +20,8 @@ from trainreg.timetable.model import DAY, format_clock
 
 _BLANK = -1
 _MOST_STRAYS = 1000
-_WIDTH = 5  # sequence, stop, arrival, departure, distance
+_WIDTH = 6  # sequence, stop, arrival, departure, distance, and whether the times are approximate
+_NO = ("0", "0.0")
 
 
 @define(eq=False)
@@ -27,7 +29,8 @@ class Trip:
     """`arrivals` and `departures` count from `start`, the first departure of the service day.
 
     A trip with a `fault` cannot run. A `remark` says what had to be mended. `blanks` has the
-    indexes of the stops whose times are worked out.
+    indexes of the stops whose times are worked out or approximate, and `inexact` the periods of
+    `frequencies` that promise only a headway. Its set goes on as the trips in `continues_as`.
     """
 
     id: str
@@ -35,6 +38,9 @@ class Trip:
     service: str
     number: str
     direction: str
+    block: str = ""
+    shape: str = ""
+    continues_as: tuple[str, ...] = ()
     start: int = 0
     stops: tuple[str, ...] = ()
     sequences: tuple[int, ...] = ()
@@ -42,6 +48,7 @@ class Trip:
     departures: tuple[int, ...] = ()
     blanks: tuple[int, ...] = ()
     frequencies: list[range] = Factory(list)
+    inexact: tuple[range, ...] = ()
     fault: str | None = None
     remark: str | None = None
 
@@ -61,20 +68,33 @@ def read_trips(
     """The rail trips by id, and the ids of all others."""
     trips: dict[str, Trip] = {}
     others: set[str] = set()
-    for row, (name, route, service, number, direction) in archive.rows(
-        "trips.txt", ["trip_id", "route_id", "service_id"], ["trip_short_name", "direction_id"]
+    by_road: list[str] = []
+    for row, (name, route, service, number, direction, block, shape, *kinds) in archive.rows(
+        "trips.txt",
+        ["trip_id", "route_id", "service_id"],
+        ["trip_short_name", "direction_id", "block_id", "shape_id", "trip_route_type", "route_type"],
     ):
         if route in routes.others:
             others.add(name)
             continue
+        if (kind := number_or_nan(kinds[0] or kinds[1] or "nan")) >= 0 and not rail_mode(int(kind)):
+            others.add(name)
+            by_road.append(name)
+            continue
         if not name:
             raise archive.error("the trip has no id", "trips.txt", row, "trip_id")
-        trip = Trip(name, route, service, tidy(number), direction)
+        trip = Trip(name, route, service, tidy(number), direction, name_of(block), shape)
         if route not in routes.rail:
             trip.fault = f"trips.txt, row {row}: route {route!r} is not in routes.txt"
         first = trips.setdefault(name, trip)
         if (first.route, first.service) != (route, service):
             first.remark = f"trips.txt, row {row} repeats its id; the first row is used"
+    if by_road:
+        archive.notes.append(
+            f"trips.txt: {', '.join(map(repr, by_road[:10]))}"
+            + (f" and {len(by_road) - 10:,} more" if len(by_road) > 10 else "")
+            + " on rail routes have a type of their own that is no train's, and are left out"
+        )
     ids = list(stops)
     rows = _read_stop_times(archive, trips, others, {stop: i for i, stop in enumerate(ids)})
     # Most trips repeat another's stops and running times, and one copy serves them all.
@@ -86,6 +106,7 @@ def read_trips(
                 value = getattr(trip, field)
                 setattr(trip, field, shared.setdefault(value, value))
     _read_frequencies(archive, trips, others)
+    _read_transfers(archive, trips)
     return trips, others
 
 
@@ -97,10 +118,10 @@ def _read_stop_times(
     times, wholes = {"": _BLANK}, dict[str, int]()
     strays: dict[str, int] = {}
     count, nan = 0, math.nan
-    for row, (trip, sequence, stop, arrival, departure, along) in archive.raw_rows(
+    for row, (trip, sequence, stop, arrival, departure, along, exact) in archive.raw_rows(
         name,
         ["trip_id", "stop_sequence", "stop_id"],
-        ["arrival_time", "departure_time", "shape_dist_traveled"],
+        ["arrival_time", "departure_time", "shape_dist_traveled", "timepoint"],
     ):
         if trip not in rows:
             if trip in others or (trip := trip.strip()) in others or not (trip or stop.strip()):
@@ -113,8 +134,9 @@ def _read_stop_times(
             what = "rail stop times or more"
             limits.check_count(count, limits.MOST_CALLS, what, archive.path / name, row)
         metres = number_or_nan(along) if along else nan
+        loose = exact.strip() in _NO
         try:
-            values = wholes[sequence], stops[stop], times[arrival], times[departure], metres
+            values = wholes[sequence], stops[stop], times[arrival], times[departure], metres, loose
         except KeyError:
             column = "stop_sequence"
             try:
@@ -128,7 +150,7 @@ def _read_stop_times(
                 fault = f"{name}, row {row}, column {column!r}: {error}"
                 trips[trip].fault = trips[trip].fault or fault
                 continue
-            values = wholes[sequence], stops[stop], times[arrival], times[departure], metres
+            values = wholes[sequence], stops[stop], times[arrival], times[departure], metres, loose
         rows[trip].extend(values)
     _note_strays(archive, name, strays)
     return rows
@@ -143,11 +165,11 @@ def _note_strays(archive: Archive, name: str, strays: dict[str, int]) -> None:
 def _settle(trip: Trip, values: "array[float]", ids: list[str], stops: dict[str, Stop]) -> None:
     """Put a trip's rows in order, and give every stop two times that never fall."""
     columns = [list(map(int, values[i::_WIDTH])) for i in range(4)]
-    along = list(values[4::_WIDTH])
+    along, loose = list(values[4::_WIDTH]), list(values[5::_WIDTH])
     if columns[0] != sorted(set(columns[0])):
         order = _order(trip, columns)
         columns = [[column[i] for i in order] for column in columns]
-        along = [along[i] for i in order]
+        along, loose = [along[i] for i in order], [loose[i] for i in order]
     sequences, places, arrivals, departures = columns
     if _BLANK in arrivals or _BLANK in departures:
         pairs = list(zip(arrivals, departures, strict=True))
@@ -175,8 +197,9 @@ def _settle(trip: Trip, values: "array[float]", ids: list[str], stops: dict[str,
             arrivals[i] = departures[i] = departures[a] + round(
                 share * (arrivals[b] - departures[a])
             )
-    if len(timed) < len(names):
-        trip.blanks = tuple(i - timed[0] for a, b in pairwise(timed) for i in range(a + 1, b))
+    if len(timed) < len(names) or any(loose):
+        exact = {i for i in timed if not loose[i]}
+        trip.blanks = tuple(i - timed[0] for i in range(timed[0], timed[-1] + 1) if i not in exact)
     kept = slice(timed[0], timed[-1] + 1)
     trip.start = start = departures[timed[0]]
     trip.stops, trip.sequences = tuple(names[kept]), tuple(sequences[kept])
@@ -223,7 +246,7 @@ def _read_frequencies(archive: Archive, trips: dict[str, Trip], others: set[str]
     name = "frequencies.txt"
     strays: dict[str, int] = {}
     columns = ["trip_id", "start_time", "end_time", "headway_secs"]
-    for row, (key, *cells) in archive.rows(name, columns):
+    for row, (key, *cells) in archive.rows(name, columns, ["exact_times"]):
         if key and key not in trips and key not in others and len(strays) < _MOST_STRAYS:
             strays.setdefault(key, row)
         if (trip := trips.get(key)) is None or trip.fault:
@@ -242,4 +265,18 @@ def _read_frequencies(archive: Archive, trips: dict[str, Trip], others: set[str]
         limits.check_count(-(-max(first, end) // DAY), most, what, archive.path / name, row)
         # A run starts before end_time, never at it; but a period of no length means one run.
         trip.frequencies.append(range(first, max(end, first + 1), headway))
+        if number_or_nan(cells[3]) != 1:
+            trip.inexact += (trip.frequencies[-1],)
     _note_strays(archive, name, strays)
+
+
+def _read_transfers(archive: Archive, trips: dict[str, Trip]) -> None:
+    """Types 4 and 5 link trips of one vehicle, whether or not passengers may stay on board."""
+    try:
+        for _, (kind, start, end) in archive.rows(
+            "transfers.txt", ["transfer_type"], ["from_trip_id", "to_trip_id"]
+        ):
+            if start in trips and end in trips and number_or_nan(kind) in (4, 5):
+                trips[start].continues_as += (end,)
+    except FormatError as error:
+        archive.notes.append(f"{error}; no trips are linked by its later rows")

@@ -1,5 +1,6 @@
 """The network that line and bureau tables give, fitted to the trains that run on it."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from trainreg.formats.tables.names import Spellings, one_name_each
 from trainreg.formats.text import fold
 from trainreg.network import Line, Network
 from trainreg.timetable import Call, Problem, Service, Timetable
+from trainreg.timetable.assumed import assumed_lines
 from trainreg.timetable.complete import complete_network
 from trainreg.timetable.infer import infer_lines
 
@@ -92,9 +94,11 @@ def fit(
     notes: list[str] = []
     stated = None
     known: list[Line] = list(otherwise.lines.values()) if otherwise else []
+    assumed: Iterable[str] = assumed_lines(otherwise) if otherwise else ()
     if tables.lines:
         known, stated, notes = lines.read_lines(tables.lines, unnamed="Line 1")
         known = profiles.with_profiles(known, tables.profiles) if tables.profiles else known
+        assumed = _without_tracks(tables.lines, known)
     literal = literal and (stated is not None or not tables.lines)
     services = list(services) if literal else _respelt(services, known)
     on_lines = dict.fromkeys(post.station for line in known for post in line.stations)
@@ -110,6 +114,7 @@ def fit(
         for service in services:
             patterns.setdefault(service.line, []).append(service.calls)
         known = _tracks_by_name(infer_lines(patterns))
+        assumed = [line.name for line in known if not words.split_line_name(line.name)[1]]
 
     stations = list(on_lines | called)
     names: Iterable[str] = ()
@@ -126,11 +131,29 @@ def fit(
     name = stated or (otherwise.name if otherwise else "Ministry")
     try:
         network, problems = complete_network(
-            known, () if whole else services, bureau_of, names, name=name
+            known, () if whole else services, bureau_of, names, name=name, assumed=assumed
         )
     except NetworkError as error:
         raise FormatError(str(error), file=tables.lines.file if tables.lines else None) from None
     return Fitted(network, services, [*map(Problem, notes), *problems])
+
+
+def _without_tracks(table: Table, known: list[Line]) -> list[str]:
+    """The lines of which neither the name nor any row tells the tracks."""
+    stated, title = set(), ""
+    for row in table:
+        title = row.text("line") or title
+        name, word = words.split_line_name(title)
+        if word or row.text("tracks"):
+            stated |= {fold(title), fold(name)}
+    if "" in stated:
+        return []
+    # The further pieces of a line that had to be cut are numbered.
+    return [
+        line.name
+        for line in known
+        if stated.isdisjoint(map(fold, (line.name, re.sub(r" \(\d+\)$", "", line.name))))
+    ]
 
 
 def _tracks_by_name(inferred: list[Line]) -> list[Line]:

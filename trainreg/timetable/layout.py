@@ -1,9 +1,9 @@
-"""A route's ways over the sections, as a line with posts."""
+"""The ways of a line's trains over the sections, as a line with posts."""
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 
-from trainreg.formats.gtfs.topology import Pair, pair
+from trainreg.timetable.topology import Pair, pair
 from trainreg.network import Line, Link
 
 _Length = Callable[[str, str], int]
