@@ -51,7 +51,7 @@ def test_a_train_holds_a_section_shorter_than_itself_until_it_has_moved_on(leave
 
 def test_an_unknown_line_is_reported_once_and_its_trains_run():
     lines = {"G1": "L", "G3": "Ell", "G5": "Ell"}
-    replay = replay_of(*(service(name, "A 0, B 10", line=line) for name, line in lines.items()))
+    replay = replay_of(*(service(n, f"A {n[1]}, B 1{n[1]}", line=k) for n, k in lines.items()))
     [problem] = replay.problems
     assert (problem.service, "'Ell'" in problem.message) == ("G3", True)
     assert len(heard(replay, events.EnteredStation)) == 3

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from trainreg import _checks
+from trainreg.cli._cache import cached_replay
 from trainreg.cli._realtime import apply_snapshots
 from trainreg.cli._store import SourceOrStore, stored_registry
 from trainreg.cli.output import JsonFlag, print_json, print_table, say, warn
@@ -14,7 +15,13 @@ from trainreg.errors import InvalidValueError
 from trainreg.formats.results import train_rows, write_trains
 from trainreg.journal import is_store
 from trainreg.registry import Registry, Stage, TrainState
+from trainreg.timetable import other_names
+from trainreg.timetable.collector import collector_paused
+from trainreg.timetable.model import names_of
 from trainreg.units import KMH, format_post
+
+# The other names of trains that stand for several services, by id.
+_Names = dict[str, list[str]]
 
 
 @reads_timetable
@@ -47,39 +54,41 @@ def command(
     elif realtime:
         registry, known = apply_snapshots(Path(source), [*realtime, *(more or ())], reading, at)
     else:
-        registry, known = _replayed(Path(source), reading, at)
+        with collector_paused():
+            registry, known = _replayed(Path(source), reading, at)
 
     states = registry.trains(bureau=bureau, line=line, station=station, stage=stage)
+    also = other_names(registry)
     if train is not None:
-        states = _named(states, train, registry, known)
+        states = _named(states, train, registry, known, also)
     states.sort(key=_along_the_lines)
     if output:
         write_trains(output, states)
     if as_json:
-        print_json(train_rows(states))
+        print_json([row | {"also": also.get(row["id"], [])} for row in train_rows(states)])
     elif not output:
-        print_trains(states)
+        print_trains(states, also)
 
 
 def _replayed(source: Path, reading: Reading, at: str | None) -> tuple[Registry, set[str]]:
     """The registry at that moment, and every name that a train has in the timetable."""
-    replay = reading.replay(source)
+    replay = cached_replay(source, reading, reading.replay)
     if at is None:
         raise InvalidValueError("a timetable needs the moment to look at: --at HH:MM")
     if replay.problems:
         warn(f"problems in the timetable: {len(replay.problems):,}; trainreg replay lists them")
-    names = [(s.name, s.number, *(c.number for c in s.calls)) for s in replay.timetable.services]
-    return replay.at(at), {name for group in names for name in group if name}
+    return replay.at(at), set[str]().union(*map(names_of, replay.timetable.services))
 
 
 def _named(
-    states: list[TrainState], name: str, registry: Registry, known: set[str]
+    states: list[TrainState], name: str, registry: Registry, known: set[str], also: _Names
 ) -> list[TrainState]:
     """A name that the timetable has is no error when its train is not running."""
     known = known.union(*({s.id, s.number, s.service or s.id} for s in registry.trains()))
+    known = known.union(*also.values())
     if name not in known:
         raise _checks.unknown("train", name, known)
-    return [state for state in states if name in (state.id, state.service, state.number)]
+    return [s for s in states if name in (s.id, s.service, s.number, *also.get(s.id, ()))]
 
 
 def _along_the_lines(state: TrainState) -> tuple[str, str, float]:
@@ -87,13 +96,18 @@ def _along_the_lines(state: TrainState) -> tuple[str, str, float]:
     return state.line, state.direction or "", state.post * (1 if state.direction == "up" else -1)
 
 
-def print_trains(states: list[TrainState]) -> None:
+def _briefly(names: list[str]) -> str:
+    return " ".join(names[:2]) + (f" +{len(names) - 2}" if len(names) > 2 else "")
+
+
+def print_trains(states: list[TrainState], also: _Names | None = None) -> None:
     if not states:
         say("no trains")
         return
     columns: dict[str, list[object]] = {
         "train": [state.id for state in states],
         "number": [state.number if state.number != state.id else None for state in states],
+        "also": [_briefly((also or {}).get(state.id, [])) for state in states],
         "bureau": [state.bureau for state in states],
         "line": [state.line for state in states],
         "stage": [state.stage.value for state in states],
@@ -103,7 +117,7 @@ def print_trains(states: list[TrainState]) -> None:
         "front": [state.front for state in states],
         "rear": [state.rear for state in states],
     }
-    for name in ("number", "bureau"):
+    for name in ("number", "also", "bureau"):
         if not any(columns[name]):
             del columns[name]
     print_table(list(columns), zip(*columns.values(), strict=True))

@@ -1,18 +1,28 @@
 """`trainreg replay`: run a day, and check its timetable."""
 
 from collections.abc import Sequence
+from math import ceil
+from pathlib import Path
 from typing import Annotated
 
 import typer
+from attrs import evolve
 
 from trainreg.cli._store import new_store
 from trainreg.cli.output import JsonFlag, print_json, print_table, progress_bar, say
 from trainreg.cli.source import Reading, Source, reads_timetable
-from trainreg.timetable import ReplayResult, Timetable
+from trainreg.formats.sheets import write_table
+from trainreg.timetable import Conflict, ReplayResult, Timetable, group_conflicts
+from trainreg.timetable.collector import collector_paused
 
 _SHOWN = 20
 # How often a stored replay reports every train's position, in seconds.
 _REPORT_EVERY = 60.0
+_VERBS = {"overtake": "passes", "opposing": "opposes", "platform": "waits for"}
+_COLUMNS = (
+    *("group", "kind", "from", "to", "train", "other_train", "published", "line", "time"),
+    *("seconds", "cause", "bureau"),
+)
 
 
 @reads_timetable
@@ -26,38 +36,76 @@ def command(
         str | None,
         typer.Option(metavar="FILE", help="Keep the day's history in a new store: a file or URL."),
     ] = None,
+    line: Annotated[str | None, typer.Option(help="Only this line's conflicts.")] = None,
+    bureau: Annotated[str | None, typer.Option(help="Only this bureau's.")] = None,
+    train: Annotated[str | None, typer.Option(help="Only this service's or number's.")] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="Write the conflicts as a .csv, .tsv or .xlsx table."),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Run a timetable's day through the registry, and list its conflicts and problems."""
     with progress_bar("Replaying") as progress:
-        replay = reading.replay(source)
+        with collector_paused():
+            replay = reading.replay(source)
+        conflicts = replay.conflicts_of(line=line, bureau=bureau, train=train)
+        if output:
+            _write(output, conflicts, replay.timetable)
         if store is None:
             result = replay.run(progress=progress)
         else:
             with new_store(store, replay) as kept:
                 result = replay.run(registry=kept, report_every=_REPORT_EVERY, progress=progress)
+    result = evolve(result, conflicts=tuple(conflicts))
     if as_json:
         print_json(_document(result, replay.timetable))
     else:
-        _print(result, replay.timetable, None if everything else _SHOWN)
+        _print(result, replay.timetable, None if everything else _SHOWN, listed=not output)
+
+
+def _record(conflict: Conflict, timetable: Timetable) -> dict[str, object]:
+    return {
+        "kind": conflict.kind,
+        "from": conflict.origin,
+        "to": conflict.destination,
+        "services": conflict.services,
+        "published": conflict.published,
+        "line": conflict.line,
+        "time": timetable.clock(conflict.time),
+        "seconds": conflict.seconds,
+        "cause": conflict.cause,
+        "bureau": timetable.network.station(conflict.origin).bureau,
+    }
+
+
+def _write(path: Path, conflicts: Sequence[Conflict], timetable: Timetable) -> None:
+    rows = []
+    for number, group in enumerate(group_conflicts(conflicts), 1):
+        for conflict in group.conflicts:
+            train, other = conflict.services
+            more = {"group": number, "train": train, "other_train": other}
+            record = _record(conflict, timetable) | more
+            rows.append([record[column] for column in _COLUMNS])
+    write_table(path, _COLUMNS, rows, sheet="conflicts")
 
 
 def _document(result: ReplayResult, timetable: Timetable) -> dict[str, object]:
+    place = {id(conflict): index for index, conflict in enumerate(result.conflicts)}
     return {
         "date": timetable.date and timetable.date.isoformat(),
         "trains": result.trains,
         "completed": result.completed,
-        "conflicts": [
+        "conflicts": [_record(conflict, timetable) for conflict in result.conflicts],
+        "groups": [
             {
-                "kind": conflict.kind,
-                "from": conflict.origin,
-                "to": conflict.destination,
-                "services": conflict.services,
-                "published": conflict.published,
-                "line": conflict.line,
-                "time": timetable.clock(conflict.time),
+                "from": group.origin,
+                "to": group.destination,
+                "cause": group.cause,
+                "seconds": group.seconds,
+                "conflicts": [place[id(conflict)] for conflict in group.conflicts],
             }
-            for conflict in result.conflicts
+            for group in group_conflicts(result.conflicts)
         ],
         "problems": [
             {"message": problem.message, "service": problem.service, "row": problem.row}
@@ -66,7 +114,7 @@ def _document(result: ReplayResult, timetable: Timetable) -> dict[str, object]:
     }
 
 
-def _print(result: ReplayResult, timetable: Timetable, most: int | None) -> None:
+def _print(result: ReplayResult, timetable: Timetable, most: int | None, listed: bool) -> None:
     network = timetable.network
     published = sum(conflict.published for conflict in result.conflicts)
     sizes = {"bureau": network.bureaus, "line": network.lines, "station": network.stations}
@@ -74,31 +122,51 @@ def _print(result: ReplayResult, timetable: Timetable, most: int | None) -> None
     say(f"{network.name}{f' on {timetable.date}' if timetable.date else ''}: {counts}")
     say(f"{result.completed:,} of {_counted(result.trains, 'train')} completed")
     say(f"{_counted(len(result.conflicts), 'conflict')}, {published:,} on published times")
-    if result.conflicts:
-        say()
-        conflicts = sorted(result.conflicts, key=lambda conflict: not conflict.published)
-        print_table(
-            ["time", "train", "conflict", "with", "from", "to", "times"],
-            [
-                (
-                    timetable.clock(c.time),
-                    c.services[0],
-                    "passes" if c.kind == "overtake" else "opposes",
-                    c.services[1],
-                    c.origin,
-                    c.destination,
-                    "published" if c.published else "estimated",
-                )
-                for c in conflicts[:most]
-            ],
-        )
-        _say_the_rest(conflicts, most)
+    if result.conflicts and listed:
+        _print_conflicts(result.conflicts, timetable, most)
     if result.problems:
         say(f"\n{_counted(len(result.problems), 'problem')}")
         for problem in result.problems[:most]:
             long = most is not None and len(problem.message) > 200
             say(f"- {problem.message[:200]}..." if long else f"- {problem.message}")
         _say_the_rest(result.problems, most)
+
+
+def _print_conflicts(conflicts: Sequence[Conflict], timetable: Timetable, most: int | None) -> None:
+    groups = group_conflicts(conflicts)
+    if len(groups) < len(conflicts):
+        say()
+        print_table(
+            ["from", "to", "cause", "conflicts", "seconds"],
+            [
+                (g.origin, g.destination, g.cause, len(g.conflicts), f"{ceil(g.seconds):,}")
+                for g in groups[:most]
+            ],
+        )
+        _say_the_rest(groups, most)
+    # A short list has the worst of each group before the second worst of any.
+    ranked = [(rank, c) for group in groups for rank, c in enumerate(group.conflicts)]
+    shown = {id(c) for _, c in sorted(ranked, key=lambda entry: entry[0])[:most]}
+    say()
+    print_table(
+        ["time", "train", "conflict", "with", "from", "to", "times", "seconds", "cause"],
+        [
+            (
+                timetable.clock(c.time),
+                c.services[0],
+                _VERBS[c.kind],
+                c.services[1],
+                c.origin,
+                c.destination,
+                "published" if c.published else "estimated",
+                f"{ceil(c.seconds):,}",
+                c.cause,
+            )
+            for _, c in ranked
+            if id(c) in shown
+        ],
+    )
+    _say_the_rest(conflicts, most)
 
 
 def _counted(count: int, noun: str) -> str:

@@ -22,7 +22,7 @@ _OFTEN, _HOURS = 6, 3
 _ROOM = 120 * SECOND
 _HOUR = 3600 * SECOND
 
-FAST_PAIR = Track(Direction.DOWN, inferred=True), Track(Direction.UP, inferred=True)
+_FAST_PAIR = Track(Direction.DOWN, inferred=True), Track(Direction.UP, inferred=True)
 
 
 class AssumedNetwork(Network):
@@ -54,56 +54,111 @@ def all_day(times: Collection[int]) -> bool:
 class _Pass(NamedTuple):
     """One train passes another somewhere in a stretch. These are their visits to one section."""
 
-    clash: Clash
     slow: int
     fast: int
 
 
-def add_tracks(
-    paths: Paths, network: Network, clashes: Iterable[Clash], problems: list[Problem]
-) -> list[Section]:
-    """Put expresses on a `FAST_PAIR` where they need one. Returns those sections."""
-    assumed = assumed_lines(network)
-    stated = {
-        frozenset((link.start, link.end))
-        for name in assumed
-        for link in network.line(name).links
-        if link.tracks is not None
-    }
-    open_ = [
-        assumed.issuperset(s.lines) and len(s.tracks) == 2 and {s.start, s.end} not in stated
-        for s in paths.sections
-    ]
-    passes: dict[int, list[_Pass]] = {}
-    for found in _on_the_move(paths, [c for c in clashes if open_[paths.section[c.one]]]):
-        passes.setdefault(int(paths.section[found.slow]), []).append(found)
-    passes = {
-        section: found
-        for section, found in passes.items()
-        if open_[section]
-        and {track.direction for track in paths.sections[section].tracks} == set(Direction)
-        and all_day([int(paths.times[2 * each.slow + 1]) for each in found])
-    }
-    _part_expresses(paths, passes)
-    problems += _inferences(paths, passes)
-    return [paths.sections[section] for section in passes]
+class FourTracks:
+    """Finds the sections that need a second pair of tracks, and puts the expresses on it."""
+
+    def __init__(self, paths: Paths, network: Network) -> None:
+        assumed = assumed_lines(network)
+        stated = {
+            frozenset((link.start, link.end))
+            for name in assumed
+            for link in network.line(name).links
+            if link.tracks is not None
+        }
+        self._open = [
+            assumed.issuperset(section.lines)
+            and [track.direction for track in section.tracks] == list(Direction)
+            and {section.start, section.end} not in stated
+            for section in paths.sections
+        ]
+        self._paths = paths
+        self._passes: dict[int, dict[_Pass, None]] = {}
+        self._widened: dict[int, list[_Pass]] = {}
+        self.possible = any(self._open)
+
+    @property
+    def extra(self) -> dict[Section, list[Track]]:
+        return {self._paths.sections[section]: [*_FAST_PAIR] for section in self._widened}
+
+    def infer(self, clashes: Iterable[Clash], *, unavoidable: bool) -> bool:
+        """Take in more passes, and say whether they widen any section.
+
+        Unless they are `unavoidable`, those that could be made in a station do not count.
+        """
+        paths = self._paths
+        clashes = [clash for clash in clashes if self._open[paths.section[clash.one]]]
+        for section, found in _on_the_move(paths, clashes, unavoidable):
+            self._passes.setdefault(section, {})[found] = None
+        fresh = {
+            section: list(found)
+            for section, found in self._passes.items()
+            if self._open[section] and all_day(paths.times[[2 * p.slow + 1 for p in found]].tolist())
+        }
+        for section in fresh:
+            self._open[section] = False
+        _part_expresses(paths, fresh)
+        self._widened |= fresh
+        return bool(fresh)
+
+    def change_tracks(self, clashes: Iterable[Clash], daily: bool) -> bool:
+        """Where two trains clash on four tracks, move one to the other track if that is free."""
+        paths, changed = self._paths, False
+        clashes = [clash for clash in clashes if paths.section[clash.one] in self._widened]
+        sections = paths.section[[clash.one for clash in clashes]]
+        visits = np.flatnonzero(np.isin(paths.section, sections) & (paths.carrier < 0))
+        lanes: dict[tuple[int, bool], list[int]] = {}
+        for visit in visits.tolist():
+            lanes.setdefault((paths.section[visit], paths.down[visit]), []).append(visit)
+        for slow, fast, _ in clashes:
+            others = np.array(lanes[paths.section[slow], paths.down[slow]])
+            for visit in (fast, slow) if paths.track[slow] == paths.track[fast] else ():
+                track = (paths.track[visit] + 1) % 4 + 1
+                there = others[paths.track[others] == track]
+                enter, leave = (paths.times[2 * there + e] - paths.times[2 * visit + e] for e in (1, 2))
+                days = np.rint(enter / DAY_MS) * DAY_MS * daily
+                if not ((enter - days) * (leave - days) < 0).any():
+                    paths.track[visit], changed = track, True
+                    break
+        return changed
+
+    def problems(self) -> Iterator[Problem]:
+        """One for each stretch."""
+        graph: nx.Graph[str] = nx.Graph()
+        for number, found in self._widened.items():
+            section = self._paths.sections[number]
+            graph.add_edge(section.start, section.end, passes=found)
+        path = self._paths.path
+        for stations in nx.connected_components(graph):
+            edges = list(graph.edges(sorted(stations), data="passes"))
+            count = len({(path[p.slow], path[p.fast]) for *_, found in edges for p in found})
+            degrees = Counter(station for edge in edges for station in edge[:2])
+            ends = [station for station in degrees if degrees[station] == 1]
+            *others, last = map(repr, ends if len(ends) > 1 else degrees)
+            yield Problem(
+                f"four tracks are inferred between {', '.join(others)} and {last}, with expresses "
+                f"on tracks 3 and 4: {count:,} trains pass others there, and the source gives no "
+                "count of tracks"
+            )
 
 
-def _on_the_move(paths: Paths, clashes: list[Clash]) -> Iterator[_Pass]:
-    """The passes for which the slower train stands long enough in no station that would do."""
+def _on_the_move(paths: Paths, clashes: list[Clash], unavoidable: bool) -> Iterator[tuple[int, _Pass]]:
+    """By section, the passes for which the slower train stands long enough in no station near."""
     if not clashes:
         return
     earliest, latest = (bounds.tolist() for bounds in paths.windows())
     section, calls = paths.section.tolist(), paths.calls.tolist()
-    for clash in clashes:
-        slow, fast, shift = clash
+    for slow, fast, shift in clashes:
         # The sections that the two share, between the faster one's calls.
         back, on = 0, 1
         while not calls[fast - back] and section[fast - back - 1] == section[slow - back - 1]:
             back += 1
         while not calls[fast + on] and section[fast + on] == section[slow + on]:
             on += 1
-        for step in range(-back, on + 1):
+        for step in () if unavoidable else range(-back, on + 1):
             own, theirs = 2 * (slow + step), 2 * (fast + step)
             if (
                 latest[own + 1] - earliest[own] >= _ROOM
@@ -114,7 +169,8 @@ def _on_the_move(paths: Paths, clashes: list[Clash]) -> Iterator[_Pass]:
             ):
                 break
         else:
-            yield from (_Pass(clash, slow + step, fast + step) for step in range(-back, on))
+            for step in range(-back, on):
+                yield section[slow + step], _Pass(slow + step, fast + step)
 
 
 def _part_expresses(paths: Paths, passes: dict[int, list[_Pass]]) -> None:
@@ -131,21 +187,3 @@ def _part_expresses(paths: Paths, passes: dict[int, list[_Pass]]) -> None:
             least_time[section] = (median(takes[slow].tolist()) + median(takes[fast].tolist())) / 2
     express = (skips > most_skips[paths.section]) | (takes < least_time[paths.section])
     paths.track[express] = np.where(paths.down[express], 3, 4)
-
-
-def _inferences(paths: Paths, passes: dict[int, list[_Pass]]) -> Iterator[Problem]:
-    """One for each stretch."""
-    graph: nx.Graph[str] = nx.Graph()
-    for number, found in passes.items():
-        graph.add_edge(paths.sections[number].start, paths.sections[number].end, passes=found)
-    for stations in nx.connected_components(graph):
-        edges = list(graph.edges(sorted(stations), data="passes"))
-        count = len({each.clash for *_, found in edges for each in found})
-        degrees = Counter(station for edge in edges for station in edge[:2])
-        ends = [s for s in degrees if degrees[s] == 1]
-        *others, last = map(repr, ends if len(ends) > 1 else degrees)
-        yield Problem(
-            f"trains pass each other {count} times between {', '.join(others)} and {last}, where "
-            "the source gives no count of tracks; four tracks are inferred, with the expresses on "
-            "tracks 3 and 4"
-        )

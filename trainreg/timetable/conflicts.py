@@ -13,6 +13,7 @@ Cause = Literal[
     "running times",
     "other trains",
     "search limit",
+    "doubtful times",
     "too few tracks",
     "too few platforms",
     "platform taken",

@@ -1,18 +1,16 @@
 """Each service's calls and the ways between them, with what is doubtful about those."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 from trainreg.timetable.model import Call, Problem, Service, Timetable, format_clock
 from trainreg.timetable.routes import FASTEST, ROUNDING, Router, Way
+from trainreg.timetable.topology import Pair, pair
 from trainreg.units import KM, KMH
 
 # A hop that takes this long, at under this speed, has probably been given the wrong day or hour.
 _LONG, _CRAWL = 3 * 3600, 5 * KMH
-# So many trains get a problem of their own for one doubtful hop. The rest are named in one more.
-_NAMED_APART = 20
 
 
 class Itinerary(NamedTuple):
@@ -74,8 +72,8 @@ def _unknown_lines(timetable: Timetable) -> list[Problem]:
 
 
 def _doubts(found: Iterable[Itinerary]) -> Iterator[Problem]:
-    counts: Counter[tuple[str, str]] = Counter()
-    more: dict[tuple[str, str], dict[str, None]] = {}
+    """One for each hop and doubt, which names all its trains."""
+    doubted: dict[tuple[Pair, str], list[tuple[str, Call, Call, float]]] = {}
     for service, calls, ways, _, _ in found:
         for start, end, way in zip(calls, calls[1:], ways, strict=False) if not service.day else ():
             seconds, metres = end.arrival - start.departure, way.length
@@ -85,16 +83,14 @@ def _doubts(found: Iterable[Itinerary]) -> Iterator[Problem]:
                 doubt = f"under {_CRAWL / KMH:.0f} km/h"
             else:
                 continue
-            hop = start.station, end.station
-            counts[hop] += 1
-            if counts[hop] > _NAMED_APART:
-                more.setdefault(hop, {})[service.name] = None
-                continue
-            yield Problem(
-                f"train {service.name!r} takes {format_clock(seconds)} for the {metres / KM:.4g} "
-                f"km from {hop[0]!r} to {hop[1]!r}, {doubt}; are the times and the distance right?",
-                service.name,
-            )
-    for hop, names in more.items():
-        listing = ", ".join(map(repr, names))
-        yield Problem(f"the times from {hop[0]!r} to {hop[1]!r} are as doubtful for {listing}")
+            key = pair(start.station, end.station), doubt
+            doubted.setdefault(key, []).append((service.name, start, end, metres))
+    for (_, doubt), trains in doubted.items():
+        name, start, end, metres = trains[0]
+        others = ", ".join(map(repr, list(dict.fromkeys(train[0] for train in trains))[1:]))
+        yield Problem(
+            f"train {name!r} takes {format_clock(end.arrival - start.departure)} for the "
+            f"{metres / KM:.4g} km from {start.station!r} to {end.station!r}, {doubt}; are the "
+            "times and the distance right?" + (f" It is the same with {others}" if others else ""),
+            None if others else name,
+        )

@@ -93,6 +93,12 @@ class Service(Extensible):
             last = call.departure
 
 
+def names_of(service: Service) -> set[str]:
+    """Its name, and every number that it carries."""
+    numbers = service.number, *(call.number for call in service.calls)
+    return {service.name, *filter(None, numbers)}
+
+
 @frozen
 class Problem:
     """Something in a source that was left out or had to be assumed."""

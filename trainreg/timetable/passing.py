@@ -24,18 +24,13 @@ class Passing:
         self._choices: dict[Hashable, Choice] = {}
         self.left: list[Clash] = []
 
-    def settle(self, *more: Callable[[], Needs]) -> None:
+    def settle(self, more: Callable[[], Needs]) -> None:
         """Clear the tracks of clashes, and then meet what `more` finds wrong with those times."""
         self._clear_tracks()
-        for _ in range(_MOST_ROUNDS // 10):
-            fresh = [
-                self._choices.setdefault(key, Choice(orders))
-                for needs in more
-                for key, orders in needs()
-                if key not in self._choices
-            ]
-            # These never displace an order that a track needs.
-            if not sum(map(self._solver.take_if_free, fresh)):
+        for _ in range(_MOST_ROUNDS // 5):
+            for key, orders in list(more()):
+                self._solver.meet(self._choices.setdefault(key, Choice(orders)))
+            if np.array_equal(self._solver.times, self._paths.times):
                 break
             self._clear_tracks()
 
@@ -51,7 +46,7 @@ class Passing:
                 retried = True
                 for choice in self._choices.values():
                     if choice.involved and len(choice.involved) > 1:
-                        solver.take_if_free(choice)
+                        solver.retry(choice)
             if not (moved := solver.times != times).any():
                 break
             times[:] = solver.times

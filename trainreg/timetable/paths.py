@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from trainreg.network import Leg, Section
 from trainreg.timetable.itinerary import Itinerary
 from trainreg.timetable.model import DAY, Call, Service
+from trainreg.timetable.routes import FASTEST, ROUNDING
 from trainreg.units import KMH
 
 Ints = NDArray[np.int64]
@@ -143,7 +144,11 @@ class Paths:
 
         # By event: its time, and the least time to the train's next.
         self.times: Ints = self._estimate(at, calls, pace)
-        self.gap: Ints = self._gaps(at)
+        self.gap: Ints = np.diff(self.times, append=0)
+        # By visit: whether its train is timed faster than any can run.
+        self.absurd: Flags = np.zeros(len(taken), bool)
+        if len(at):
+            self._limit_speeds(at)
 
     def _estimate(self, at: Ints, calls: list[Call], pace: Pace | None) -> Ints:
         arrival = np.rint(np.array([call[1] for call in calls], float) * SECOND)
@@ -169,25 +174,23 @@ class Paths:
                     share[visit] = reached = max(_read(curve, gone, by=0)[0], reached)
                     gone += self.leg[visit].length
 
-    def _gaps(self, at: Ints) -> Ints:
+    def _limit_speeds(self, at: Ints) -> None:
         """A train can run as it does at its best, where any train runs as fast, with a reserve."""
-        gap = np.diff(self.times, append=0)
-        if not len(at):
-            return gap
+        gap = self.gap
         metres, spent = np.add.reduceat(self.metres, at), np.add.reduceat(gap[1::2], at)
         seconds = np.maximum(spent / SECOND, 1e-3)
         hop = np.cumsum(self.calls) - 1
         mean = (metres / seconds)[hop]
+        self.absurd = (metres > FASTEST * (seconds + ROUNDING))[hop]
         # Whole minutes would flatter a short hop.
-        shown = (metres / (seconds + 30))[hop]
+        shown = np.where(self.absurd, 0.0, (metres / (seconds + ROUNDING / 2))[hop])
         of_train, of_section = np.zeros(len(self.paths)), np.zeros(len(self.sections) + 1)
         np.maximum.at(of_train, self.path, shown)
         np.maximum.at(of_section, self.section, shown)
         best = np.maximum(np.minimum(of_train[self.path], of_section[self.section]), mean)
         top = np.minimum(best + np.minimum(best * _RESERVE, _MOST_RESERVE), _TOP_SPEED)
-        least = np.ceil(gap[1::2] * np.minimum(mean / np.maximum(top, 1e-9), 1.0))
+        least = np.ceil(gap[1::2] * np.minimum(mean / np.maximum(top, 1e-9), 1.0) * (1 - 1e-12))
         gap[1::2] = np.where(self.section < 0, -NEVER, least.astype(np.int64))
-        return gap
 
     def windows(self) -> tuple[Ints, Ints]:
         """The earliest and the latest that each event can be, were its train alone."""

@@ -14,7 +14,7 @@ from trainreg.registry import Registry
 from trainreg.timetable.check import check
 from trainreg.timetable.conflicts import Conflict, lines_of
 from trainreg.timetable.coupling import LAYOVER
-from trainreg.timetable.model import DAY, Problem, Timetable
+from trainreg.timetable.model import DAY, Problem, Timetable, names_of
 from trainreg.timetable.paths import Pace
 from trainreg.timetable.player import Player
 
@@ -73,20 +73,28 @@ class Replay:
             stations = set(network.bureau(bureau))
             found = [c for c in found if c.origin in stations or c.destination in stations]
         if train is not None:
-            if train not in (known := self.names()):
-                raise _checks.unknown("train", train, known)
-            found = [c for c in found if not known[train].isdisjoint(c.services)]
+            found = list(filter(self._concerns(train), found))
         return found
 
-    def names(self) -> dict[str, set[str]]:
-        """Every name and number in the timetable, with the services that it runs as or with."""
-        runs_as = {id(twin): r.service.name for r in self.runs for twin in r.path.twins}
-        names: dict[str, set[str]] = {}
-        for service in self.timetable.services:
-            for name in (service.name, service.number, *(call.number for call in service.calls)):
-                if name:
-                    names.setdefault(name, set()).add(runs_as.get(id(service), service.name))
-        return names
+    def _concerns(self, train: str) -> Callable[[Conflict], bool]:
+        """A conflict names a train by its first twin, or by the train that it is a portion of."""
+        own = {id(service) for service in self.timetable.services if train in names_of(service)}
+        if not own:
+            known = {name for service in self.timetable.services for name in names_of(service)}
+            raise _checks.unknown("train", train, known)
+        runs = {r for r in self.runs if not own.isdisjoint(map(id, (r.service, *r.path.twins)))}
+        names = {run.service.name for run in runs}
+        coupled = {
+            (run.service.name, station)
+            for run in self.runs
+            for hop, portions in run.portions.items()
+            if any(portion in runs for portion, _ in portions)
+            for station in (run.hops[hop].leg.origin, run.hops[hop].leg.destination)
+        }
+        return lambda c: any(
+            name in names or {(name, c.origin), (name, c.destination)} <= coupled
+            for name in c.services
+        )
 
     def at(self, when: When) -> Registry:
         """A registry as it stands at one moment, with positions. Nothing earlier is played."""

@@ -5,10 +5,11 @@ differing from the stated distance, for needing more speed than the trains that 
 and for being a line of much faster or much slower trains.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 from math import inf, log
+from operator import itemgetter
 from typing import NamedTuple
 
 from trainreg.network import Network
@@ -60,7 +61,7 @@ class Router:
 
     def __init__(self, network: Network, services: Sequence[Service] = ()) -> None:
         self.legs = network.legs()
-        self._network, self._services = network, services
+        self._services = services
         self._lines_at = {name: station.lines for name, station in network.stations.items()}
         self._on_line: dict[str, _Graph] = {name: {} for name in network.lines}
         for index, leg in enumerate(self.legs):
@@ -72,7 +73,6 @@ class Router:
         self._across: dict[tuple[str, str, int | None], Way | None] = {}
         self._direct: dict[tuple[str, str], list[Way]] = {}
         self._chosen: dict[tuple[str, str, float | None, int, int], Way] = {}
-        self._speeds: dict[int, float] = {}
 
     def way(self, start: Call, end: Call, service: Service) -> Way | None:
         origin, destination = start.station, end.station
@@ -115,14 +115,19 @@ class Router:
             absurd = way.length > FASTEST * (seconds + ROUNDING)
             return total + min(max(least / (seconds + ROUNDING) - 1.15, 0.0), 2.0) + 10 * absurd
 
-        best = min(ways, key=marks)
-        if stated and marks(best) < _GOOD_ENOUGH:
-            return best
-        others = [self._over(origin, destination, None)]
-        best = min([best, *filter(None, others)], key=marks)
-        if marks(best) >= _GOOD_ENOUGH + log(1 + _CHANGE) * (not stated and len(best.lines) > 1):
-            others = [self._over(origin, destination, kind), *self._by_two(origin, destination)]
-        return min([best, *filter(None, others)], key=marks)
+        def best_of(others: Iterable[Way | None]) -> float:
+            for way in others:
+                if way and all(way.legs != known.legs for _, known in marked):
+                    marked.append((marks(way), way))
+            marked.sort(key=itemgetter(0))
+            mark, way = marked[0]
+            return mark - log(1 + _CHANGE) * (not stated and len(way.lines) > 1)
+
+        marked: list[tuple[float, Way]] = []
+        doubtful = best_of(ways) >= _GOOD_ENOUGH or not stated
+        if doubtful and best_of([self._over(origin, destination, None)]) >= _GOOD_ENOUGH:
+            best_of([self._over(origin, destination, kind), *self._by_two(origin, destination)])
+        return marked[0][1]
 
     def _likely(self, origin: str, destination: str) -> list[Way]:
         """The ways along one line, the shortest first; or if there is none, the shortest of all."""
@@ -199,38 +204,37 @@ class Router:
             self._graphs[kind] = {station: [*near.values()] for station, near in steps.items()}
         return self._graphs[kind]
 
-    def _hops(self, service: Service) -> Iterator[tuple[Call, Call, float, float]]:
-        """Each two calls with the metres and seconds between them, unless those are absurd."""
-        for start, end in pairwise(service.calls):
-            seconds = end.arrival - start.departure
-            if not (metres := stated_distance(start, end)):
-                ways = self._likely(start.station, end.station)
-                metres = ways[0].length if ways else 0.0
-            if 0 < metres <= FASTEST * seconds:
-                yield start, end, metres, seconds
-
     def _speed(self, service: Service) -> float:
-        """Its mean speed between calls."""
-        if id(service) not in self._speeds:
-            metres = seconds = 0.0
-            for hop in self._hops(service):
-                metres, seconds = metres + hop[2], seconds + hop[3]
-            self._speeds[id(service)] = metres / seconds if seconds else _USUAL_SPEED
-        return self._speeds[id(service)]
+        return self._observed[0].get(id(service), _USUAL_SPEED)
+
+    @cached_property
+    def _observed(self) -> tuple[dict[int, float], dict[str, tuple[list[float], list[float]]]]:
+        """Each service's mean speed between calls; and by line, that of the hops and of the runs
+        of the trains that call there. Only a station of one line says for certain which it is."""
+        only = {name: lines[0] for name, lines in self._lines_at.items() if len(lines) == 1}
+        seen: dict[str, tuple[list[float], list[float]]] = {k: ([], []) for k in self._on_line}
+        speeds = {}
+        for service in self._services:
+            gone, spent, lines = 0.0, 0.0, []
+            for start, end in pairwise(service.calls):
+                seconds = end.arrival - start.departure
+                if not (metres := stated_distance(start, end)):
+                    ways = self._likely(start.station, end.station)
+                    metres = ways[0].length if ways else 0.0
+                if 0 < metres <= FASTEST * seconds:
+                    gone, spent = gone + metres, spent + seconds
+                    if line := only.get(start.station) or only.get(end.station):
+                        seen[line][0].append(metres / seconds)
+                        lines.append(line)
+            speeds[id(service)] = gone / spent if spent else _USUAL_SPEED
+            for line in lines:
+                seen[line][1].append(gone / spent)
+        return speeds, seen
 
     @cached_property
     def _traffic(self) -> dict[str, _Traffic]:
-        """Only a call at a station of one line says for certain which line a train is on."""
-        only = {name: lines[0] for name, lines in self._lines_at.items() if len(lines) == 1}
-        seen: dict[str, tuple[list[float], list[float]]] = {k: ([], []) for k in self._on_line}
-        for service in self._services:
-            speed = self._speed(service)
-            for start, end, metres, seconds in self._hops(service):
-                if line := only.get(start.station) or only.get(end.station):
-                    seen[line][0].append(metres / seconds)
-                    seen[line][1].append(speed)
         traffic = {}
-        for line, (hops, runs) in seen.items():
+        for line, (hops, runs) in self._observed[1].items():
             if hops:
                 hops.sort()
                 runs.sort()

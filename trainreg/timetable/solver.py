@@ -91,8 +91,8 @@ class Solver:
             self._give_up(newest)
             waiting += choice, newest
 
-    def take_if_free(self, choice: Choice) -> bool:
-        """Meet a new or a waived choice, if that needs no other order to be given up."""
+    def retry(self, choice: Choice) -> bool:
+        """Meet a waived choice after all, if there is room now that others have been waived."""
         if self._steps <= 0 or not self._take_any(choice, set(), set()):
             return False
         choice.involved = None
@@ -106,7 +106,7 @@ class Solver:
             if self._steps > 0:
                 least.append(max(self._separate(*constraint, set()) for constraint in order))
                 self._roll_back()
-        return min(least or plain) or min(plain)
+        return max(min(least or plain) or min(plain), 0)
 
     def _breach(self, order: Order) -> int:
         times = self._times

@@ -68,9 +68,12 @@ class Topology:
         own = {pattern[:2]: self._posts(pattern.stations) for pattern in patterns}
         self._patterns = sorted(own.items(), key=lambda item: item[1][-1] / len(item[1]))
         self._calling: dict[str, dict[int, int]] = {}
+        self._loops: set[int] = set()
         for number, ((_, stations), _) in enumerate(self._patterns):
             for i, station in enumerate(stations):
                 self._calling.setdefault(station, {})[number] = i
+            if len(set(stations)) < len(stations):
+                self._loops.add(number)
         self._sections: dict[str, list[tuple[str, float, str]]] = {}
         self._ways: dict[Pair, tuple[str, ...]] = {}
         self._waiting = [(length, hop) for hop, length in self._lengths.items()]
@@ -150,6 +153,8 @@ class Topology:
             i, j = at_start[number], at_end[number]
             (line, stations), posts = self._patterns[number]
             if abs(i - j) > 1 and (metres := abs(posts[i] - posts[j])) <= most:
+                if number in self._loops and any(pair(*s) == hop for s in pairwise(stations)):
+                    continue  # The way round a ring is not what its own hop skips.
                 way = stations[i : j + 1] if i < j else stations[j : i + 1][::-1]
                 # Off the map, the way with the most calls is the surest.
                 found.append((line not in self._lines[hop], -len(way) * timed, metres, way))

@@ -1,0 +1,150 @@
+"""Finds where a station with declared platform tracks is asked to hold too many trains.
+
+A train needs a platform track while it stands, where it starts or ends, and where its call names
+one. Otherwise it runs through, and is not counted.
+"""
+
+from collections.abc import Iterator, Mapping
+from itertools import groupby, permutations
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from trainreg.network import Network
+from trainreg.timetable.model import Problem
+from trainreg.timetable.occupation import repeated
+from trainreg.timetable.paths import DAY_MS, SECOND, Paths
+from trainreg.timetable.solver import Order
+from trainreg.timetable.steps import STAGE_SECONDS
+
+# Of the trains in a full station, so many of those that leave first are asked to make room.
+_ASKED = 4
+
+
+class Stand(NamedTuple):
+    """A train in a station, with its portions. `shift` brings its times to the day in question."""
+
+    station: int
+    arrival: int
+    departure: int
+    visit: int
+    shift: int
+    length: float
+    platform: str | None
+
+
+class Crowding(NamedTuple):
+    """A train that finds its own platform track `taken`, or none free. Rivals leave in order."""
+
+    stand: Stand
+    rivals: list[Stand]
+    taken: bool
+
+
+class Platforms:
+    """Drops from `paths` the names of tracks that a station lacks or that are too short."""
+
+    def __init__(
+        self, paths: Paths, network: Network, daily: bool, problems: list[Problem]
+    ) -> None:
+        self._paths, self._daily = paths, daily
+        self._tracks = [network.stations[name].platforms for name in paths.stations]
+        declared = np.array([*map(bool, self._tracks), False])[paths.station]
+        # A portion stands with the train that it arrives or leaves as part of.
+        arrives_with = np.roll(np.where(paths.carrier >= 0, paths.carrier + 1, -1), 1)
+        host = np.where(paths.carrier >= 0, paths.carrier, arrives_with)
+        self._portions = np.flatnonzero(declared & (host >= 0))
+        self._hosts = host[self._portions]
+        self._visits = np.flatnonzero(declared & (host < 0))
+        self._ends = (paths.section < 0) | np.roll(paths.section < 0, 1)
+        arriving = np.where(np.roll(paths.section, 1) < 0, 0.0, np.roll(paths.length, 1))
+        self._length = np.maximum(paths.length, arriving)
+        paths.named[self._portions] = False
+        for visit in self._visits[paths.named[self._visits]].tolist():
+            if problem := self._misnamed(visit):
+                paths.named[visit] = False
+                problems += [problem] * (not paths.paths[paths.path[visit]].service.day)
+
+    def _misnamed(self, visit: int) -> Problem | None:
+        paths = self._paths
+        tracks, name = self._tracks[paths.station[visit]], self._platform(visit)
+        if name is None or (name in tracks and self._length[visit] <= (tracks[name] or inf)):
+            return None
+        fault = "the station has no such track"
+        if name in tracks:
+            fault = f"that is {tracks[name]:g} m long, and the train {self._length[visit]:g} m"
+        train, station = paths.paths[paths.path[visit]].service.name, paths.station[visit]
+        where = f"platform {name!r} of {paths.stations[station]!r}"
+        return Problem(f"train {train!r} calls at {where}, but {fault}; it takes any", train)
+
+    def _platform(self, visit: int) -> str | None:
+        call = self._paths.call[visit]
+        return call.platform if call and self._paths.named[visit] else None
+
+    def _stands(self, linger: int = 0) -> Iterator[tuple[int, Iterator[Stand]]]:
+        """By station, in order of arrival."""
+        paths, visits = self._paths, self._visits
+        arrival, departure = paths.times[::2].copy(), paths.times[1::2].copy()
+        own, hosts = self._portions, self._hosts
+        days = np.rint((arrival[hosts] - arrival[own]) / DAY_MS).astype(np.int64) * DAY_MS
+        np.minimum.at(arrival, hosts, arrival[own] + days)
+        np.maximum.at(departure, hosts, departure[own] + days)
+        visits = visits[((arrival < departure) | self._ends | paths.named)[visits]]
+        copy, shifts = repeated(arrival[visits], departure[visits] + linger, self._daily)
+        visits = visits[copy]
+        columns = paths.station[visits], arrival[visits] + shifts, departure[visits] + shifts
+        stands = [
+            Stand(*row, float(self._length[row[3]]), self._platform(row[3]))
+            for row in sorted(zip(*(c.tolist() for c in (*columns, visits, shifts)), strict=True))
+        ]
+        return groupby(stands, key=lambda stand: stand.station)
+
+    def crowding(self) -> Iterator[Crowding]:
+        for station, stands in self._stands() if len(self._visits) else ():
+            inside: list[Stand] = []
+            for stand in stands:
+                inside = [other for other in inside if other.departure > stand.arrival]
+                holders = [s for s in inside if stand.platform and s.platform == stand.platform]
+                if not holders and _fit([*inside, stand], self._tracks[station]):
+                    inside.append(stand)
+                elif self._is_today(stand, inside):
+                    rivals = sorted(holders or inside, key=lambda other: other.departure)
+                    yield Crowding(stand, rivals[:_ASKED], bool(holders))
+
+    def _is_today(self, stand: Stand, inside: list[Stand]) -> bool:
+        if self._daily:
+            return stand.arrival >= 0
+        paths = self._paths
+        return any(not paths.paths[paths.path[s.visit]].service.day for s in (stand, *inside))
+
+    def orders(self, crowding: Crowding) -> list[Order]:
+        """One of the trains leaves before another comes, or one that need not stop does not."""
+        stands = [*crowding.rivals, crowding.stand]
+        return [
+            ((2 * one.visit + 1, 2 * other.visit, one.shift - other.shift),)
+            for one, other in permutations(stands, 2)
+        ] + [((2 * s.visit + 1, 2 * s.visit, 0),) for s in stands if not self._paths.calls[s.visit]]
+
+    def withhold_taken(self) -> None:
+        """Leave a train unnamed where a registry still has another on its platform track."""
+        paths, linger = self._paths, int(STAGE_SECONDS * SECOND) + 1
+        for _, stands in self._stands(linger) if paths.named[self._visits].any() else ():
+            free_at: dict[str, int] = {}
+            for stand in stands:
+                if stand.platform and stand.arrival < free_at.get(stand.platform, stand.arrival):
+                    paths.named[stand.visit] = False
+                elif stand.platform:
+                    path = paths.paths[paths.path[stand.visit]]
+                    hands_over = path.works_on and stand.arrival < stand.departure
+                    ends = stand.visit == path.last
+                    free_at[stand.platform] = stand.departure + (not hands_over if ends else linger)
+
+
+def _fit(stands: list[Stand], tracks: Mapping[str, float | None]) -> bool:
+    """Whether each has a track that is long enough. One that fits no track takes the longest."""
+    named = {stand.platform for stand in stands}
+    longest = max(metres or inf for metres in tracks.values())
+    free = sorted((tracks[name] or inf for name in tracks if name not in named), reverse=True)
+    trains = sorted((min(s.length, longest) for s in stands if not s.platform), reverse=True)
+    return len(trains) <= len(free) and all(a <= b for a, b in zip(trains, free, strict=False))
