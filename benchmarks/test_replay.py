@@ -1,17 +1,23 @@
-"""The national timetable: time, memory, and how both grow with the number of trains."""
+"""National timetables: time, memory, and how both grow with the number of trains."""
 
 import json
+import os
 import subprocess
 import sys
 import tracemalloc
 from functools import partial
+from pathlib import Path
 
 import pytest
 from attrs import evolve
 
+from benchmarks import national_feed
 from benchmarks.turns import in_turns
 from trainreg.formats import read_timetable
 from trainreg.timetable import Replay
+
+RELEASE = Path(__file__).parent.parent / ".venv" / "release"
+NATIONAL = 8000
 
 
 @pytest.fixture(scope="module")
@@ -25,32 +31,56 @@ def national_and_a_tenth(files):
     return whole, evolve(whole, services=whole.services[::10])
 
 
-def command(name, files, *options):
+def command(*arguments, **environment):
     """Run the command line in a process of its own; return its document and its peak memory."""
     # A process inherits its parent's peak, so a small one stands between this and the command.
     program = """if True:
         import resource, subprocess, sys
-        start = [sys.executable, "-c", "from trainreg.cli import main; main()"]
+        start = [sys.executable, "-P", "-c", "from trainreg.cli import main; main()"]
         subprocess.run([*start, *sys.argv[1:]], check=True)
         print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)"""
-    tables = files[0], "--lines", files[1], "--bureaus", files[2]
-    arguments = [sys.executable, "-c", program, name, *tables, *options, "--json"]
-    done = subprocess.run(arguments, capture_output=True, check=True)
+    arguments = [sys.executable, "-c", program, *arguments, "--json"]
+    done = subprocess.run(arguments, capture_output=True, check=True, env=os.environ | environment)
     return json.loads(done.stdout), int(done.stderr.split()[-1]) * 1024
 
 
-def test_a_whole_day_and_one_moment(benchmark, figure, files):
+def test_a_whole_day_beside_the_release_and_one_moment(benchmark, figure, files, tmp_path):
+    if not (RELEASE / "trainreg").is_dir():
+        pytest.skip("the last release is not installed; `make test` does that, in a git clone")
+    found, tables = {}, (files[0], "--lines", files[1], "--bureaus", files[2])
+
+    def run(label, name, *options, **environment):
+        return lambda: (
+            lambda: found.update({label: command(name, *tables, *options, **environment)})
+        )
+
+    moment = run("moment", "query", "--at", "12:00:30", TRAINREG_CACHE=str(tmp_path / "cache"))
+    peers = [run("release", "replay", PYTHONPATH=str(RELEASE)), moment, moment]
+    time, (release, first, again) = in_turns(benchmark, run("day", "replay"), peers, rounds=1)
+    result, memory = found["day"]
+    assert result["completed"] == result["trains"] == found["release"][0]["completed"]
+    figure("trainreg replay, all China", time, f"s; {memory / 1e6:.0f} MB at the peak")
+    figure("trainreg replay, all China", 1 / release, "× the last release's time; target 0.6")
+    figure("trainreg query at one moment", first, f"× the replay's time, and then {again:.2f}×")
+
+
+def test_a_feed_with_a_route_for_each_train(benchmark, figure, tmp_path):
     found = {}
 
-    def run(name, *options):
-        return lambda: found.update({name: command(name, files, *options)})
+    def ready(trains):
+        feed = tmp_path / str(trains)
+        calls = national_feed.write_feed(feed, trains)
+        replay = partial(command, "replay", feed, "--date", national_feed.DAY)
+        return lambda: found.update({trains: (calls, *replay())})
 
-    moment = partial(run, "query", "--at", "12:00:30")
-    time, (share,) = in_turns(benchmark, partial(run, "replay"), [moment], rounds=1)
-    result, memory = found["replay"]
-    assert result["completed"] == result["trains"]
-    figure("trainreg replay, all China", time, f"s; {memory / 1e6:.0f} MB at the peak")
-    figure("trainreg query at one moment", share, "× the replay's time")
+    sizes = NATIONAL, 10 * NATIONAL
+    small, large = (partial(ready, trains) for trains in sizes)
+    time, (longer,) = in_turns(benchmark, small, [large], rounds=1)
+    (calls, day, memory), (more_calls, long_day, more_memory) = map(found.get, sizes)
+    assert (day["completed"], long_day["completed"]) == sizes
+    figure(f"a feed of {NATIONAL:,} routes", time, f"s, {calls:,} calls; {memory / 1e6:.0f} MB")
+    note = f"× the time and {more_memory / memory:.1f}× the memory"
+    figure(f"{more_calls / calls:.1f} times its calls", longer, note)
 
 
 def test_time_for_ten_times_the_trains(benchmark, figure, national_and_a_tenth):

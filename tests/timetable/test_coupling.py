@@ -99,7 +99,11 @@ def test_a_set_waits_over_midnight():
 def test_a_service_pickled_before_it_had_a_block_loads():
     old = Service.__new__(Service)
     old.__setstate__({"name": "G1", "calls": ()})
-    assert (old, old.block, pickle.loads(pickle.dumps(old)).length) == (Service("G1", []), None, 200)
+    assert (old, old.block, pickle.loads(pickle.dumps(old)).length) == (
+        Service("G1", []),
+        None,
+        200,
+    )
 
 
 @st.composite
@@ -127,7 +131,9 @@ def test_whatever_is_coupled_completes_and_a_moment_equals_playing_up_to_it(serv
 
     def picture(registry):
         states = registry.trains()
-        return [(s.id, s.stage, s.station, s.length, s.front) for s in states], other_names(registry)
+        return [(s.id, s.stage, s.station, s.length, s.front) for s in states], other_names(
+            registry
+        )
 
     assert picture(replay.at(60 * at)) == picture(player.registry)
     assert played(replay)

@@ -154,9 +154,13 @@ def test_a_possible_day_has_no_conflict_and_every_planted_one_is_found(tracks, s
         ends = ends[:: rng.choice((1, -1)) if tracks == 1 else 1]
         times = start.departure - rng.randint(1, 90), end.arrival + rng.randint(1, 90)
         calls = [Call(station, time, time) for station, time in zip(ends, times, strict=True)]
-        planted[frozenset((f"P{number}", victim.name)), frozenset(ends)] = Service(f"P{number}", calls)
+        planted[frozenset((f"P{number}", victim.name)), frozenset(ends)] = Service(
+            f"P{number}", calls
+        )
     replay = replay_on(network, *services, *planted.values())
-    pairs = {(frozenset(c.services), frozenset((c.origin, c.destination))) for c in replay.conflicts}
+    pairs = {
+        (frozenset(c.services), frozenset((c.origin, c.destination))) for c in replay.conflicts
+    }
     assert pairs >= planted.keys()
     assert all(conflict.seconds > 0 for conflict in replay.conflicts)
     assert replay.run().completed == 44

@@ -34,7 +34,9 @@ def test_a_train_that_runs_through_needs_no_platform():
 
 def test_a_stay_over_midnight_counts_once():
     trains = service("late", "A 1420, B 1430-1450, C 1460"), service("early", "C 0, B 8-12, A 20")
-    assert [each[2:5] for each in found(replay_on(line(B=ONE), *trains))] == [("early", "late", 120)]
+    assert [each[2:5] for each in found(replay_on(line(B=ONE), *trains))] == [
+        ("early", "late", 120)
+    ]
 
 
 def test_a_named_track_that_is_taken():

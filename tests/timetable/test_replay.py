@@ -224,3 +224,9 @@ def test_positions_follow_a_pace():
     early, late = (replay.at(clock).train("G1") for clock in ("0:03", "0:16"))
     assert (early.stage, early.post, late.post) == (Stage.SECTION, *map(pytest.approx, (2e3, 12e3)))
     assert late.speed == pytest.approx(3 * early.speed)
+
+
+def test_an_offset_names_either_of_a_repeated_hour():
+    london = {"date": date(2025, 10, 26), "timezone": ZoneInfo("Europe/London")}
+    timetable = replay_of(**london).timetable
+    assert [timetable.seconds(at) for at in ("01:30+01:00", "01:30Z", "1:30")] == [1800, 5400, 1800]

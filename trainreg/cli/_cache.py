@@ -76,7 +76,9 @@ def _key(source: Path, reading: Reading) -> str | None:
         for module in sorted(Path(__file__).parents[1].rglob("*.py")):
             status = module.stat()
             digest.update(f"{module.name} {status.st_size} {status.st_mtime_ns}".encode())
-        files = [f for given in (source, *options) if isinstance(given, Path) for f in _files(given)]
+        files = [
+            f for given in (source, *options) if isinstance(given, Path) for f in _files(given)
+        ]
         if len(files) > _MOST_FILES or not all(file.is_file() for file in files):
             return None
         for file in files:

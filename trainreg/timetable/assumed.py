@@ -96,7 +96,8 @@ class FourTracks:
         fresh = {
             section: list(found)
             for section, found in self._passes.items()
-            if self._open[section] and all_day(paths.times[[2 * p.slow + 1 for p in found]].tolist())
+            if self._open[section]
+            and all_day(paths.times[[2 * p.slow + 1 for p in found]].tolist())
         }
         for section in fresh:
             self._open[section] = False
@@ -118,7 +119,9 @@ class FourTracks:
             for visit in (fast, slow) if paths.track[slow] == paths.track[fast] else ():
                 track = (paths.track[visit] + 1) % 4 + 1
                 there = others[paths.track[others] == track]
-                enter, leave = (paths.times[2 * there + e] - paths.times[2 * visit + e] for e in (1, 2))
+                enter, leave = (
+                    paths.times[2 * there + e] - paths.times[2 * visit + e] for e in (1, 2)
+                )
                 days = np.rint(enter / DAY_MS) * DAY_MS * daily
                 if not ((enter - days) * (leave - days) < 0).any():
                     paths.track[visit], changed = track, True
@@ -133,9 +136,11 @@ class FourTracks:
             graph.add_edge(section.start, section.end, passes=found)
         path = self._paths.path
         for stations in nx.connected_components(graph):
-            edges = list(graph.edges(sorted(stations), data="passes"))
-            count = len({(path[p.slow], path[p.fast]) for *_, found in edges for p in found})
-            degrees = Counter(station for edge in edges for station in edge[:2])
+            edges = list(graph.edges(sorted(stations)))
+            count = len(
+                {(path[p.slow], path[p.fast]) for e in edges for p in graph.edges[e]["passes"]}
+            )
+            degrees = Counter(station for edge in edges for station in edge)
             ends = [station for station in degrees if degrees[station] == 1]
             *others, last = map(repr, ends if len(ends) > 1 else degrees)
             yield Problem(
@@ -145,7 +150,9 @@ class FourTracks:
             )
 
 
-def _on_the_move(paths: Paths, clashes: list[Clash], unavoidable: bool) -> Iterator[tuple[int, _Pass]]:
+def _on_the_move(
+    paths: Paths, clashes: list[Clash], unavoidable: bool
+) -> Iterator[tuple[int, _Pass]]:
     """By section, the passes for which the slower train stands long enough in no station near."""
     if not clashes:
         return

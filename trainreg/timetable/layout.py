@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 
-from trainreg.timetable.topology import Pair, pair
 from trainreg.network import Line, Link
+from trainreg.timetable.topology import Pair, pair
 
 _Length = Callable[[str, str], int]
 

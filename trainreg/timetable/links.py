@@ -24,7 +24,7 @@ class MissingLink(NamedTuple):
 
 
 class _Hop(NamedTuple):
-    """One train's hop. `metres` is stated or guessed, and `most` the longest that its way can be."""
+    """One train's hop. `metres` is stated or guessed, and `most` the longest likely way."""
 
     guessed: bool
     metres: float

@@ -18,7 +18,7 @@ class Clash(NamedTuple):
 
 
 class Occupation:
-    """`lane` numbers each visit's track, or is -1 if it has a choice or is part of another train."""
+    """`lane` numbers each visit's track, or is -1 if it has a choice or is coupled to another."""
 
     def __init__(self, paths: Paths, daily: bool) -> None:
         self._paths, self._daily = paths, daily

@@ -9,6 +9,7 @@ compare exactly on any day.
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import pairwise
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -165,7 +166,7 @@ class Paths:
         return times.astype(np.int64)
 
     def _pace(self, called: list[int], pace: Pace, share: Floats) -> None:
-        for start, end in zip(called, called[1:], strict=False):
+        for start, end in pairwise(called):
             service = self.paths[self.path[start]].service
             if self.section[start] >= 0 and (curve := pace(service, tuple(self.leg[start:end]))):
                 gone = reached = 0.0

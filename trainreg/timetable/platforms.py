@@ -94,9 +94,9 @@ class Platforms:
         copy, shifts = repeated(arrival[visits], departure[visits] + linger, self._daily)
         visits = visits[copy]
         columns = paths.station[visits], arrival[visits] + shifts, departure[visits] + shifts
+        rows = sorted(zip(*(c.tolist() for c in (*columns, visits, shifts)), strict=True))
         stands = [
-            Stand(*row, float(self._length[row[3]]), self._platform(row[3]))
-            for row in sorted(zip(*(c.tolist() for c in (*columns, visits, shifts)), strict=True))
+            Stand._make((*row, float(self._length[row[3]]), self._platform(row[3]))) for row in rows
         ]
         return groupby(stands, key=lambda stand: stand.station)
 
@@ -121,10 +121,11 @@ class Platforms:
     def orders(self, crowding: Crowding) -> list[Order]:
         """One of the trains leaves before another comes, or one that need not stop does not."""
         stands = [*crowding.rivals, crowding.stand]
-        return [
-            ((2 * one.visit + 1, 2 * other.visit, one.shift - other.shift),)
-            for one, other in permutations(stands, 2)
-        ] + [((2 * s.visit + 1, 2 * s.visit, 0),) for s in stands if not self._paths.calls[s.visit]]
+        pairs = [
+            *permutations(stands, 2),
+            *((s, s) for s in stands if not self._paths.calls[s.visit]),
+        ]
+        return [((2 * a.visit + 1, 2 * b.visit, a.shift - b.shift),) for a, b in pairs]
 
     def withhold_taken(self) -> None:
         """Leave a train unnamed where a registry still has another on its platform track."""

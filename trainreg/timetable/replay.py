@@ -8,10 +8,10 @@ from math import ceil, inf
 from attrs import frozen
 
 from trainreg import _checks
-from trainreg.timetable.collector import collector_paused
 from trainreg.errors import InvalidValueError
 from trainreg.registry import Registry
 from trainreg.timetable.check import check
+from trainreg.timetable.collector import collector_paused
 from trainreg.timetable.conflicts import Conflict, lines_of
 from trainreg.timetable.coupling import LAYOVER
 from trainreg.timetable.model import DAY, Problem, Timetable, names_of
@@ -48,7 +48,9 @@ class Replay:
     9
     """
 
-    def __init__(self, timetable: Timetable, *, pace: Pace | None = None, layover: float = LAYOVER) -> None:
+    def __init__(
+        self, timetable: Timetable, *, pace: Pace | None = None, layover: float = LAYOVER
+    ) -> None:
         if not isinstance(timetable, Timetable):
             raise InvalidValueError(f"a replay needs a Timetable, not {timetable!r}")
         self.timetable = timetable

@@ -144,7 +144,9 @@ class Router:
         key = line, origin, destination
         if key not in self._along:
             found = shortest(self._on_line.get(line, {}), origin, destination)
-            self._along[key] = Way(found[1], found[0], {line: found[0]}) if found and found[1] else None
+            self._along[key] = (
+                Way(found[1], found[0], {line: found[0]}) if found and found[1] else None
+            )
         return self._along[key]
 
     def _over(self, origin: str, destination: str, kind: int | None) -> Way | None:

@@ -14,20 +14,28 @@ SEVENS = [f"realtime/nyc-7-{time}.pb" for time in (112825, 112855, 112925, 11295
 
 
 @pytest.mark.parametrize(
-    ("name", "day", "trains", "completed"),
+    ("name", "day", "trains", "completed", "conflicts"),
     [
-        (CALTRAIN, "2017-07-25", 92, 92),
-        ("gtfs/nyc-subway.zip", "2018-06-25", 6831, 6831),
-        ("gtfs/rapid-kl.zip", "2019-01-01", 2497, 2497),
-        ("gtfs/amtrak.zip", "2021-10-05", 519, 519),
-        ("gtfs/ktmb.zip", "2025-01-06", 133, 107),
-        ("realtime/caltrain-2023.zip", "2023-11-07", 104, 104),
+        (CALTRAIN, "2017-07-25", 92, 92, 0),
+        ("gtfs/nyc-subway.zip", "2018-06-25", 6831, 6831, 1),
+        ("gtfs/rapid-kl.zip", "2019-01-01", 2497, 2497, 0),
+        ("gtfs/amtrak.zip", "2021-10-05", 519, 519, 1),
+        ("gtfs/ktmb.zip", "2025-01-06", 133, 107, 1),
+        ("realtime/caltrain-2023.zip", "2023-11-07", 104, 104, 0),
     ],
 )
-def test_every_train_completes_or_is_named(cli, data, name, day, trains, completed):
+def test_every_train_completes_or_is_named(cli, data, name, day, trains, completed, conflicts):
     result = cli("replay", data(name), "--date", day, "--json").json
     assert (result["trains"], result["completed"]) == (trains, completed)
+    assert len(result["conflicts"]) == conflicts
     assert len({p["service"] for p in result["problems"]} - {None}) == trains - completed
+
+
+def test_amtrak_s_trips_are_half_as_many_trains(data):
+    runs = Replay(read_timetable(data("gtfs/amtrak.zip"), date=date(2021, 10, 5))).runs
+    today = [run for run in runs if run.day == 0]
+    assert len(today) == 266
+    assert {run.service.number for run in today if run.carried} == {"27", "28", "421", "448", "449"}
 
 
 def test_a_feed_of_buses_says_so(cli, data):

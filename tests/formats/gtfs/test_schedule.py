@@ -109,7 +109,7 @@ def test_blank_times_are_shared_out_by_distance(read):
     ],
 )
 def test_a_conflict_on_a_blank_time_is_not_published(read, slow, published):
-    (conflict,) = Replay(read({"slow": slow, "fast": "B 08:12, C 08:15"})).conflicts
+    (conflict,) = Replay(read({"slow": slow, "fast": "B 08:14, C 08:16"})).conflicts
     assert conflict.published is published
 
 

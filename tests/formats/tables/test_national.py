@@ -14,10 +14,19 @@ def test_all_china_at_noon(data):
     )
     assert (len(timetable.services), len(timetable.network.bureaus)) == (7225, 18)
     assert not [p for p in timetable.problems if "timetable.csv" in p.message]
-    registry = Replay(timetable).at("12:00:30")
+    replay = Replay(timetable)
+    assert len(replay.conflicts) < 1000
+    assert "search limit" not in {conflict.cause for conflict in replay.conflicts}
+    said = " ".join(problem.message for problem in replay.problems if "450 km/h" in problem.message)
+    for run in replay.runs:
+        legs, times = run.path.legs, run.times.tolist()
+        seconds = [b - a or 60 for a, b in zip(times[1:-1:2], times[2::2], strict=True)]
+        if any(leg.length / time > 125.01 for leg, time in zip(legs, seconds, strict=True)):
+            assert repr(run.service.name) in said
+    registry = replay.at("12:00:30")
     runs = Counter(state.service for state in registry.trains())
-    assert (runs.total(), sum(count > 1 for count in runs.values())) == (2747, 235)
-    assert sum(registry.count(bureau=name) for name in timetable.network.bureaus) == 2747
+    assert (runs.total(), sum(count > 1 for count in runs.values())) == (2735, 233)
+    assert sum(registry.count(bureau=name) for name in timetable.network.bureaus) == 2735
 
 
 def test_the_high_speed_workbook(data):

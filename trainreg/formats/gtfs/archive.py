@@ -20,7 +20,14 @@ MOST_FILE_ROWS = 200_000_000  # of stop times or shapes, buses included, which a
 MOST_LINE_CHARACTERS = 1 << 20
 
 NEEDED = ("agency.txt", "stops.txt", "routes.txt", "trips.txt", "stop_times.txt")
-_KNOWN = {*NEEDED, "calendar.txt", "calendar_dates.txt", "frequencies.txt", "shapes.txt", "transfers.txt"}
+_KNOWN = {
+    *NEEDED,
+    "calendar.txt",
+    "calendar_dates.txt",
+    "frequencies.txt",
+    "shapes.txt",
+    "transfers.txt",
+}
 _TITLE_ROWS = 10
 _BLOCK = 1 << 20
 

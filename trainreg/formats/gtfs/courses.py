@@ -161,7 +161,7 @@ class Courses:
 
     def _between(self, origin: str, destination: str, line: str) -> list[tuple[str, float]]:
         network = self._feed.network
-        for choice in (line, None):
+        for choice in (line, None) if line in network.lines else (None,):
             try:
                 legs = network.route(origin, destination, line=choice)
             except NoRouteError:

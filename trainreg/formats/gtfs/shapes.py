@@ -7,12 +7,13 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from trainreg.errors import FormatError
+from trainreg.formats import limits
 from trainreg.formats.gtfs.archive import Archive
 from trainreg.formats.gtfs.geometry import RADIUS, Point, distance
 from trainreg.formats.gtfs.stops import Stations
 from trainreg.formats.gtfs.trips import Trip
 from trainreg.formats.gtfs.values import number_or_nan
-from trainreg.errors import FormatError
 from trainreg.timetable.topology import Distance, Pair, pair
 
 _NAME = "shapes.txt"
@@ -35,10 +36,14 @@ class Shapes:
         self._points: dict[str, _Floats] = {}
         rows = {shape: array("d") for shape in wanted}
         columns = "shape_id", "shape_pt_sequence", "shape_pt_lat", "shape_pt_lon"
+        count = 0
         try:
             for _, (shape, *cells) in archive.raw_rows(_NAME, columns) if wanted else ():
                 if (own := rows.get(shape.strip())) is not None:
                     own.extend(map(number_or_nan, cells))
+                    if (count := count + 1) > limits.MOST_CALLS:
+                        what = "points of rail shapes or more"
+                        limits.check_count(count, limits.MOST_CALLS, what, archive.path / _NAME)
         except FormatError as error:
             self._notes.append(f"{error}; sections are as long as the straight line")
             return
@@ -53,7 +58,7 @@ class Shapes:
             self._notes.append(f"{_NAME}: {faulty:,} points cannot be read, and are left out")
 
     def measure(self, patterns: Iterable[Sequence[Trip]], stations: Stations) -> Distance:
-        """The metres along a shape between two stations, if a trip with one calls at both in turn."""
+        """The metres along a shape between two stations, if its trips call at both in turn."""
         shapes: dict[Pair, dict[tuple[str, str], None]] = {}
         for trips in patterns if self._points else ():
             if shape := next((trip.shape for trip in trips if trip.shape in self._points), None):

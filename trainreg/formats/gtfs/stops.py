@@ -62,7 +62,9 @@ def read_stops(archive: Archive) -> dict[str, Stop]:
     return stops
 
 
-def gather(stops: dict[str, Stop], patterns: Collection[Sequence[str]], notes: list[str]) -> Stations:
+def gather(
+    stops: dict[str, Stop], patterns: Collection[Sequence[str]], notes: list[str]
+) -> Stations:
     """A stop belongs to its topmost parent. One without joins a namesake, if that is close by or
     lies between the same stations. `patterns` has the stops that trips call at in turn."""
     roots = {stop: _root(stops, stop) for stop in stops}

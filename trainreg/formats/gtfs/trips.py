@@ -72,7 +72,14 @@ def read_trips(
     for row, (name, route, service, number, direction, block, shape, *kinds) in archive.rows(
         "trips.txt",
         ["trip_id", "route_id", "service_id"],
-        ["trip_short_name", "direction_id", "block_id", "shape_id", "trip_route_type", "route_type"],
+        [
+            "trip_short_name",
+            "direction_id",
+            "block_id",
+            "shape_id",
+            "trip_route_type",
+            "route_type",
+        ],
     ):
         if route in routes.others:
             others.add(name)

@@ -144,7 +144,7 @@ def _without_tracks(table: Table, known: list[Line]) -> list[str]:
     for row in table:
         title = row.text("line") or title
         name, word = words.split_line_name(title)
-        if word or row.text("tracks"):
+        if word or (row.text("tracks") and not row.text("to")):
             stated |= {fold(title), fold(name)}
     if "" in stated:
         return []
