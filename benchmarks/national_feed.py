@@ -27,7 +27,7 @@ def write_feed(folder, trains, seed=1):
         trips.append(f"r{train},S,t{train}")
         for index, (x, y) in enumerate(way):
             if index % STEPS == 0 or rng.random() < share:
-                stop = f"{x}_{y}"
+                stop = f"{x}x{y}"
                 stops[stop] = f"{stop},Station {stop},{y * DEGREES - 20:.5f},{x * DEGREES + 50:.5f}"
                 dwell = 60 * rng.choice((1, 1, 2, 5))
                 times.append(f"t{train},{index},{stop},{_clock(clock)},{_clock(clock + dwell)}")

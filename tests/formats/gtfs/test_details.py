@@ -112,6 +112,12 @@ def test_namesakes_between_the_same_stations_are_one(read, north, calls, station
     assert max(section.length for section in network.sections) < 6000
 
 
+def test_two_towns_may_have_the_same_names_in_a_row(read):
+    stops = LINE + "".join(stop(n.lower(), 900 + 2 * i, title=n) for i, n in enumerate("ABC"))
+    runs = {"1": "A 08:00, B 08:05, C 08:10", "2": "a 08:00, b 08:05, c 08:10"}
+    assert len(read(runs, stops=stops).network.stations) == 6
+
+
 @pytest.mark.parametrize("parent", [stop("B", 2), "B,B,,,,\n"])
 def test_one_misplaced_platform_does_not_move_its_station(read, parent):
     platforms = stop("b1", 900, parent="B") + stop("b2", 2, parent="B")

@@ -106,7 +106,7 @@ def gather(
             near = [s.point for root in own for s in sites[root].beside.values() if s.point]
             points[names[first]], strays = _centre(places, stated, near)
             notes += [
-                f"stops.txt: {stop!r} lies {distance(places[stop], points[names[first]]) / KM:.3g} "
+                f"stops.txt: {stop!r} lies {distance(places[stop], points[names[first]]) / KM:.0f} "
                 f"km from the rest of {names[first]!r}, so its coordinates are not used"
                 for stop in strays
             ]
@@ -128,14 +128,18 @@ def _one_station(one: _Site, other: _Site) -> bool:
         return True
     if (apart := distance(one.point, other.point)) <= SAME_STATION_METRES:
         return True
-    own, theirs = ({site.key for site in each.beside.values()} for each in (one, other))
-    if one.key in own or not (own and theirs):
-        return False
-    if not (len(own & theirs) > 1 or own <= theirs or theirs <= own):
+    own, theirs = ({site.key: site for site in each.beside.values()} for each in (one, other))
+    # The neighbours that both have, which may themselves be in two parts.
+    shared = [
+        here
+        for key in own.keys() & theirs.keys()
+        if (here := own[key].point) and (there := theirs[key].point)
+        if distance(here, there) <= LONG_STATION_METRES
+    ]
+    if one.key in own or not shared or len(shared) < min(len(own), len(theirs), 2):
         return False
     # Or else one of the two is nowhere near those neighbours, and has wrong coordinates.
-    near = [site.point for site in one.beside.values() if site.point and site.key in theirs]
-    reach = sorted(sum(distance(at, point) for point in near) for at in (one.point, other.point))
+    reach = sorted(sum(distance(at, point) for point in shared) for at in (one.point, other.point))
     return apart <= LONG_STATION_METRES or reach[1] > 5 * reach[0] + 50 * KM
 
 

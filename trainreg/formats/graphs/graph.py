@@ -9,6 +9,7 @@ from typing import NamedTuple
 from trainreg.errors import FormatError, InvalidValueError, NetworkError
 from trainreg.formats import limits
 from trainreg.formats.tables.posts import NOMINAL_LENGTH
+from trainreg.formats.tables.words import split_line_name
 from trainreg.network import Direction, Line, Link, Network, Post
 from trainreg.timetable import Call, Problem, Service, Timetable
 from trainreg.timetable.calls import Row, in_order, on_its_day, ranges, unwrap
@@ -64,8 +65,9 @@ def build_timetable(
     for service in services:
         limits.check_run(service.calls[-1].departure if service.calls else 0, service.name, file)
     # A graph marks single track only. It has no way to say that a line has more than two.
+    unmarked = [name for name in network.lines if not split_line_name(name)[1]]
     network, inferred = complete_network(
-        list(network.lines.values()), services, name=network.name, assumed=network.lines
+        list(network.lines.values()), services, name=network.name, assumed=unmarked
     )
     return Timetable(network, services, problems=problems + inferred)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from trainreg import _checks
 from trainreg.errors import FormatError, InvalidValueError
-from trainreg.formats.graph import GraphLine, GraphRow, GraphTrain, build_timetable
+from trainreg.formats.graphs.graph import GraphLine, GraphRow, GraphTrain, build_timetable
 from trainreg.formats.limits import check_nesting
 from trainreg.formats.text import tidy
 from trainreg.network import Direction, Post
@@ -38,7 +38,9 @@ def parse_qetrc(text: str, file: object) -> Timetable:
     return build_timetable(file, lines, trains, problems)
 
 
-def _circuits(circuits: Any, names: set[str], problems: list[Problem]) -> dict[str, tuple[str, ...]]:
+def _circuits(
+    circuits: Any, names: set[str], problems: list[Problem]
+) -> dict[str, tuple[str, ...]]:
     """The train that each train's set works next. After its last, a set starts again.
 
     A diagram may list trains that the graph lacks, and then the set is away between the others.

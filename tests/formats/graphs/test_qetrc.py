@@ -101,3 +101,25 @@ def test_a_faulty_graph_is_refused(tmp_path, text, cause):
     (path := tmp_path / "graph.json").write_text(text)
     with pytest.raises(errors.FormatError, match=f"graph.json.*{cause}"):
         read_timetable(path)
+
+
+def test_a_set_waits_for_the_next_train_of_its_diagram(tmp_path):
+    def train(name, *rows):
+        calls = [{"zhanming": row[0], "ddsj": row[1:], "cfsj": row[1:]} for row in rows]
+        return {"checi": [name, "", ""], "timetable": calls}
+
+    trains = [train("K1", "甲8:00", "丁8:20"), train("K2", "丁8:50", "甲9:10")]
+    trains.append(train("K3", "甲9:30", "丁9:50"))
+    order = [{"checi": name} for name in ("K1", "K2", "elsewhere", "K3")]
+    document = {"line": {"stations": STATIONS[:5]}, "trains": trains}
+    (path := tmp_path / "g.json").write_text(
+        json.dumps(document | {"circuits": [{"order": order}, 7]})
+    )
+    timetable = read_timetable(path)
+    assert [service.continues_as for service in timetable.services] == [("K2",), (), ("K1",)]
+    assert "diagram 2 is faulty" in timetable.problems[0].message
+    replay = Replay(timetable)
+    assert [replay.at(clock).count(station=s) for clock, s in [("8:30", "丁"), ("9:20", "甲")]] == [
+        1,
+        0,
+    ]

@@ -4,7 +4,7 @@ import re
 
 from trainreg.errors import FormatError
 from trainreg.formats import limits
-from trainreg.formats.graph import GraphLine, GraphRow, GraphTrain, build_timetable
+from trainreg.formats.graphs.graph import GraphLine, GraphRow, GraphTrain, build_timetable
 from trainreg.formats.sheets import cells
 from trainreg.formats.text import tidy
 from trainreg.network import Post
