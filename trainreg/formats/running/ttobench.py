@@ -3,9 +3,9 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 
-from trainreg._checks import suggest
 from trainreg.dynamics.stock import BrakeForce, RollingStock
-from trainreg.formats.running_document import Field
+from trainreg.formats.running.document import Field
+from trainreg.formats.sheets.cells import unit_key
 from trainreg.network.profile import Curve, Gradient, Profile, SpeedLimit, Stop, Tunnel
 from trainreg.units import KM, KMH, PER_MILLE, TONNE
 
@@ -41,13 +41,14 @@ _TRAIN: dict[str, Units] = {
     "efficiency traction": _SHARE,
     "efficiency reg brake": _SHARE,
 }
+_ASIDES = ("metadata", "ETCS braking data")
 _TRAIN_KEYS = (*_TRAIN, "tunnel resistance", "num seats", "num coaches")
 _TRACK_KEYS = ("altitude", "stops", "speed limits", "gradients", "curvatures", "tunnels")
 
 
 def stock_of(document: Field, note: Callable[[str], None]) -> RollingStock:
     """Build the train. One without a length is a point."""
-    _note_strangers(document, _TRAIN_KEYS, note)
+    document.note_unused((*_TRAIN_KEYS, *_ASIDES), note)
 
     def required(key: str) -> float:
         field = document[key]
@@ -92,7 +93,7 @@ def stock_of(document: Field, note: Callable[[str], None]) -> RollingStock:
 
 def profile_of(document: Field, note: Callable[[str], None]) -> Profile:
     """Build the track, from its first stop to its last. A transition takes its mean curvature."""
-    _note_strangers(document, _TRACK_KEYS, note)
+    document.note_unused((*_TRACK_KEYS, *_ASIDES), note)
     scale = _scale(document["stops"]["unit"], _LENGTH)
     stops: list[float] = []
     for field in document["stops"]["values"].items():
@@ -173,8 +174,8 @@ def _rows(table: Field | None, **columns: Units) -> list[tuple[Field, list[float
 
 
 def _scale(unit: Field, units: Units) -> float:
-    scales = {name.lower(): scale for name, scale in units.items()}
-    if (name := unit.text().replace("²", "^2").replace(" ", "").lower()) not in scales:
+    scales = {unit_key(name): scale for name, scale in units.items()}
+    if (name := unit_key(unit.text().replace("²", "^2")).rstrip(".")) not in scales:
         raise unit.error(f"must be one of {', '.join(units)}, not {unit.text()!r}")
     return scales[name]
 
@@ -182,11 +183,3 @@ def _scale(unit: Field, units: Units) -> float:
 def _name(document: Field) -> str:
     metadata = document.get("metadata")
     return name.text() if metadata and (name := metadata.get("id")) else ""
-
-
-def _note_strangers(document: Field, known: tuple[str, ...], note: Callable[[str], None]) -> None:
-    """A misspelt optional field would otherwise change the result without a word."""
-    for key in document.keys():  # noqa: SIM118
-        if key not in (*known, "metadata", "ETCS braking data"):
-            hint = "".join(f"; did you mean {near!r}?" for near in suggest(key, known, 1))
-            note(f"{document.file}: {key!r} is not used{hint}")
