@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.timetable.days import line, places, played, replay_on, service
-from trainreg import Network, events
+from trainreg import Line, Network, events
 from trainreg.timetable import Replay, Service, other_names
 
 Y = Network([line(), line("CE", name="Branch")])
@@ -71,6 +71,12 @@ def test_portions_join_where_they_meet_even_after_midnight():
     assert (replay.conflicts, bool(played(replay))) == ((), True)
 
 
+def test_a_portion_that_is_left_over_a_short_single_track_does_not_stop_the_replay():
+    short = Line("L", [("A", 0), ("B", 9000), ("C", 9300)], tracks=1)
+    trains = service("1", "A 0, B 10, C 12-14, A 25"), service("2", "A 0, B 10, C 12-20")
+    assert played(replay_on(short, *trains))
+
+
 def test_a_conflict_of_a_coupled_train_is_one_and_belongs_to_each_portion():
     replay = replay_on(Y, service("1", TO_D), service("2", TO_E), service("X", "A 1, B 8"))
     assert [conflict.services for conflict in replay.conflicts] == [("X", "1")]
@@ -113,8 +119,9 @@ def alike(draw):
     for number in range(draw(st.integers(2, 6))):
         way = draw(st.sampled_from(["ABCD", "ABCE", "DCBA", "ECBA"]))
         start, first = draw(st.sampled_from([0, 1420, 1440])), draw(st.integers(0, 2))
+        platform = draw(st.sampled_from(["", "", "1"]))
         calls = [
-            f"{way[n]} {10 * n}-{10 * n + draw(st.sampled_from([0, 0, 0, 2]))}"
+            f"{way[n]} {10 * n}-{10 * n + draw(st.sampled_from([0, 0, 0, 2]))} {platform}"
             for n in range(first, draw(st.integers(first + 2, 4)))
         ]
         block = draw(st.sampled_from([None, "set"]))
@@ -124,7 +131,9 @@ def alike(draw):
 
 @given(alike(), st.sampled_from([0, 5, 10, 11, 12, 20, 25, 30, 1430]), st.sampled_from([1, 2]))
 def test_whatever_is_coupled_completes_and_a_moment_equals_playing_up_to_it(services, at, tracks):
-    network = Network([line(tracks=tracks), line("CE", tracks, "Branch")])
+    network = Network(
+        [line(tracks=tracks, B={"1": 450}, C={"1": 250, "2": None}), line("CE", tracks, "Branch")]
+    )
     replay = replay_on(network, *services)
     player = replay.player()
     player.advance(60 * at)

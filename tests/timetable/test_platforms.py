@@ -61,6 +61,13 @@ def test_a_set_keeps_its_track_as_it_becomes_its_next_train():
     assert [each[2:4] for each in found(replay_on(line(B=ONE), *trains, visitor))] == [("3", "1")]
 
 
+def test_a_train_has_its_track_as_soon_as_the_one_before_is_off_it():
+    trains = service("T0", "A 0, B 10-20 1, C 90"), service("T1", "A 9, B 20-25 1, C 95")
+    replay = replay_on(line(B=TWO), *trains)
+    assert (found(replay), replay.at("0:21").train("T1").platform) == ([], "1")
+    assert replay.run(report_every=15).completed == 2
+
+
 def test_portions_share_a_track():
     trains = service("1", "A 0, B 10-14 1, C 24"), service("2", "A 0, B 10-17 1, C 28")
     assert found(replay_on(line(B=ONE), *trains)) == []

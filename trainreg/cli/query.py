@@ -72,6 +72,7 @@ def command(
 
 def _replayed(source: Path, reading: Reading, at: str | None) -> tuple[Registry, set[str]]:
     """The registry at that moment, and every name that a train has in the timetable."""
+    reading, at = (reading, at) if at is None else reading.at(source, at)
     replay = cached_replay(source, reading, reading.replay)
     if at is None:
         raise InvalidValueError("a timetable needs the moment to look at: --at HH:MM")

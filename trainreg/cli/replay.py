@@ -1,6 +1,7 @@
 """`trainreg replay`: run a day, and check its timetable."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from math import ceil
 from pathlib import Path
 from typing import Annotated
@@ -46,9 +47,9 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Run a timetable's day through the registry, and list its conflicts and problems."""
-    with progress_bar("Replaying") as progress:
-        with collector_paused():
-            replay = reading.replay(source)
+    # A store makes far more short-lived objects, and so keeps the collector.
+    with nullcontext() if store else collector_paused(), progress_bar("Replaying") as progress:
+        replay = reading.replay(source)
         conflicts = replay.conflicts_of(line=line, bureau=bureau, train=train)
         if output:
             _write(output, conflicts, replay.timetable)

@@ -50,7 +50,6 @@ def check(timetable: Timetable, pace: Pace | None, layover: float) -> Checked:
     extra, blocked = plan.tracks.assign(plan.passing.left)
     conflicts = [*plan.on_tracks(blocked), *plan.in_stations()]
     conflicts.sort(key=lambda conflict: conflict.time)
-    platforms.withhold_taken()
     return Checked(runs, network.with_tracks(extra) if extra else network, conflicts, problems)
 
 
@@ -114,9 +113,11 @@ class _Plan:
         return "other trains" if self._paths.choice[visits].any() else "search limit"
 
     def in_stations(self) -> Iterator[Conflict]:
+        """A train that finds no room is replayed without the platform track that it names."""
         paths = self._paths
-        for crowding in self._platforms.crowding():
+        for crowding in list(self._platforms.crowding()):
             stand, rivals, taken = crowding
+            paths.named[stand.visit] = False
             own, theirs = (paths.paths[paths.path[each.visit]] for each in (stand, rivals[0]))
             station, orders = paths.stations[stand.station], self._platforms.orders(crowding)
             overlap = rivals[0].departure - stand.arrival

@@ -33,17 +33,39 @@ class Occupation:
         self.overhangs: Flags = (paths.metres < paths.length) & np.array([*shared, False])[
             paths.section
         ]
+        portions: dict[int, list[int]] = {}
+        for visit in np.flatnonzero(paths.carrier >= 0).tolist() if self.overhangs.any() else ():
+            portions.setdefault(int(paths.carrier[visit]), []).append(visit)
+        # What to add to that event's time: the moment after, and whole days for another train's.
+        self._offset: Ints = self.overhangs.astype(np.int64)
         for visit in np.flatnonzero(self.overhangs).tolist():
-            self.clears[visit] = self._cleared(visit)
+            ends = self._cleared(visit, float(paths.length[visit]), portions)
+            event, shift = max(ends, key=lambda end: paths.times[end[0]] + end[1])
+            self.clears[visit], self._offset[visit] = event, shift + 1
 
-    def _cleared(self, visit: int) -> int:
-        paths, ahead, behind = self._paths, visit, 0.0
-        while paths.section[ahead] >= 0:
-            behind += paths.metres[ahead]
-            ahead += 1
-            if behind >= paths.length[visit]:
-                return 2 * ahead
-        return 2 * ahead + 1
+    def _cleared(
+        self, visit: int, length: float, portions: dict[int, list[int]]
+    ) -> Iterator[tuple[int, int]]:
+        """For the train and each portion that it leaves on the way: the event, and a shift of days.
+
+        A portion may be at either end, and so must go as far as the whole.
+        """
+        paths, waiting, seen = self._paths, [(visit, 0.0, 0)], set()
+        while waiting:
+            at, behind, shift = waiting.pop()
+            if at in seen:
+                continue
+            seen.add(at)
+            if behind >= length or paths.section[at] < 0:
+                yield 2 * at + (behind < length), shift
+                continue
+            behind = paths.metres[at] + (0.0 if paths.reverses[at] else behind)
+            for own in (at, *portions.get(at, ())):
+                days = round((paths.times[2 * at + 1] - paths.times[2 * own + 1]) / DAY_MS)
+                waiting.append((own + 1, behind, shift + days * DAY_MS))
+
+    def clear(self, times: Ints, visits: Ints) -> Ints:
+        return times[self.clears[visits]] + self._offset[visits]
 
     def clashes(self, times: Ints, moved: Flags | None = None) -> list[Clash]:
         """In order of time. With `moved`, only on the tracks of those events."""
@@ -55,7 +77,7 @@ class Occupation:
             wanted &= touched[lane]
         visit = np.flatnonzero(wanted)
         enter = times[2 * visit + 1]
-        clear = times[self.clears[visit]] + self.overhangs[visit]
+        clear = self.clear(times, visit)
         copy, shift = repeated(enter, clear, self._daily)
         visit, enter, clear = visit[copy], enter[copy] + shift, clear[copy] + shift
         leave = times[2 * visit + 2] + shift
@@ -82,7 +104,7 @@ class Occupation:
     def _order(self, first: int, second: int, gap: int) -> Order:
         if self._paths.down[first] == self._paths.down[second]:
             return (2 * first + 1, 2 * second + 1, gap), (2 * first + 2, 2 * second + 2, gap)
-        return ((int(self.clears[first]), 2 * second + 1, gap + int(self.overhangs[first])),)
+        return ((int(self.clears[first]), 2 * second + 1, gap + int(self._offset[first])),)
 
 
 def repeated(start: Ints, end: Ints, daily: bool) -> tuple[Ints, Ints]:

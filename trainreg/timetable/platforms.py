@@ -14,9 +14,8 @@ import numpy as np
 from trainreg.network import Network
 from trainreg.timetable.model import Problem
 from trainreg.timetable.occupation import repeated
-from trainreg.timetable.paths import DAY_MS, SECOND, Paths
+from trainreg.timetable.paths import DAY_MS, Paths
 from trainreg.timetable.solver import Order
-from trainreg.timetable.steps import STAGE_SECONDS
 
 # Of the trains in a full station, so many of those that leave first are asked to make room.
 _ASKED = 4
@@ -82,7 +81,7 @@ class Platforms:
         call = self._paths.call[visit]
         return call.platform if call and self._paths.named[visit] else None
 
-    def _stands(self, linger: int = 0) -> Iterator[tuple[int, Iterator[Stand]]]:
+    def _stands(self) -> Iterator[tuple[int, Iterator[Stand]]]:
         """By station, in order of arrival."""
         paths, visits = self._paths, self._visits
         arrival, departure = paths.times[::2].copy(), paths.times[1::2].copy()
@@ -91,7 +90,7 @@ class Platforms:
         np.minimum.at(arrival, hosts, arrival[own] + days)
         np.maximum.at(departure, hosts, departure[own] + days)
         visits = visits[((arrival < departure) | self._ends | paths.named)[visits]]
-        copy, shifts = repeated(arrival[visits], departure[visits] + linger, self._daily)
+        copy, shifts = repeated(arrival[visits], departure[visits], self._daily)
         visits = visits[copy]
         columns = paths.station[visits], arrival[visits] + shifts, departure[visits] + shifts
         rows = sorted(zip(*(c.tolist() for c in (*columns, visits, shifts)), strict=True))
@@ -126,20 +125,6 @@ class Platforms:
             *((s, s) for s in stands if not self._paths.calls[s.visit]),
         ]
         return [((2 * a.visit + 1, 2 * b.visit, a.shift - b.shift),) for a, b in pairs]
-
-    def withhold_taken(self) -> None:
-        """Leave a train unnamed where a registry still has another on its platform track."""
-        paths, linger = self._paths, int(STAGE_SECONDS * SECOND) + 1
-        for _, stands in self._stands(linger) if paths.named[self._visits].any() else ():
-            free_at: dict[str, int] = {}
-            for stand in stands:
-                if stand.platform and stand.arrival < free_at.get(stand.platform, stand.arrival):
-                    paths.named[stand.visit] = False
-                elif stand.platform:
-                    path = paths.paths[paths.path[stand.visit]]
-                    hands_over = path.works_on and stand.arrival < stand.departure
-                    ends = stand.visit == path.last
-                    free_at[stand.platform] = stand.departure + (not hands_over if ends else linger)
 
 
 def _fit(stands: list[Stand], tracks: Mapping[str, float | None]) -> bool:

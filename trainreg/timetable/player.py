@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from functools import partial
 from math import inf
 
 import numpy as np
 
 from trainreg import _checks
-from trainreg.errors import InvalidValueError
+from trainreg.errors import InvalidValueError, PlatformError
 from trainreg.registry import Registry, Report, Stage
 from trainreg.timetable import steps
 from trainreg.timetable.runs import Run
@@ -40,6 +41,8 @@ class Player:
         self.completed = 0
         self._origin, self._start = origin, at
         self._present: dict[Run, None] = {}
+        # The trains whose platform track was not yet clear, with the index of the station.
+        self._waiting: dict[Run, int] = {}
         self._named: dict[Run, str | None] = {}
         self._due = sorted((run for run in runs if run.end >= at), key=lambda run: run.rank)
         self._left = len(self._due)
@@ -61,6 +64,10 @@ class Player:
         while self._done < end:
             self._take(slice(self._done, min(self._done + _CHUNK, end)))
         self.time = to
+        for run, station in list(self._waiting.items()):
+            del self._waiting[run]
+            if run in self._present and to < run.times[2 * station + 1]:
+                self._take_platform(run, station, self._at(to))
 
     def report(self) -> None:
         """Report where the timetable puts every train now."""
@@ -115,14 +122,16 @@ class Player:
             return
         path, portions = run.path, run.kept.get(station, [])
         leg = path.columns.leg[path.first + max(station - 1, 0)]
-        self.registry.register(
-            _record(run, station, sum(portion.service.length for portion, _ in portions)),
-            leg.destination if station else leg.origin,
-            line=leg.line,
-            direction=leg.direction,
-            platform=path.platform(station),
-            at=at,
+        record = _record(run, station, sum(portion.service.length for portion, _ in portions))
+        where = leg.destination if station else leg.origin
+        register = partial(
+            self.registry.register, record, where, line=leg.line, direction=leg.direction, at=at
         )
+        try:
+            register(platform=path.platform(station))
+        except PlatformError:
+            register(platform=None)
+            self._waiting[run] = station
         self._present[run] = None
         self._name(run, station, portions, at)
 
@@ -135,15 +144,18 @@ class Player:
             registry.renumber(run.id, call.number, at=at)
         for portion, own in run.portions.get(hop, ()):
             if own not in portion.inside:
-                registry.join(run.id, portion.id, at=at)
+                try:
+                    registry.join(run.id, portion.id, at=at)
+                except PlatformError:
+                    registry.set_platform(run.id, None, at=at)
+                    registry.join(run.id, portion.id, at=at)
                 self._forget(portion, at)
         if hop in run.portions:
             self._name(run, hop + 1, [(p, own + 1) for p, own in run.portions[hop]], at)
 
     def _finish(self, run: Run, hop: int, at: float) -> None:
         registry = self.registry
-        if platform := run.path.platform(hop + 1):
-            registry.set_platform(run.id, platform, at=at)
+        self._take_platform(run, hop + 1, at)
         for portion, own in run.portions.get(hop, ()):
             if own + 1 not in portion.inside:
                 registry.split(run.id, _record(portion, own + 1), at=at)
@@ -151,6 +163,14 @@ class Player:
                 self._name(portion, own + 1, (), at)
         if hop in run.portions:
             self._name(run, hop + 1, run.kept.get(hop + 1, ()), at)
+
+    def _take_platform(self, run: Run, station: int, at: float) -> None:
+        """The train before may have departed on time, and still have its tail on the track."""
+        if platform := run.path.platform(station):
+            try:
+                self.registry.set_platform(run.id, platform, at=at)
+            except PlatformError:
+                self._waiting[run] = station
 
     def _retire(self, run: Run, station: int, at: float) -> None:
         if station not in run.inside:

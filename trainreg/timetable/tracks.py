@@ -7,7 +7,7 @@ import numpy as np
 
 from trainreg.network import Direction, Section, Track
 from trainreg.timetable.occupation import Clash, Occupation
-from trainreg.timetable.paths import DAY_MS, NEVER, SECOND, Paths
+from trainreg.timetable.paths import DAY_MS, SECOND, Paths
 from trainreg.timetable.runs import Run, runs_by_path
 
 
@@ -94,7 +94,7 @@ class Tracks:
             paths.path[visits],
             paths.times[2 * visits + 1],
             paths.times[2 * visits + 2],
-            paths.times[occupation.clears[visits]] + occupation.overhangs[visits],
+            occupation.clear(paths.times, visits),
             paths.down[visits],
             np.where(paths.choice[visits], 0, paths.track[visits]),
         )
@@ -114,53 +114,36 @@ def _fill(queue: list[Stay], declared: int, extra: list[Track]) -> list[Blocked]
     """Adds to `extra` a track for each run that would otherwise have none."""
     blocked = []
     spare: dict[bool, list[int]] = {True: [], False: []}
-    last_on: dict[int, Stay] = {}
+    last_on: dict[int, int] = {}
     inside: list[Stay] = []
     for stay in sorted(queue):
         inside = [other for other in inside if other.clear > stay.enter]
-        if not inside:
-            track, rivals = stay.tracks[0], []
-        elif track := _best(stay.tracks, stay, last_on):
-            # With a choice of tracks, trains may pass each other as they please.
-            rivals = _rivals(stay, inside) if len(stay.tracks) == 1 else []
-        else:
-            rivals = _rivals(stay, inside)
-            if not (track := _best(spare[stay.down], stay, last_on)):
-                extra.append(Track(Direction.DOWN if stay.down else Direction.UP, inferred=True))
-                spare[stay.down].append(track := declared + len(extra))
-        stay.run.tracks[stay.hop], last = track, last_on.get(track, stay)
-        later = last.clear > stay.clear and last.run is not stay.run
-        last_on[track] = stay._replace(clear=last.clear) if later else stay
+        in_the_way = [(o, o.run.tracks[o.hop]) for o in inside if clash(stay, o)]
+        barred, own = {track for _, track in in_the_way}, stay.tracks
+        track = _best(own, barred, stay, last_on) if inside else own[0]
+        # With a choice of tracks, trains may pass each other as they please. Without one, a train
+        # that has been put on an inferred track is still a rival.
+        if not track or len(own) == 1:
+            rivals = [o for o, on in in_the_way if on in own or o.tracks == own[:1] == own]
+            rivals = [rival for rival in rivals if rival.run is not stay.run]
+            blocked += [Blocked(stay, rivals)] * bool(rivals)
+        if not (track := track or _best(spare[stay.down], barred, stay, last_on)):
+            extra.append(Track(Direction.DOWN if stay.down else Direction.UP, inferred=True))
+            spare[stay.down].append(track := declared + len(extra))
+        stay.run.tracks[stay.hop], last_on[track] = track, stay.leave
         inside.append(stay)
-        if rivals:
-            blocked.append(Blocked(stay, rivals))
     return blocked
 
 
 def clash(stay: Stay, earlier: Stay) -> bool:
     if earlier.down != stay.down:
-        return earlier.clear > stay.enter and earlier.run is not stay.run
+        # A train is not in its own way, but a portion that it has left behind may be.
+        other = earlier.run is not stay.run or earlier.hop in earlier.run.portions
+        return earlier.clear > stay.enter and other
     return earlier.leave > stay.enter and earlier.leave > stay.leave
 
 
-def _best(tracks: Sequence[int], stay: Stay, last_on: dict[int, Stay]) -> int:
+def _best(tracks: Sequence[int], barred: set[int], stay: Stay, last_on: dict[int, int]) -> int:
     """The track that fits most closely, which leaves the most room for faster trains; or 0."""
-    best, closest = 0, -NEVER
-    for track in tracks:
-        last = last_on.get(track)
-        if last is None or not clash(stay, last):
-            clears = stay.enter if last is None else max(last.leave, stay.enter)
-            if clears > closest:
-                best, closest = track, clears
-    return best
-
-
-def _rivals(stay: Stay, inside: list[Stay]) -> list[Stay]:
-    """The trains in its way on its own tracks, with those that have no other to be on."""
-    tracks = stay.tracks
-    return [
-        other
-        for other in inside
-        if clash(stay, other)
-        and (other.run.tracks[other.hop] in tracks or other.tracks == tracks[:1] == tracks)
-    ]
+    free = (track for track in tracks if track not in barred)
+    return max(free, key=lambda track: max(last_on.get(track, stay.enter), stay.enter), default=0)
