@@ -56,9 +56,10 @@ class Replay:
         self.timetable = timetable
         with collector_paused():
             checked = check(timetable, pace, _checks.non_negative(layover, "layover"))
-        self.runs, self.network, conflicts, problems = checked
-        self.conflicts = tuple(conflicts)
-        self.problems = tuple(problems)
+        self.runs = checked.runs
+        self.network = checked.network
+        self.conflicts = tuple(checked.conflicts)
+        self.problems = tuple(checked.problems)
 
     def conflicts_of(
         self, *, line: str | None = None, bureau: str | None = None, train: str | None = None
