@@ -57,7 +57,9 @@ def train_ahead(ledger: Ledger, about: tuple[str, Any]) -> Ahead | None:
         if not isinstance(via, Iterable):
             raise InvalidValueError(f"via must be a list of stations, not {via!r}")
         via = [via] if isinstance(via, str) else list(via)
-    return look_ahead(ledger.places, find(ledger, train_id), via)
+    node = find(ledger, train_id)
+    node.fetch_links()
+    return look_ahead(ledger.places, node, via)
 
 
 def section(ledger: Ledger, about: tuple[Any, Any, Any, Any]) -> list[TrainState]:
