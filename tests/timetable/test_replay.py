@@ -51,7 +51,7 @@ def test_a_train_holds_a_section_shorter_than_itself_until_it_has_moved_on(leave
 
 def test_an_unknown_line_is_reported_once_and_its_trains_run():
     lines = {"G1": "L", "G3": "Ell", "G5": "Ell"}
-    replay = replay_of(*(service(name, "A 0, B 10", line=line) for name, line in lines.items()))
+    replay = replay_of(*(service(n, f"A {n[1]}, B 1{n[1]}", line=k) for n, k in lines.items()))
     [problem] = replay.problems
     assert (problem.service, "'Ell'" in problem.message) == ("G3", True)
     assert len(heard(replay, events.EnteredStation)) == 3
@@ -224,3 +224,9 @@ def test_positions_follow_a_pace():
     early, late = (replay.at(clock).train("G1") for clock in ("0:03", "0:16"))
     assert (early.stage, early.post, late.post) == (Stage.SECTION, *map(pytest.approx, (2e3, 12e3)))
     assert late.speed == pytest.approx(3 * early.speed)
+
+
+def test_an_offset_names_either_of_a_repeated_hour():
+    london = {"date": date(2025, 10, 26), "timezone": ZoneInfo("Europe/London")}
+    timetable = replay_of(**london).timetable
+    assert [timetable.seconds(at) for at in ("01:30+01:00", "01:30Z", "1:30")] == [1800, 5400, 1800]

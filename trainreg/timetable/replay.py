@@ -10,12 +10,13 @@ from attrs import frozen
 from trainreg import _checks
 from trainreg.errors import InvalidValueError
 from trainreg.registry import Registry
-from trainreg.timetable.model import DAY, Problem, Timetable
-from trainreg.timetable.paths import Pace, lay_path, unknown_lines
+from trainreg.timetable.check import check
+from trainreg.timetable.collector import collector_paused
+from trainreg.timetable.conflicts import Conflict, lines_of
+from trainreg.timetable.coupling import LAYOVER
+from trainreg.timetable.model import DAY, Problem, Timetable, names_of
+from trainreg.timetable.paths import Pace
 from trainreg.timetable.player import Player
-from trainreg.timetable.routes import Router
-from trainreg.timetable.runs import list_runs
-from trainreg.timetable.tracks import Conflict, assign_tracks
 
 When = str | float | time | datetime
 Progress = Callable[[float, float], object]
@@ -37,27 +38,66 @@ class ReplayResult:
 class Replay:
     """Plays a timetable on a real registry. Published times are never changed.
 
-    Passing times at skipped stations are estimated by distance, or by `pace`. A run that cannot
-    keep order or direction on the declared tracks gets an inferred one: `network` has those
-    tracks, and `conflicts` says why.
+    Passing times at skipped stations start from an estimate by distance, or by `pace`, and are
+    moved so that trains pass and cross in stations. A run that even so cannot keep order or
+    direction gets an inferred track: `network` has those, and `conflicts` says why. A set waits in
+    the station for its next service, if that leaves within `layover` seconds.
 
     >>> from trainreg.timetable import demo_timetable
     >>> Replay(demo_timetable()).at("08:20").count(line="Coast")
     9
     """
 
-    def __init__(self, timetable: Timetable, *, pace: Pace | None = None) -> None:
+    def __init__(
+        self, timetable: Timetable, *, pace: Pace | None = None, layover: float = LAYOVER
+    ) -> None:
         if not isinstance(timetable, Timetable):
             raise InvalidValueError(f"a replay needs a Timetable, not {timetable!r}")
         self.timetable = timetable
-        problems = [*timetable.problems, *unknown_lines(timetable)]
-        router = Router(timetable.network)
-        paths = [lay_path(service, router, pace, problems) for service in timetable.services]
-        self.runs = list_runs(timetable, paths)
-        extra, conflicts = assign_tracks(self.runs, timetable.daily)
-        self.network = timetable.network.with_tracks(extra) if extra else timetable.network
-        self.conflicts = tuple(conflicts)
-        self.problems = tuple(problems)
+        with collector_paused():
+            checked = check(timetable, pace, _checks.non_negative(layover, "layover"))
+        self.runs = checked.runs
+        self.network = checked.network
+        self.conflicts = tuple(checked.conflicts)
+        self.problems = tuple(checked.problems)
+
+    def conflicts_of(
+        self, *, line: str | None = None, bureau: str | None = None, train: str | None = None
+    ) -> list[Conflict]:
+        """Those on a line's sections and stations, with an end in a bureau, and of a train.
+
+        `train` is a service's name or one of its numbers.
+        """
+        network, found = self.timetable.network, list(self.conflicts)
+        if line is not None:
+            name = network.line(line).name
+            found = [c for c in found if name in lines_of(c, network)]
+        if bureau is not None:
+            stations = set(network.bureau(bureau))
+            found = [c for c in found if c.origin in stations or c.destination in stations]
+        if train is not None:
+            found = list(filter(self._concerns(train), found))
+        return found
+
+    def _concerns(self, train: str) -> Callable[[Conflict], bool]:
+        """A conflict names a train by its first twin, or by the train that it is a portion of."""
+        own = {id(service) for service in self.timetable.services if train in names_of(service)}
+        if not own:
+            known = {name for service in self.timetable.services for name in names_of(service)}
+            raise _checks.unknown("train", train, known)
+        runs = {r for r in self.runs if not own.isdisjoint(map(id, (r.service, *r.path.twins)))}
+        names = {run.service.name for run in runs}
+        coupled = {
+            (run.service.name, station)
+            for run in self.runs
+            for hop, portions in run.portions.items()
+            if any(portion in runs for portion, _ in portions)
+            for station in (run.hops[hop].leg.origin, run.hops[hop].leg.destination)
+        }
+        return lambda c: any(
+            name in names or {(name, c.origin), (name, c.destination)} <= coupled
+            for name in c.services
+        )
 
     def at(self, when: When) -> Registry:
         """A registry as it stands at one moment, with positions. Nothing earlier is played."""

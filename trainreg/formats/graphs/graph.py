@@ -9,6 +9,7 @@ from typing import NamedTuple
 from trainreg.errors import FormatError, InvalidValueError, NetworkError
 from trainreg.formats import limits
 from trainreg.formats.tables.posts import NOMINAL_LENGTH
+from trainreg.formats.tables.words import split_line_name
 from trainreg.network import Direction, Line, Link, Network, Post
 from trainreg.timetable import Call, Problem, Service, Timetable
 from trainreg.timetable.calls import Row, in_order, on_its_day, ranges, unwrap
@@ -41,6 +42,7 @@ class GraphTrain(NamedTuple):
     up_number: str
     category: str
     rows: list[GraphRow]
+    continues_as: tuple[str, ...] = ()
 
 
 def build_timetable(
@@ -62,7 +64,11 @@ def build_timetable(
     limits.check_count(len(services), limits.MOST_RUNS, "trains", file)
     for service in services:
         limits.check_run(service.calls[-1].departure if service.calls else 0, service.name, file)
-    network, inferred = complete_network(list(network.lines.values()), services, name=network.name)
+    # A graph marks single track only. It has no way to say that a line has more than two.
+    unmarked = [name for name in network.lines if not split_line_name(name)[1]]
+    network, inferred = complete_network(
+        list(network.lines.values()), services, name=network.name, assumed=unmarked
+    )
     return Timetable(network, services, problems=problems + inferred)
 
 
@@ -161,7 +167,8 @@ class _Trains:
                 calls[index] = pair[0]._replace(number=carried)
             current = carried
         own = None if first == train.name else first
-        return Service(train.name, calls, number=own, category=train.category or None)
+        category, following = train.category or None, train.continues_as
+        return Service(train.name, calls, number=own, category=category, continues_as=following)
 
     def _stations(self, rows: list[GraphRow]) -> list[str | None]:
         """Of a station's yards, a row takes the one on the most lines with the rows beside it."""

@@ -1,10 +1,10 @@
-"""A route's ways over the sections, as a line with posts."""
+"""The ways of a line's trains over the sections, as a line with posts."""
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 
-from trainreg.formats.gtfs.topology import Pair, pair
 from trainreg.network import Line, Link
+from trainreg.timetable.topology import Pair, pair
 
 _Length = Callable[[str, str], int]
 
