@@ -1,3 +1,7 @@
+import json
+import subprocess
+import sys
+
 import pytest
 
 from trainreg.cli.source import Reading
@@ -26,3 +30,11 @@ def test_a_repeated_hour_keeps_its_offset():
 def test_a_moment_that_cannot_be_looked_at_is_refused(text):
     with pytest.raises(InvalidValueError, match=r"not a time|before the day"):
         Reading(date="2025-03-03").at(None, text)
+
+
+def test_a_query_looks_at_the_day_of_its_moment(tmp_path):
+    rows = "1,A,8:00,Tue\n1,B,9:00,\n3,A,8:10,Sat\n3,B,9:10,\n"
+    (tmp_path / "t.csv").write_text("train,station,time,days\n" + rows)
+    options = ["--timezone", "Asia/Shanghai", "--at", "2025-03-04T00:30Z", "--json"]
+    command = [sys.executable, "-m", "trainreg", "query", tmp_path / "t.csv", *options]
+    assert [row["service"] for row in json.loads(subprocess.check_output(command))] == ["1"]

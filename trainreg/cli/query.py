@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from trainreg import _checks
+from trainreg._collector import collector_paused
 from trainreg.cli._cache import cached_replay
 from trainreg.cli._realtime import apply_snapshots
 from trainreg.cli._store import SourceOrStore, stored_registry
@@ -16,7 +17,6 @@ from trainreg.formats.results import train_rows, write_trains
 from trainreg.journal import is_store
 from trainreg.registry import Registry, Stage, TrainState
 from trainreg.timetable import other_names
-from trainreg.timetable.collector import collector_paused
 from trainreg.timetable.model import names_of
 from trainreg.units import KMH, format_post
 

@@ -9,12 +9,12 @@ from typing import Annotated
 import typer
 from attrs import evolve
 
+from trainreg._collector import collector_paused
 from trainreg.cli._store import new_store
 from trainreg.cli.output import JsonFlag, print_json, print_table, progress_bar, say
 from trainreg.cli.source import Reading, Source, reads_timetable
 from trainreg.formats.sheets import write_table
 from trainreg.timetable import Conflict, ReplayResult, Timetable, group_conflicts
-from trainreg.timetable.collector import collector_paused
 
 _SHOWN = 20
 # How often a stored replay reports every train's position, in seconds.

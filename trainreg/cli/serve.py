@@ -101,7 +101,9 @@ def command(
             notes[:0] = session.problems
             shown.problems = notes
         else:
-            replay = reading.replay(None if source is None else Path(source))
+            path = None if source is None else Path(source)
+            reading, at = (reading, at) if at is None else reading.at(path, at)
+            replay = reading.replay(path)
             shown = Playback(replay, start=at, speed=pace, paused=paused)
         if shown.problems:
             warn(f"problems in the {shown.kind}: {len(shown.problems):,}; the board lists them")

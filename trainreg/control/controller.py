@@ -7,10 +7,10 @@ from attrs import frozen
 
 from trainreg import _checks
 from trainreg._checks import Time
+from trainreg._collector import collector_paused
 from trainreg.control.authority import SILENT_AFTER, Authority, Blocks, Settings, checked_blocks
 from trainreg.control.desk import (
     Desk,
-    collector_paused,
     need_registry,
     need_writer,
     seconds,

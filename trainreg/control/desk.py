@@ -1,9 +1,5 @@
 """Puts together what one look at the registry needs, and keeps what can serve the next."""
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 from trainreg._checks import Time, to_seconds
 from trainreg.control.authority import Settings
 from trainreg.control.granting import Granting
@@ -50,22 +46,6 @@ class Desk:
             speeds = {limit.name: limit.speed for limit in limits}
             self._limits, self._limited = (ZoneMap(self.ways, zones, CENTIMETRE), speeds), limits
         return Granting(Occupancy(ledger), notes, settings, self._map, self._limits, at)
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """Hold off the cycle collector while every train's authority is made.
-
-    They form no cycles, but so many set off a collection of the whole heap, which costs more than
-    they do.
-    """
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 def statuses(granting: Granting, notes: Notes) -> tuple[ZoneStatus, ...]:

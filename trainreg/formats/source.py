@@ -11,9 +11,9 @@ from attrs import evolve
 
 from trainreg.errors import InvalidValueError
 from trainreg.formats import limits
-from trainreg.formats.etrc import LINE_MARK, parse_etrc
+from trainreg.formats.graphs.etrc import LINE_MARK, parse_etrc
+from trainreg.formats.graphs.qetrc import parse_qetrc
 from trainreg.formats.gtfs import is_gtfs, read_gtfs
-from trainreg.formats.qetrc import parse_qetrc
 from trainreg.formats.sheets import is_workbook
 from trainreg.formats.tables import read_table_timetable, with_tables
 from trainreg.formats.text import decode

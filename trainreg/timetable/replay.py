@@ -8,10 +8,10 @@ from math import ceil, inf
 from attrs import frozen
 
 from trainreg import _checks
+from trainreg._collector import collector_paused
 from trainreg.errors import InvalidValueError
 from trainreg.registry import Registry
 from trainreg.timetable.check import check
-from trainreg.timetable.collector import collector_paused
 from trainreg.timetable.conflicts import Conflict, lines_of
 from trainreg.timetable.coupling import LAYOVER
 from trainreg.timetable.model import DAY, Problem, Timetable, names_of

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from tests.views.diagram.drawing import SVG, Drawing
-from trainreg import Line, Link, Network, errors
+from trainreg import Line, Link, Network, Post, errors
 from trainreg.formats import read_timetable
 from trainreg.timetable import Call, Replay, Service, Timetable
 from trainreg.views import figure, train_diagram
@@ -150,7 +150,7 @@ def test_close_stations_keep_their_names_apart():
 
 
 def test_a_number_that_finds_no_room_is_reported_and_its_train_still_drawn():
-    crowd = [service(f"T{index}", "A 0, B 1") for index in range(60)]
+    crowd = [Service(f"T{n}", [("A", 0, 0), ("B", 60 + n / 99, 61)]) for n in range(60)]
     diagram = train_diagram(Timetable(MAIN, crowd), width=600)
     drawing = Drawing(diagram.svg())
     assert len(drawing.groups("train")) == 60 > len(diagram.unlabelled) > 0
@@ -209,3 +209,10 @@ def test_beijing_shanghai_has_every_number_and_its_one_conflict(data):
     hours = train_diagram(replay, start="9:30", end="11:30")
     assert (hours.conflicts, hours.unlabelled) == (1, ())
     assert {"G45", "G101", "G441", "G2663"} <= set(Drawing(hours.svg()).words("numbers"))
+
+
+def test_a_full_station_is_ringed():
+    posts = [("A", 0), Post("B", 10_000, platforms=["1"]), ("C", 20_000)]
+    trains = [service("T1", "A 0, B 10-20, C 30"), service("T2", "A 5, B 15-25, C 35")]
+    diagram = train_diagram(Timetable(Network([Line("Main", posts)]), trains))
+    assert (diagram.conflicts, "T2 waits for T1 to leave B" in diagram.svg()) == (1, True)

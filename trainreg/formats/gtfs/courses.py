@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 from trainreg.errors import NoRouteError
 from trainreg.formats.gtfs.feed import Feed
-from trainreg.formats.gtfs.geometry import bearing, project
+from trainreg.formats.gtfs.geometry import bearing
 from trainreg.formats.gtfs.identity import Match
 from trainreg.formats.gtfs.messages import Position, Relation, Update
 from trainreg.formats.gtfs.railway import Way
 from trainreg.formats.gtfs.routes import Route
 from trainreg.formats.gtfs.trips import Trip
+from trainreg.tracking.geometry import project
 
 _USUAL_SPEED = 15.0  # m/s, where no trip of the static feed goes the same way
 

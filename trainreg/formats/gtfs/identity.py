@@ -8,10 +8,10 @@ from typing import NamedTuple
 from attrs import define
 
 from trainreg.formats.gtfs.feed import Feed
-from trainreg.formats.gtfs.geometry import distance
 from trainreg.formats.gtfs.messages import Descriptor, Position, Relation, Update
 from trainreg.formats.gtfs.trips import Trip
 from trainreg.timetable.model import DAY, day_origin, format_clock
+from trainreg.tracking.geometry import distance
 
 # Vehicles of one trip that are this near each other are coupled.
 _COUPLED_METRES = 500.0

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from networkx.utils import UnionFind
 
-from trainreg.formats.gtfs.geometry import distance
 from trainreg.formats.gtfs.routes import Route
 from trainreg.formats.gtfs.shapes import Shapes
 from trainreg.formats.gtfs.stops import Stations
@@ -15,6 +14,7 @@ from trainreg.formats.gtfs.trips import Trip
 from trainreg.timetable.assumed import AssumedNetwork
 from trainreg.timetable.infer import System, infer
 from trainreg.timetable.topology import Pair, Pattern, pair
+from trainreg.tracking.geometry import distance
 
 # A feed with more routes than this, and most of them for one or two trips, has no lines to give.
 MOST_LINES = 1000

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from trainreg.errors import FormatError
 from trainreg.formats import limits
 from trainreg.formats.gtfs.archive import Archive
-from trainreg.formats.gtfs.geometry import RADIUS, Point, distance
 from trainreg.formats.gtfs.stops import Stations
 from trainreg.formats.gtfs.trips import Trip
 from trainreg.formats.gtfs.values import number_or_nan
 from trainreg.timetable.topology import Distance, Pair, pair
+from trainreg.tracking.geometry import RADIUS, Point, distance
 
 _NAME = "shapes.txt"
 # A station may lie this far off its shape, and a shape that comes by twice is this much farther off

@@ -11,12 +11,12 @@ from attrs import Factory, define
 from trainreg.errors import FormatError
 from trainreg.formats import limits
 from trainreg.formats.gtfs.archive import Archive, name_of
-from trainreg.formats.gtfs.geometry import distance
 from trainreg.formats.gtfs.routes import Routes, rail_mode
 from trainreg.formats.gtfs.stops import Stop
 from trainreg.formats.gtfs.values import number_or_nan, parse_time, parse_whole
 from trainreg.formats.text import tidy
 from trainreg.timetable.model import DAY, format_clock
+from trainreg.tracking.geometry import distance
 
 _BLANK = -1
 _MOST_STRAYS = 1000

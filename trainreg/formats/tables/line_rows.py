@@ -7,6 +7,7 @@ from trainreg.formats.sheets import cells
 from trainreg.formats.tables import words
 from trainreg.formats.tables.platforms import format_platforms
 from trainreg.network import Line, Network
+from trainreg.timetable.assumed import assumed_lines
 from trainreg.units import KM
 
 Sheet = tuple[Sequence[str], list[Sequence[object]]]
@@ -18,7 +19,8 @@ _HEADERS = (
 
 
 def line_sheet(network: Network) -> Sheet:
-    records = [record for line in network.lines.values() for record in _records(line)]
+    assumed = assumed_lines(network)
+    records = [r for line in network.lines.values() for r in _records(line, line.name in assumed)]
     records[0]["trainreg_network"] = network.name
     return sheet_of(_HEADERS, records)
 
@@ -43,9 +45,9 @@ def kilometres(metres: float | None) -> Decimal | None:
     return None if metres is None else cells.exact(metres, KM)
 
 
-def _records(line: Line) -> Iterator[dict[str, object]]:
+def _records(line: Line, assumed: bool) -> Iterator[dict[str, object]]:
     whole: dict[str, object] = {
-        "tracks": words.format_tracks(line.tracks),
+        "tracks": None if assumed else words.format_tracks(line.tracks),
         "reversible": line.reversible or None,
         "ring": kilometres(line.ring),
         "linear": None if line.linear else False,

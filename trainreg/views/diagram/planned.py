@@ -110,6 +110,9 @@ def _flags(replay: Replay, axis: Axis) -> Iterator[Flag]:
     for run in replay.runs:
         runs[run.service.name].append(run)
     for conflict in replay.conflicts:
+        if conflict.kind == "platform":
+            yield from _in_station(conflict, replay, axis)
+            continue
         leg = replay.timetable.network.leg(
             conflict.origin, conflict.destination, line=conflict.line
         )
@@ -137,6 +140,18 @@ def _flags(replay: Replay, axis: Axis) -> Iterator[Flag]:
             "published" if conflict.published else "estimated",
             frozenset(ways),
             f" {verb} ".join(conflict.services) + f" between {leg.origin} and {leg.destination}",
+        )
+
+
+def _in_station(conflict: Conflict, replay: Replay, axis: Axis) -> Iterator[Flag]:
+    legs = replay.timetable.network.legs(conflict.origin)
+    if span := next(filter(None, map(axis.span, legs)), None):
+        yield Flag(
+            conflict.time,
+            span.start,
+            "published" if conflict.published else "estimated",
+            frozenset(Direction),
+            " waits for ".join(conflict.services) + f" to leave {conflict.origin}",
         )
 
 

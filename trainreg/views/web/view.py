@@ -146,6 +146,7 @@ def _alerts(
         sections = layout.legs_of(watch.registry.network, line)
         ways = {(name, s.start, s.end) for s in sections for name in s.lines}
         ways |= {(name, end, start) for name, start, end in ways}
+        ways |= {(name, at, at) for _, at, _ in ways for name in stations[at].lines}
         conflicts = [c for c in conflicts if (c["line"], c["from"], c["to"]) in ways]
     elif bureau is not None:
         conflicts = [c for c in conflicts if stations[c["from"]].bureau == bureau]

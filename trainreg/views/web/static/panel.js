@@ -128,7 +128,7 @@ export function alertsPanel(alerts, status) {
       h("span", null, alarm.message ?? alarm.line))));
   const conflicts = alerts.conflicts.map((conflict) => h("li", null,
     h("a", { href: href({ line: conflict.line }), "data-seek": conflict.at },
-      h("b", null, conflict.services.join(conflict.kind === "overtake" ? " passes " : " meets ")),
+      h("b", null, conflict.services.join({ overtake: " passes ", platform: " waits for " }[conflict.kind] ?? " meets ")),
       h("time", null, words.clock(conflict.at)),
       h("span", null, `${conflict.from} → ${conflict.to} · `,
         conflict.published ? "published times" : "estimated times"))));
