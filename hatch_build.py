@@ -29,8 +29,8 @@ SUFFIX = sysconfig.get_config_var("EXT_SUFFIX")
 _C_TYPES = {"float": "double", "bool": "bint", "int": "Py_ssize_t"}
 _FLOATS = "inf", "LIMIT", "STATION_REACH"
 _BUILT_IN = "list", "dict", "tuple", "set", "frozenset"
-# How many freed objects of a class are kept for use again. A batch needs a Saved for each report.
-_SPARES = {"Saved": 1 << 15}
+# How many freed objects of a class are kept for use again. A batch needs these for each change.
+_SPARES = {"Saved": 1 << 15, "Node": 1 << 10}
 # Functions that C has its own form of.
 _IN_C = {
     "get_ident": 'Py_ssize_t get_ident "(Py_ssize_t)PyThread_get_thread_ident"()',

@@ -66,8 +66,9 @@ class Relay:
 
     def sever(self):
         """Break every connection, unknown to the server."""
-        self.mute |= {*self.near, *self.far}
-        for end in self.near:
+        near = [*self.near]  # Not those that the clients make on finding these broken.
+        self.mute |= {*near, *self.far}
+        for end in near:
             hang_up(end)
 
     def close(self):

@@ -28,6 +28,7 @@ from tests.registry.bad_day_model import BadDayModel
 from tests.registry.list_model import Refused
 from trainreg import Line, Link, Network, Post, Registry, Stage, Train, TrainregError, events
 from trainreg.journal import plain, stored, tables
+from trainreg.journal.archive import Entry
 
 ABC = [("A", 0), ("B", 1000), ("C", 2000)]
 DECLARED = [ABC[0], Post("B", 1000, platforms={"I": 260, "II": 120}), ABC[2]]
@@ -126,7 +127,8 @@ class Log:
         registry._core.store, registry._core.ledger.logging = self, True
 
     def _write(self, changes):
-        self.follower._core.run(stored._FOLLOW, through_json(plain.stored(changes)), (), None, None)
+        entry = Entry(None, 0, through_json(plain.stored(changes)), False)
+        self.follower._core.run(stored._FOLLOW, entry, (), None, None)
         return True
 
     def _prepare(self):

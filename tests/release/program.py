@@ -182,7 +182,7 @@ def values():
         Mode.NO_WALL,
         Separation.RELATIVE,
     )
-    found += [Outcome(5.0, ("G1",), (Note("stale", "G3", "old"),))]
+    found += (Outcome(5.0, ("G1",), (Note("stale", "G3", "old"),)),)
     return [*found, registry.summary(), overview(registry, at=80), outcome.recorded, NETWORK]
 
 

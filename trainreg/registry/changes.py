@@ -42,7 +42,7 @@ def register(
     """A train that is split from a `whole` one takes over its extent."""
     node = Node(record, place, at)
     if ledger.save(node):
-        ledger.note("register", node, at, record, place, platform, whole and whole.id)
+        ledger.note("register", node, at, (record, place, platform, whole and whole.id))
     node.platform = platform
     if whole is not None:
         node.put_head(whole.head)
@@ -55,7 +55,7 @@ def register(
 
 def depart(ledger: Ledger, node: Node, at: float, place: Place, head: float) -> None:
     if ledger.save(node):
-        ledger.note("depart", node, at, place, head)
+        ledger.note("depart", node, at, (place, head))
     node.put_head(head)
     node.route_from = head if node.heading is None else node.route_from
     node.stood, node.heading = node.place, None
@@ -71,7 +71,7 @@ def depart(ledger: Ledger, node: Node, at: float, place: Place, head: float) -> 
 def cancel(ledger: Ledger, node: Node, at: float, started: bool) -> None:
     """A train that has `started` is known to have its head on the lane that it gives up."""
     if ledger.save(node):
-        ledger.note("cancel", node, at, started)
+        ledger.note("cancel", node, at, (started,))
     told, stood = _watchers(node), node.stood
     assert stood is not None
     node.stood, node.heading, node.orders = None, node.place.lane if started else None, NO_ORDERS
@@ -84,7 +84,7 @@ def cancel(ledger: Ledger, node: Node, at: float, started: bool) -> None:
 def insert(ledger: Ledger, node: Node, at: float) -> None:
     """Departure stage to the back of the section."""
     if ledger.save(node):
-        ledger.note("insert", node, at, node.platform)
+        ledger.note("insert", node, at, (node.platform,))
     node.left_platform, node.platform = node.platform, None
     ledger.move(node, node.place.onward, at)
     ledger.retrace(node)
@@ -95,7 +95,7 @@ def insert(ledger: Ledger, node: Node, at: float) -> None:
 def remove(ledger: Ledger, node: Node, at: float) -> None:
     """Front of the section to the arrival stage."""
     if ledger.save(node):
-        ledger.note("remove", node, at, node.head)
+        ledger.note("remove", node, at, (node.head,))
     node.route_from = node.head
     ledger.move(node, node.place.onward, at)
     ledger.retrace(node)
@@ -106,7 +106,7 @@ def remove(ledger: Ledger, node: Node, at: float) -> None:
 def berth(ledger: Ledger, node: Node, at: float, head: float) -> None:
     """Arrival stage to in-station, with the head so far past the post."""
     if ledger.save(node):
-        ledger.note("berth", node, at, head)
+        ledger.note("berth", node, at, (head,))
     measured = node.head - node.tail if node.measured and head != 0.0 else 0.0
     node.put_head(head)
     if measured > node.length:
@@ -118,7 +118,7 @@ def berth(ledger: Ledger, node: Node, at: float, head: float) -> None:
 def back_in(ledger: Ledger, node: Node, at: float) -> None:
     """Back of the section to the arrival stage of the station that it left."""
     if ledger.save(node):
-        ledger.note("back_in", node, at)
+        ledger.note("back_in", node, at, ())
     front, stays = node.front, node.front is not None and node.front.stage is SECTION
     ledger.move(node, ledger.places.returning(node.place), at)
     ledger.retrace(node)
@@ -129,7 +129,7 @@ def back_in(ledger: Ledger, node: Node, at: float) -> None:
 def back_out(ledger: Ledger, node: Node, at: float) -> None:
     """That arrival stage to the section again."""
     if ledger.save(node):
-        ledger.note("back_out", node, at)
+        ledger.note("back_out", node, at, ())
     section = ledger.places.find((SECTION, *node.place.key()[1:6]))
     behind = _behind(section, node, node)
     ledger.move(node, section, at)
@@ -143,7 +143,7 @@ def back_out(ledger: Ledger, node: Node, at: float) -> None:
 def back_home(ledger: Ledger, node: Node, at: float, head: float) -> None:
     """The same arrival stage to in-station, with the head so far past the post."""
     if ledger.save(node):
-        ledger.note("back_home", node, at, head)
+        ledger.note("back_home", node, at, (head,))
     if node.platform is None and is_on_left(node):
         node.platform = node.left_platform
     if head != node.head:
@@ -164,7 +164,7 @@ def give(
 ) -> None:
     """Give a train orders, and the platform track that goes with them. `event` may be empty."""
     if ledger.save(node):
-        ledger.note("orders", node, at, new.plain(), platform, event, facts)
+        ledger.note("orders", node, at, (new.plain(), platform, event, facts))
     node.orders, node.platform, node.time = new, platform, at
     node.unsettle()
     ledger.retrace(node)
@@ -175,7 +175,7 @@ def give(
 def shift(ledger: Ledger, node: Node, at: float, head: float) -> None:
     """Take the head to be here, and the tail a length behind it, with no report."""
     if ledger.save(node):
-        ledger.note("shift", node, at, head)
+        ledger.note("shift", node, at, (head,))
     node.put_head(head)
     node.unsettle()
     ledger.retrace(node)
@@ -185,7 +185,7 @@ def leave_behind(ledger: Ledger, record: Train, at: float, whole: Node) -> None:
     """A new train stands in the section, at the tail of the one that it was part of."""
     node = Node(record, whole.place, at)
     if ledger.save(node):
-        ledger.note("leave_behind", node, at, record, whole.id)
+        ledger.note("leave_behind", node, at, (record, whole.id))
     node.put_head(whole.tail)
     node.trail, node.stood, node.left_platform = whole.trail, whole.stood, whole.left_platform
     node.route_from, was = whole.route_from, whole.orders
@@ -211,7 +211,7 @@ def locate(
     ledger.save_motion(node)
     if ledger.logging:
         given = head, None if tail == inf else tail, speed, None if rate == inf else rate, brake
-        ledger.note("locate", node, at, *given)
+        ledger.note("locate", node, at, given)
     node.put_head(head)
     if tail < inf:
         node.tail, node.measured = tail, True
@@ -229,7 +229,7 @@ def hold(
 ) -> None:
     """Set what a train may cover besides its own length: back to a safe `tail`, and elsewhere."""
     if ledger.save(node):
-        ledger.note("hold", node, at, None if tail == inf else tail, heading, held)
+        ledger.note("hold", node, at, (None if tail == inf else tail, heading, held))
     node.safe_tail, node.heading, node.held, node.clear_to = tail, heading, held, -inf
     ledger.retrace(node)
 
@@ -237,7 +237,7 @@ def hold(
 def hand_over(ledger: Ledger, node: Node, at: float, place: Place, crossing: Crossing) -> None:
     """Count a change of bureau. `place` is the train's own if it has been placed already."""
     if ledger.save(node):
-        ledger.note("hand_over", node, at, place, *crossing)
+        ledger.note("hand_over", node, at, (place, *crossing))
     ledger.put(ledger.handovers, crossing, ledger.handovers.get(crossing, 0) + 1)
     ledger.move(node, place, at)
     bureaus = ledger.places.stages(crossing[1]).bureau, place.bureau
@@ -255,14 +255,14 @@ def hand_to_station(ledger: Ledger, node: Node, at: float) -> None:
 
 def raise_alarm(ledger: Ledger, node: Node, at: float, alarm: Alarm, text: str, other: Any) -> None:
     if ledger.save(node):
-        ledger.note("raise_alarm", node, at, alarm, text, other)
+        ledger.note("raise_alarm", node, at, (alarm, text, other))
     _set_alarms(ledger, node, node.alarms | {alarm})
     ledger.announce(events.AlarmRaised, node, at, (alarm, text, other))
 
 
 def clear_alarm(ledger: Ledger, node: Node, at: float, alarm: Alarm) -> None:
     if ledger.save(node):
-        ledger.note("clear_alarm", node, at, alarm)
+        ledger.note("clear_alarm", node, at, (alarm,))
     node.safe_tail = inf if alarm is INTEGRITY else node.safe_tail
     _set_alarms(ledger, node, node.alarms - {alarm})
     ledger.announce(events.AlarmCleared, node, at, (alarm,))
@@ -270,7 +270,7 @@ def clear_alarm(ledger: Ledger, node: Node, at: float, alarm: Alarm) -> None:
 
 def rewrite(ledger: Ledger, node: Node, at: float, record: Train, why: str, other: Any) -> None:
     if ledger.save(node, True):
-        ledger.note("rewrite", node, at, record, why, other)
+        ledger.note("rewrite", node, at, (record, why, other))
     previous = node.record
     ledger.index.discard_record(node)
     node.record, node.length, node.time = record, record.length, at
@@ -288,7 +288,7 @@ def rewrite(ledger: Ledger, node: Node, at: float, record: Train, why: str, othe
 def turn(ledger: Ledger, node: Node, at: float, place: Place) -> None:
     """The head goes to the post, and faces the other way."""
     if ledger.save(node):
-        ledger.note("turn", node, at, place)
+        ledger.note("turn", node, at, (place,))
     node.safe_tail = min(node.safe_tail - node.head, -node.length) if is_parted(node) else inf
     node.put_head(0.0)
     node.trail, node.heading, node.route_from = (), None, 0.0
@@ -299,7 +299,7 @@ def turn(ledger: Ledger, node: Node, at: float, place: Place) -> None:
 
 def set_platform(ledger: Ledger, node: Node, at: float, platform: str | None) -> None:
     if ledger.save(node):
-        ledger.note("set_platform", node, at, platform)
+        ledger.note("set_platform", node, at, (platform,))
     node.platform, node.time = platform, at
     node.unsettle()
     ledger.retrace(node)
@@ -314,7 +314,7 @@ def put(
     known = record.id in ledger.nodes
     node: Node = ledger.nodes[record.id] if known else Node(record, place, at)
     if ledger.save(node, True):
-        ledger.note("place", node, at, record, place, front and front.id, *facts, True)
+        ledger.note("place", node, at, (record, place, front and front.id, *facts, True))
     rear = next(iter(_behind(place, front, node)), None)
     concerned = [other for other in [node, *_watchers(node), front, rear] if other]
     before = {other: _view(other) for other in concerned}
@@ -365,7 +365,7 @@ def safe_tail_if_placed(node: Node, place: Place, head: float) -> float:
 def drop(ledger: Ledger, node: Node, at: float, reason: str | None) -> None:
     """Retire a train or, with a reason, withdraw it."""
     if ledger.save(node, True):
-        ledger.note("drop", node, at, reason)
+        ledger.note("drop", node, at, (reason,))
     told, why = _watchers(node), () if reason is None else (reason,)
     ledger.announce(events.Withdrawn if why else events.Retired, node, at, why)
     ledger.unlink(node)

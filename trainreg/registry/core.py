@@ -205,7 +205,11 @@ class Core:
         return seconds
 
     def in_batch(self) -> bool:
-        return len(self.holds) > 0 and True in [hold.batch for hold in self.holds]
+        hold: Hold
+        found = False
+        for hold in self.holds:
+            found = found or hold.batch
+        return found
 
     def is_mid_command(self) -> bool:
         """Whether the caller has interrupted a command of its own thread."""

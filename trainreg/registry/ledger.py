@@ -137,8 +137,9 @@ class Ledger:
         self._push(was if node.rank else node.id)
         return self.logging
 
-    def note(self, kind: str, node: Node, at: float, *facts: object) -> None:
-        self.log.append((kind, node.id, at, *facts))
+    def note(self, kind: str, node: Node, at: float, facts: tuple[Any, ...]) -> None:
+        change = kind, node.id, at
+        self.log.append(change + facts)
 
     def save_motion(self, node: Node) -> None:
         was = self._push(None)
