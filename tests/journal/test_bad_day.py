@@ -79,8 +79,12 @@ def test_a_change_that_is_dated_before_the_new_network_does_not_bring_it_forward
         registry.update_network(OLD, at=10)
         registry.register(Train("K7", 100), "D", at=2)
         registry.report("G1", 5, at=3)
+        registry.register(Train("K9", 100), "B", at=4)
         then = registry.history.at(5)
-        assert (then.network, [(s.id, s.head) for s in then.trains()]) == (NEW, [("G1", 5)])
+        assert (then.network, [(s.id, s.head) for s in then.trains()]) == (
+            NEW,
+            [("G1", 5), ("K9", 0)],
+        )
         assert [e.at for e in registry.history.events(events.NetworkUpdated)] == [10]
 
 

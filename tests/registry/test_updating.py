@@ -121,3 +121,11 @@ def test_a_fork_lays_out_only_where_its_trains_are(registry, send):
     send("G1", "E", "F", 3000)
     registry.trains(station="A")
     assert set(registry.fork()._core.ledger.places.stations) == {"E", "F"}
+
+
+def test_trains_that_share_a_track_must_all_fit_it(registry, refused):
+    for name in ("K7", "K9"):
+        registry.register(Train(name, 400), "E", platform="1")
+    network = changed(branch=Line("Branch", [("B", 0), Post("E", 5000, platforms={"1": 500})]))
+    error = refused(errors.NetworkInUseError, "too short for all", registry.update_network, network)
+    assert error.trains == ("K7", "K9")

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from math import inf, nextafter
 from typing import Any
 
+from trainreg.errors import TrainregError
 from trainreg.journal import plain
 from trainreg.journal.archive import SKIP, Archive, Stretch, is_same
 from trainreg.journal.errors import HistoryPrunedError, NetworkMismatchError
@@ -20,7 +21,8 @@ from trainreg.registry.updating import resting
 
 # These may be dated by another train's report, so they say nothing of the train's own time.
 _ALARMS = "raise_alarm", "clear_alarm"
-_NEED_NETWORK = "register", "depart", "place", "turn", "hold", "hand_over", "close", "limit"
+# Where among its facts a change has a place.
+_PLACE_AT = {"register": 1, "depart": 0, "place": 1, "turn": 0, "hand_over": 0}
 
 
 def last_before(stretches: Sequence[Stretch], time: float) -> int:
@@ -93,7 +95,7 @@ def registry_at(archive: Archive, time: float) -> Registry:
                     registry._core.adopt(ledger := carry(archive.name, ledger, network))
                 except NetworkMismatchError:
                     return registry  # A train is still on a section that was divided later.
-            if outdated and kind in _NEED_NETWORK:
+            if outdated and not _has_its_places(ledger, change):
                 halted.update([train] if train else [])
             elif halted and not _is_possible(registry, ledger, change, halted):
                 halted.add(train)
@@ -105,6 +107,21 @@ def registry_at(archive: Archive, time: float) -> Registry:
 def _can_change(ledger: Ledger, change: Sequence[Any], halted: set[str]) -> bool:
     """A train that has been left where it was may rest on what the new network lacks."""
     return not halted or not resting(ledger, network_from_plain(change[3]))[1]
+
+
+def _has_its_places(ledger: Ledger, change: Sequence[Any]) -> bool:
+    """Whether a change that was made on a later network can be made on this one."""
+    kind, _, _, *facts = change
+    try:
+        if kind in _PLACE_AT:
+            ledger.places.find(facts[_PLACE_AT[kind]])
+        elif kind == "close" and facts[0]:
+            ledger.network.leg(facts[0]["origin"], facts[0]["destination"], line=facts[0]["line"])
+        elif kind == "limit" and facts[0]:
+            ledger.network.line(facts[0]["line"])
+    except TrainregError:
+        return False
+    return True
 
 
 def _is_possible(

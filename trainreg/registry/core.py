@@ -195,12 +195,11 @@ class Core:
             self.phase = _CHANGING
         seconds: float = plain_number(reading)
         if not 0.0 <= seconds < LIMIT:
-            seconds = _checks.to_seconds(reading, *([] if node is None else [node.id]))
+            seconds = _to_seconds(reading, node)
         if node is not None and seconds < node.time and at is None:
             seconds = node.time
         elif node is not None and seconds < node.time and in_order:
-            times = f"the time {seconds:.15g} is before its last change, at {node.time:.15g}"
-            raise TimeOrderError(f"train {node.id!r}: {times}", trains=[node.id])
+            raise _too_early(node, seconds)
         self._at = seconds
         return seconds
 
@@ -366,6 +365,15 @@ def find(ledger: Ledger, train_id: Any) -> Node:
     if found is None:
         raise refusals.unknown_train(ledger, train_id)
     return found
+
+
+def _to_seconds(reading: object, node: Node | None) -> float:
+    return _checks.to_seconds(reading, *([] if node is None else [node.id]))
+
+
+def _too_early(node: Node, seconds: float) -> TimeOrderError:
+    times = f"the time {seconds:.15g} is before its last change, at {node.time:.15g}"
+    return TimeOrderError(f"train {node.id!r}: {times}", trains=[node.id])
 
 
 def _task() -> object:

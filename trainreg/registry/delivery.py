@@ -97,7 +97,7 @@ class Outbox:
 
     def _peek(self, end: int) -> Entry | None:
         try:
-            return self.entries[end] if self.entries else None
+            return self.entries[end] if len(self.entries) > 0 else None
         except IndexError:  # Another thread has just emptied it.
             return None
 

@@ -58,32 +58,33 @@ def report(core: Core, row: tuple[Any, ...], _at: object, _: object) -> bool:
 
 def report_many(core: Core, reports: list[Any], _at: object, _: object) -> ReportOutcome:
     row: tuple[Any, ...]
+    node: Node | None
     count: int
     number: int
     ledger, ignored, refused = core.ledger, [], []
     # The trains to judge once all are in, each with those that were near it.
     unjudged: dict[Node, list[Node]] = {}
+    rows: list[tuple[Any, ...]] = []
     known: list[Node | None] = []
     now, count = None, len(reports)
     for number in range(count):
-        if number % 32 == 0:
+        if number & 31 == 0:
             # Looked up one after another with nothing between, trains come from memory together.
-            known = []
+            rows, known = [], []
             for given in reports[number : number + 32]:
-                if not (isinstance(given, (tuple, list)) and 2 <= len(given) <= 7):
-                    raise InvalidValueError(
-                        f"report_many needs a list of Report: {given!r} is not one"
-                    )
-                if now is None and (len(given) < 4 or given[3] is None):
+                row = given if type(given) is tuple else _as_row(given)
+                row = row if len(row) == 7 else _as_row(given)
+                if now is None and row[3] is None:
                     now = core.time(None, None)
-                found = ledger.nodes.get(given[0]) if type(given[0]) is str else None
+                found = ledger.nodes.get(row[0]) if type(row[0]) is str else None
                 prefetch(found, 4)
+                rows.append(row)
                 known.append(found)
-        given = reports[number]
-        row = tuple(given) if len(given) == 7 else tuple(Report(*given))
+        row, node = rows[number & 31], known[number & 31]
         undone = ledger.depth
         try:
-            node: Node = known[number % 32] or find(ledger, row[0])
+            if node is None:
+                node = find(ledger, row[0])
             before = _near_marks(ledger, node)
             if not _record(core, node, row, now):
                 ignored.append(Report(*row))
@@ -99,6 +100,13 @@ def report_many(core: Core, reports: list[Any], _at: object, _: object) -> Repor
 
 
 REPORT, REPORT_MANY = Command(report), Command(report_many)
+
+
+def _as_row(given: Any) -> tuple[Any, ...]:
+    if not (isinstance(given, (tuple, list)) and 2 <= len(given) <= 7):
+        raise InvalidValueError(f"report_many needs a list of Report: {given!r} is not one")
+    row = tuple(given)
+    return row if len(row) == 7 else row + (None,) * (7 - len(row))
 
 
 def _near_marks(ledger: Ledger, node: Node) -> list[Node] | None:
@@ -162,4 +170,8 @@ def _number(value: Any, what: str, node: Node, signed: bool) -> float:
     number: float = plain_number(value)
     if (number > -LIMIT if signed else number >= 0.0) and number < LIMIT:
         return number
+    return _checked(value, what, node, signed)
+
+
+def _checked(value: Any, what: str, node: Node, signed: bool) -> float:
     return (_checks.finite if signed else _checks.non_negative)(value, what, node.id)

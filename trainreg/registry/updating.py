@@ -12,6 +12,7 @@ from trainreg.registry import changes, refusals
 from trainreg.registry.core import Command, Core
 from trainreg.registry.extent import marks_of
 from trainreg.registry.ledger import Ledger
+from trainreg.registry.platforms import users
 from trainreg.registry.queue import Lane, Node
 
 # Control keeps its zones, through routes and blocks in these annotations, whether or not it runs.
@@ -52,7 +53,21 @@ def resting(ledger: Ledger, network: Network) -> tuple[list[str], list[_Cause]]:
         (f"train {name!r}, {refusals.whereabouts(ledger.nodes[name])}", *found)
         for name, found in trains.items()
     ]
+    for station, name, crowd in _crowded(ledger, network):
+        for other in crowd:
+            change = f"platform track {name!r} of {station!r} is too short for all its trains"
+            if other not in trains:
+                trains[other] = change, (station,)
+                causes.append((f"train {other!r}", change, (station,)))
     return [*trains], [*causes, *_under_others(ledger, network)]
+
+
+def _crowded(ledger: Ledger, network: Network) -> Iterator[tuple[str, str, list[str]]]:
+    for station in [name for name in ledger.places.stations if name in network.stations]:
+        declared = network.stations[station].platforms
+        for name, nodes in users(ledger, station).items() if declared else ():
+            if sum(node.length for node in nodes) > (declared.get(name) or inf):
+                yield station, name, [node.id for node in nodes]
 
 
 def _under_train(old: Network, new: Network, node: Node) -> Iterator[_Change]:
