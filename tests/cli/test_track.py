@@ -248,3 +248,12 @@ def test_a_mistake_is_named(cli, tmp_path, content, options, cause):
     outcome = cli("track", tmp_path / "source", *options)
     assert (outcome.status, outcome.out) == (1, "")
     assert cause in outcome.err
+
+
+@pytest.mark.parametrize("year", ["0001", "1969", "2025"])
+def test_a_piped_line_of_another_year_costs_no_other(cli, tmp_path, monkeypatch, year):
+    first, last = line("t1", "08:00", "A", "departure"), line("t1", "08:05", "B", "arrival")
+    monkeypatch.setattr(sys, "stdin", io.StringIO(first + last.replace("2024", year) + last))
+    found = cli("track", "-", "--plan", write_feed(tmp_path / "feed"), "--json").json
+    assert [time["station"] for time in found["trains"][0]["times"]] == ["A", "B"]
+    assert [note["kind"] for note in found["notes"]] == ["misdated" if year > "2" else "invalid"]

@@ -13,7 +13,9 @@ Held = tuple[float, Sighting]
 # further than FAR either way is not applied until so many in a row agree.
 NEAR, FAR = 1800.0, 6 * 3600.0
 _WITNESSES_NEAR, _WITNESSES_FAR, _WITNESSES_AT_FLUSH = 3, 6, 2
-_MOST_HELD = 500_000
+_MOST_HELD, _MOST_LEAPING = 500_000, 100
+# The plan bears out a gap up to this long. A longer one may be a wrong date, and as well on plan.
+_LONGEST_NIGHT = 24 * 3600.0 - NEAR
 # A clock that reads less than this is not the time of day.
 _REAL_CLOCK = 1e9
 
@@ -21,10 +23,17 @@ _TIME = itemgetter(0)
 
 
 class Hold:
-    """`now` is the latest time that is believed. `refuse` hears of each sighting set aside."""
+    """`now` is the latest time that is believed. `refuse` hears of each sighting set aside.
+
+    `expects` says whether the plan has a train where and when it is seen.
+    """
 
     def __init__(
-        self, seconds: float, clock: Callable[[], float], refuse: Callable[[Held, str], None]
+        self,
+        seconds: float,
+        clock: Callable[[], float],
+        refuse: Callable[[Held, str], None],
+        expects: Callable[[float, Sighting], bool],
     ) -> None:
         self.now = -inf
         # The last sighting to come of each train, while it is held.
@@ -37,7 +46,9 @@ class Hold:
         self._near, self.far = max(NEAR, seconds), max(FAR, seconds)
         self._held: list[Held] = []
         self._leaping: list[Held] = []
-        self._noted = 0
+        # Earlier leaps, which a leap elsewhere has cut short. A later sighting may bear one out.
+        self._rivals: list[Held] = []
+        self._noted, self._expects = 0, expects
         self._before_leap, self._since_leap = -inf, 0
         self._oldest, self._sort_at, self._sort_size = -inf, -inf, 0
 
@@ -48,6 +59,7 @@ class Hold:
             return self._leap(held)
         if self._leaping:
             self._break_off()
+            self._drop_rivals()
         if at > self.now:
             self.now = at
         self._held.append(held)
@@ -67,6 +79,8 @@ class Hold:
 
     def advance(self, to: float) -> list[Held]:
         """The caller's clock bears out a leap."""
+        if any(-self.far <= at - to <= NEAR for at, _ in self._rivals):
+            self._turn_to(to)
         if self._leaping and -self.far <= self._leaping[-1][0] - to <= NEAR:
             self._believe()
         return self.until(to - self._seconds)
@@ -85,11 +99,15 @@ class Hold:
 
     def flush(self) -> list[Held]:
         """All that can be believed without hearing more."""
+        if self._rivals and _witnesses(self._leaping) < _WITNESSES_AT_FLUSH:
+            rivals = [*self._rivals, *self._leaping]
+            self._turn_to(max(rivals, key=lambda held: self._support(held, rivals))[0])
         leaping = self._leaping
         if leaping and (
             _witnesses(leaping) >= _WITNESSES_AT_FLUSH or self._is_likely(leaping[0][0])
         ):
             self._believe()
+        self._drop_rivals()
         self._set_aside(self._leaping[self._noted :])
         self._noted = len(self._leaping)
         due = self.until(self.now + self._near)
@@ -108,13 +126,15 @@ class Hold:
     def _leap(self, held: Held) -> bool:
         at, leaping = held[0], self._leaping
         if leaping and abs(at - leaping[-1][0]) > self.far:
-            self._break_off()
+            self._turn_to(at)
         leaping = self._leaping
         leaping.append(held)
         near = 0 < at - self.now <= self.far
         needed = 2 if self.now == -inf else _WITNESSES_NEAR if near else _WITNESSES_FAR
         by_clock = abs(at - self._clock()) <= NEAR or abs(at - self._before_leap) <= self._near
-        if by_clock or _witnesses(leaping) >= needed or len(leaping) > 100:
+        by_plan = self.far < at - self.now < _LONGEST_NIGHT and self._expects(*held)
+        borne_out = by_clock or (by_plan and not self._is_future(at))
+        if borne_out or _witnesses(leaping) >= needed or len(leaping) > _MOST_LEAPING:
             self._believe()
             return True
         return False
@@ -124,8 +144,29 @@ class Hold:
         clock = self._clock()
         if self.now == -inf:
             return at < clock + 4 * FAR or clock < _REAL_CLOCK
-        live = clock >= _REAL_CLOCK and abs(self.now - clock) <= NEAR
-        return 0 < at - self.now <= self.far and not (live and at > clock + NEAR)
+        return 0 < at - self.now <= self.far and not self._is_future(at)
+
+    def _is_future(self, at: float) -> bool:
+        """Whether the sightings keep the clock's time, and this is well ahead of it."""
+        clock = self._clock()
+        return clock >= _REAL_CLOCK and abs(self.now - clock) <= NEAR and at > clock + NEAR
+
+    def _support(self, held: Held, among: list[Held]) -> tuple[int, bool, bool]:
+        agreeing = [other for other in among if abs(other[0] - held[0]) <= self.far]
+        return _witnesses(agreeing), self._is_likely(held[0]), self._expects(*held)
+
+    def _turn_to(self, at: float) -> None:
+        """Put the present leap by, and take up any earlier one that was to about this time."""
+        self._break_off()
+        rivals = self._rivals
+        self._leaping = [held for held in rivals if abs(held[0] - at) <= self.far]
+        rivals = [held for held in rivals if abs(held[0] - at) > self.far]
+        self._set_aside(rivals[:-_MOST_LEAPING])
+        self._rivals = rivals[-_MOST_LEAPING:]
+
+    def _drop_rivals(self) -> None:
+        rivals, self._rivals = self._rivals, []
+        self._set_aside(rivals)
 
     def _believe(self) -> None:
         leaping, self._leaping, self._noted = self._leaping, [], 0
@@ -143,6 +184,7 @@ class Hold:
         if abs(now - self.now) > self.far:
             self._before_leap, self._since_leap = before, len(leaping)
         self.now = now
+        self._drop_rivals()
         self._held += leaping
         self._oldest = -inf
         self.newest.update((entry[1].train, entry) for entry in leaping)
@@ -157,7 +199,7 @@ class Hold:
                 self._oldest = min(self._oldest, held[0])
                 self.suspects.add(id(held))
             else:
-                self._set_aside([held])
+                self._rivals.append(held)
         self._leaping, self._noted = [], 0
 
     def _set_aside(self, entries: list[Held]) -> None:

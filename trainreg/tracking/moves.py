@@ -172,6 +172,7 @@ class Moves:
         elif kind == _STAND:
             registry.report(run.id, 0.0, 0.0, at)
             run.time, run.speed = at, 0.0
+            self._traffic.stand(run, at)
             if detail is not None and detail != run.platform:
                 name_platform(self._traffic, run, detail)
         elif run.stage is None and registry.neighbours(run.id)[0] is None:

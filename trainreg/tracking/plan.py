@@ -6,10 +6,13 @@ from typing import NamedTuple
 
 from trainreg.timetable import Service, Timetable
 from trainreg.timetable.model import DAY, day_origin
+from trainreg.tracking.sighting import Sighting
 from trainreg.tracking.way import Routes, Way
 
 # Smaller times count from some midnight, not from 1970.
 FIRST_DATED = 365 * DAY
+# A sighting within so many seconds of its planned time is borne out by the plan.
+_ON_PLAN = 1800.0
 
 
 class Booking(NamedTuple):
@@ -90,6 +93,22 @@ class Plan:
         start, end = best.start - DAY / 4, best.end + DAY / 4
         rivals = (run for run in found if run is not best and run.start < end and start < run.end)
         return best, end - start > DAY or any(rivals)
+
+    def rules_out(self, name: str, at: float, day: date, station: str | None) -> bool:
+        """Whether a sighting's time fits another day's run far better than that of its `day`."""
+        dated, _ = self.find(name, at, day, station)
+        if dated and dated.distance(at, station) <= DAY / 2:
+            return False
+        nearest, _ = self.find(name, at, None, station)
+        if nearest is None or nearest.day is None:
+            return False
+        dated = dated or nearest._replace(origin=nearest.origin + (day - nearest.day).days * DAY)
+        return dated.distance(at, station) > nearest.distance(at, station) + DAY / 2
+
+    def expects(self, at: float, sighting: Sighting) -> bool:
+        """Whether it has the train there at about that time."""
+        booking, _ = self.find(sighting.train, at, None, sighting.station)
+        return booking is not None and booking.distance(at, sighting.station) <= _ON_PLAN
 
     def day_of(self, at: float) -> date | None:
         dated = FIRST_DATED <= at < 2e11

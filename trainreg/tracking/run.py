@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from datetime import date
 from math import inf
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from attrs import Factory, define
 
@@ -14,6 +14,14 @@ from trainreg.tracking.way import Way
 from trainreg.train import Train
 
 _Value = TypeVar("_Value")
+
+
+class Stay(NamedTuple):
+    """When a train came into the station where it stands, and whether that was `reported`."""
+
+    station: str
+    since: float
+    reported: bool
 
 
 @define(eq=False, repr=False)
@@ -41,6 +49,8 @@ class Run:
     # The delay as its source states it, and as it was when the train left its plan.
     stated_delay: float | None = None
     last_delay: float | None = None
+    # After a restart: when the registry had it come into the station where it stands.
+    resumed: float | None = None
     # When each step began: as reported; as reported or else estimated; and at the latest.
     actual: dict[int, float] = Factory(dict)
     times: dict[int, float] = Factory(dict)
@@ -52,6 +62,8 @@ class Run:
     doubts: Sequence[tuple[float, Sighting]] = ()
     # The step of a section that it is only supposed to take, where there is a choice.
     supposed: int = -1
+    # The time of the last sighting that named its platform.
+    platform_at: float = -inf
     ended: float | None = None
     vanished: bool = False
     counted: bool = False
@@ -69,6 +81,7 @@ class Run:
     measured: bool = False
     speed: float = 0.0
     platform: str | None = None
+    stay: Stay | None = None
 
     @property
     def head_seen(self) -> float:
@@ -84,12 +97,13 @@ class Run:
             return self.last_delay
         if step & 1:
             return (self.seen if step in self.inside else self.actual.get(step, self.seen)) - due
-        if self.seen > (leaves := way.planned.get(step + 1, due)) and self.seen != self.actual.get(
-            step
-        ):
+        arrival = self.actual.get(step)
+        if arrival is None and step and self.resumed == self.times.get(step):
+            arrival = self.resumed
+        if self.seen > (leaves := way.planned.get(step + 1, due)) and self.seen != arrival:
             return self.seen - leaves
-        if step in self.actual:
-            return self.actual[step] - due
+        if arrival is not None:
+            return arrival - due
         return min(self.times.get(step, self.seen) - due, 0.0) if step else 0.0
 
     def pace(self) -> float:
@@ -100,13 +114,16 @@ class Run:
 
     def begin(self, step: int, head: float, at: float) -> None:
         """Start afresh from a sighting, and forget whatever was believed beyond it."""
+        began = self.actual.get(step, inf)
         for record in (self.actual, self.times, self.latest, self.inside):
             for later in [k for k in record if k >= step]:
                 del record[later]
         self.reached, self.along, self.seen = step, self.way.metres[step >> 1] + head, at
         self.seen_before, self.ended, self.vanished = inf, None, False
         self.latest[step], self.learnt = at, step
-        if not head:
+        if began <= at:
+            self.actual[step] = self.times[step] = self.latest[step] = began
+        elif not head:
             self.times[step] = at
 
     def advance(self, step: int, head: float, at: float, exact: bool) -> None:

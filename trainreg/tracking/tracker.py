@@ -16,7 +16,7 @@ from trainreg.timetable import Timetable
 from trainreg.tracking.forecast import forecast
 from trainreg.tracking.geometry import Point
 from trainreg.tracking.history import History
-from trainreg.tracking.hold import FAR, Held, Hold
+from trainreg.tracking.hold import FAR, NEAR, Held, Hold
 from trainreg.tracking.moves import Moves
 from trainreg.tracking.placing import Placer
 from trainreg.tracking.progress import Progress, Punctuality, progress_of, punctuality
@@ -65,13 +65,16 @@ class Tracker:
         self._patience = _checks.non_negative(patience, "patience")
         self._points = _checked_points(points)
         self._traffic = Traffic(registry, self._mark, _checks.positive(length, "length"))
-        self._hold = Hold(_checks.non_negative(hold, "hold"), registry.now, self._set_aside)
+        hold = _checks.non_negative(hold, "hold")
+        self._hold = Hold(hold, registry.now, self._set_aside, self._traffic.plan.expects)
         # Whoever needs the registry's lock too takes that one first.
         self._lock = RLock()
         self._history, self._on_note = History(), on_note
         self._forecast: tuple[object, dict[Run, dict[int, float]]] = None, {}
-        self._swept = self._last_at = -inf
+        self._swept = self._advanced = -inf
         self._start()
+        # What the last tracker saw counts as the sighting before the first.
+        self._last_at = max((run.seen for run in self._traffic.active), default=-inf)
         if plan is not None:
             self.add_plan(plan)
 
@@ -129,6 +132,8 @@ class Tracker:
 
     def observe_many(self, sightings: Iterable[Sighting]) -> None:
         """Take in sightings together, so that each is weighed in the light of all the rest."""
+        if not isinstance(sightings, Iterable):
+            raise InvalidValueError(f"observe_many needs sightings, not {sightings!r}")
         listed = list(sightings)
         with self.registry.reading(), self._lock:
             for sighting in listed:
@@ -152,7 +157,9 @@ class Tracker:
         with self.registry.reading(), self._lock:
             self._apply(self._hold.advance(at))
             with self._changing():
+                self._take_back_advance(at)
                 self._traffic.now = max(self._traffic.now, at)
+                self._advanced = max(self._advanced, at)
                 self._sweep(at, at_once=True)
         self._tell()
 
@@ -174,6 +181,8 @@ class Tracker:
 
     def progress(self, train: str) -> Progress:
         """A train's delay, times and forecast, by its id; or those of a run that has ended."""
+        if not isinstance(train, str):
+            raise InvalidValueError(f"a train's id must be text, not {train!r}")
         with self.registry.reading(), self._lock:
             traffic = self._traffic
             ended = (run for run in reversed(traffic.ended.values()) if train in (run.id, run.name))
@@ -273,7 +282,10 @@ class Tracker:
             if self._hold.has_gone_back:
                 self._hold.has_gone_back = False
                 take_out_misdated(traffic, self._hold.now)
+            self._take_back_advance(self._hold.now)
             before = self._last_at
+            if abs(due[0][0] - self.registry.now()) <= NEAR:
+                before = due[0][0]  # The registry's clock bears it out.
             for held in due:
                 if suspects and id(held) in suspects:
                     suspects.discard(id(held))
@@ -288,6 +300,17 @@ class Tracker:
             self._hold.unproven = max(self._hold.unproven - len(due), 0)
             if self._moves.departures and self._hold.newest:
                 self._look_ahead(due[-1][0])
+
+    def _take_back_advance(self, now: float) -> None:
+        """Time goes on from long before what `advance` said, so that was wrong."""
+        traffic = self._traffic
+        if self._advanced - FAR > now and self._advanced - FAR > self._hold.now:
+            wrong, right = traffic.clock(self._advanced), traffic.clock(now)
+            traffic.note("misdated", None, f"the time was advanced to {wrong}, and is now {right}")
+            traffic.now = max(
+                (run.seen for run in traffic.runs.values() if run.reached >= 0), default=0.0
+            )
+            self._advanced = -inf
 
     def _look_ahead(self, after: float) -> None:
         """Before a train leaves a station, a held sighting may show that another has gone first."""
@@ -306,7 +329,8 @@ class Tracker:
             return
         self._swept = now
         take_out_silent(self._traffic, self._moves, now, self._patience)
-        for run in self._traffic.forget(now):
+        # Only sightings fill the memory, and so only their time empties it.
+        for run in self._traffic.forget(min(now, self._hold.now + FAR)):
             self._history.learn(run)
 
     def _ahead(self) -> dict[Run, dict[int, float]]:

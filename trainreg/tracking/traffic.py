@@ -6,12 +6,12 @@ from contextlib import suppress
 from datetime import date, datetime
 from math import inf
 
-from msgspec import DecodeError, json
+from msgspec import DecodeError, convert, json
 
 from trainreg.registry import Registry, Stage, TrainState
 from trainreg.timetable.model import DAY, format_clock
 from trainreg.tracking.plan import Booking, Plan, lay_way
-from trainreg.tracking.run import Run
+from trainreg.tracking.run import Run, Stay
 from trainreg.tracking.sighting import Note, NoteKind
 from trainreg.tracking.way import Routes, Way
 from trainreg.train import Train
@@ -129,9 +129,19 @@ class Traffic:
     def enter(self, run: Run, at: float) -> None:
         """It has been put into the registry."""
         if self.present.get(run.id) is not run:
-            self.present[run.id] = run
-            text = json.encode({"name": run.name, "day": run.day}).decode()
-            self.registry.annotate(self._mark + run.id, text, at=at)
+            self.present[run.id], run.stay = run, None
+            self._annotate(run, at)
+
+    def stand(self, run: Run, at: float) -> None:
+        """It is seen to stand. The registry keeps only that time, so its mark keeps the arrival."""
+        step, stations = run.step, run.way.stations
+        if run.own and run.booking and step and step in run.times:
+            since = run.actual.get(step, run.times[step])
+            stay = Stay(stations[step >> 1], since, step in run.actual or since == run.resumed)
+            implied = stay.reported and since == at
+            if stay != run.stay and not implied and stations.count(stay.station) == 1:
+                run.stay = stay
+                self._annotate(run, at)
 
     def leave(self, run: Run, at: float) -> None:
         """It has been taken out of the registry."""
@@ -162,14 +172,21 @@ class Traffic:
             self.ended_before = self._last_end = float(registry.annotations(_ENDED)[_ENDED])
         for label, text in registry.annotations(self._mark).items():
             name, day = (train := label[len(self._mark) :]), None
+            stay = None
             with suppress(DecodeError, ValueError, TypeError, KeyError):
                 mark = json.decode(text)
                 name, day = str(mark["name"]), mark["day"] and date.fromisoformat(mark["day"])
+                stay = convert(mark["stay"], Stay)
             if train in registry:
                 state = registry.train(train)
                 run = Run((name, day), name, day, state.record, Way(""), counted=train in counted)
                 self.named[name] = run
                 self.adopt(run, state)
+                if stay and not state.leg and stay.station == state.station:
+                    run.stay, run.times[0], run.latest[0] = stay, stay.since, stay.since
+                    run.actual = {0: stay.since} if stay.reported else {}
+                elif not state.leg:
+                    run.resumed = state.time
                 self.replan(run)
 
     def adopt(self, run: Run, state: TrainState) -> None:
@@ -222,6 +239,10 @@ class Traffic:
         if gone:
             self.named = {n: run for n, run in self.named.items() if self.runs.get(run.key) is run}
             self.plan.forget(before)
+
+    def _annotate(self, run: Run, at: float) -> None:
+        mark = {"name": run.name, "day": run.day, **({"stay": run.stay} if run.stay else {})}
+        self.registry.annotate(self._mark + run.id, json.encode(mark).decode(), at=at)
 
     def _new(
         self, key: Hashable, name: str, at: float, day: date | None, booking: Booking | None

@@ -9,7 +9,7 @@ from trainreg.tracking.diversions import Detour, detour, lead_in, start_way, tak
 from trainreg.tracking.hold import NEAR
 from trainreg.tracking.moves import Moves
 from trainreg.tracking.order import FASTEST, LEEWAY
-from trainreg.tracking.placing import Placer, Unplaced
+from trainreg.tracking.placing import Placer, Site, Unplaced
 from trainreg.tracking.run import Run
 from trainreg.tracking.sighting import NoteKind, Sighting
 from trainreg.tracking.traffic import KEPT_SECONDS, Traffic
@@ -21,6 +21,10 @@ _TOO_EARLY = 600.0
 # Positions must go on contradicting a train's place for so long before it is taken back.
 _LASTING = 120.0
 _MOST_WITNESSES = 5
+# A train that comes back has turned in the next station if that needs at most this times its speed.
+_HASTE = 1.5
+# No run lasts for more days than this.
+_LONGEST_RUN = 10
 # A way that has no plan is cut to half of this many stations when it grows longer.
 _LONGEST_WAY = 400
 
@@ -39,8 +43,7 @@ class Weigher:
                 _checks.text(sighting.platform, "its platform")
             run = traffic.named.get(name)
             if run is None or not run.since <= at <= run.until or (day and day != run.day):
-                station = sighting.station if isinstance(sighting.station, str) else None
-                run = traffic.identify(_checks.text(name, "its name"), at, _day(day), station)
+                run = self._identify(at, sighting)
             if run.reached < 0:
                 self._first(run, at, sighting, suspect)
             else:
@@ -60,6 +63,40 @@ class Weigher:
         except (Unplaced, TrainregError, TypeError):
             return False
         return spot is None or spot[0] > (run.step + 1) & ~1
+
+    def _identify(self, at: float, sighting: Sighting) -> Run:
+        traffic, name = self._traffic, _checks.text(sighting.train, "its name")
+        station = sighting.station if isinstance(sighting.station, str) else None
+        day = _day(sighting.date)
+        if day is None or not self._is_wrong_day(day, at, sighting, station):
+            return traffic.identify(name, at, day, station)
+        run = traffic.named.get(name)
+        if run is None or run.booking or run.ended is not None:
+            run = traffic.identify(name, at, None, station)
+        text = f"which does not fit a run of {day}, so that date is set aside"
+        self._note("misdated", run, sighting, at, text)
+        return run
+
+    def _is_wrong_day(self, day: date, at: float, sighting: Sighting, station: str | None) -> bool:
+        """A run that is under way keeps its date, however late it is."""
+        traffic, name = self._traffic, sighting.train
+        last, today = traffic.named.get(name), traffic.plan.day_of(at)
+        booking, _ = traffic.plan.find(name, at, day, station)
+        key = (booking.service.name, booking.day, booking.start) if booking else (name, day)
+        if traffic.runs.get(key) in traffic.active:
+            return False
+        if traffic.plan.rules_out(name, at, day, station):
+            return not any(run.name == name and run.day == day for run in traffic.active)
+        if booking:
+            return False
+        if today and not -1 <= (today - day).days <= _LONGEST_RUN:
+            return True
+        if last is None or last.booking or last.day in (day, None) or last not in traffic.active:
+            return False
+        # Without a plan, another day's run would not be just where this one has got to.
+        here = Site(last.way.stations[last.reached >> 1])
+        metres = self.placer.apart(here, self.placer.sites(sighting)[0])[0] - last.head_seen
+        return abs(at - last.seen) <= NEAR and metres <= _reach(max(at, last.seen), last.seen)
 
     def _next(self, run: Run, at: float, sighting: Sighting, suspect: bool) -> None:
         spot = self.placer.on_way(run, sighting, at)
@@ -116,6 +153,8 @@ class Weigher:
             moves.follow(run)
             if not step & 1 and (event is None or run.speed or sighting.platform or run.inside):
                 moves.stand(run, sighting.platform)
+                if sighting.platform:
+                    run.platform_at = at
             if step >= last and last in way.planned:
                 self._end(run, at)
         if sighting.final and run.ended is None:
@@ -209,8 +248,8 @@ class Weigher:
         start = step if head else step & ~1
         run.begin(start, head, at)
         if sighting.event in ("arrival", "pass"):
-            run.actual[start] = at
-        elif sighting.event:
+            run.actual.setdefault(start, at)
+        elif sighting.event and start not in run.actual:
             del run.times[start]
         self._traffic.start(run)
         self._moves.put(run, sighting.speed, True, why)
@@ -233,15 +272,34 @@ class Weigher:
                     if k not in run.actual and too * (run.times.get(k, at) - at) > 0:
                         run.retime(k, at)
                 self._note("stale", run, sighting, at, "before its last sighting")
-        elif (known := run.actual.get(step)) is not None and 0 <= at - known <= 5 * LEEWAY:
+        elif (known := run.actual.get(step)) is not None and (
+            0 <= at - known <= 5 * LEEWAY or (sighting.final and step == run.reached and at > known)
+        ):
             self._note("repeated", run, sighting, at, "once more")
         elif run.fits(step, at, LEEWAY) and (known is None or at < known):
             self._record(run, at, sighting, step)
         elif at <= run.seen:
             self._note("misdated", run, sighting, at, "which its other times rule out")
+            return True
         else:
             return False
+        self._take_rest(run, at, sighting, step)
         return True
+
+    def _take_rest(self, run: Run, at: float, sighting: Sighting, step: int) -> None:
+        """A late or repeated sighting may be the first to give the platform, or to end the run."""
+        if run.ended is not None:
+            return
+        here, platform = step == run.reached, sighting.platform
+        if here and platform and not step & 1 and at >= run.platform_at:
+            run.platform_at = at
+            if platform != run.platform:
+                self._moves.stand(run, platform)
+        if sighting.final and here:
+            self._end(run, max(at, run.seen))
+        elif sighting.final:
+            text = "as the end of its run, but has been seen further on and is still followed"
+            self._note("stale", run, sighting, at, text)
 
     def _record(self, run: Run, at: float, sighting: Sighting, step: int) -> None:
         """An event that is heard of late."""
@@ -259,7 +317,9 @@ class Weigher:
         if sighting.event and not run.booking and at <= min(run.times.values(), default=run.seen):
             self._moves.run()
             if lead_in(run, site.station, self.placer):
-                self._record(run, at, sighting, int(sighting.event != "arrival"))
+                step = int(sighting.event != "arrival")
+                self._record(run, at, sighting, step)
+                self._take_rest(run, at, sighting, step)
                 if run.reached > 2 * len(run.way.legs) and run.ended is None:
                     self._set_out(run, None, None)
                     self._moves.follow(run)
@@ -333,21 +393,43 @@ class Weigher:
         (at, sighting), placer = doubts[0], self.placer
         spot, found = placer.on_way(run, sighting, at), None
         ahead = spot is not None and spot >= (run.reached, run.head_seen)
-        if not ahead and run.ended is None and not (spot and run.booking):
+        # Positions that go on along its way, from further back, correct one that was wrong.
+        goes_on = spot and not sighting.event and run.ended is None
+        last = placer.on_way(run, doubts[-1][1], doubts[-1][0]) if goes_on else None
+        keeps_way = spot and (run.booking or (last and last > spot))
+        if not ahead and run.ended is None and not keeps_way:
             found = detour(run, sighting, placer)
         if spot and ahead and run.ended is None and (spot[0] > run.reached or not sighting.event):
             self._believe(run, at, sighting, *spot)
-        elif found and (not found.turns or _can_reach(run, found.metres, at)):
+        elif found and (not found.turns or self._has_turned_in_station(run, found, doubts)):
             self._divert(run, at, sighting, found)
         else:
             self._moves.run()
-            if not (spot and run.booking):
+            if not (spot and keeps_way):
                 sites = (placer.sites(doubts[end][1])[0] for end in (0, -1))
                 self._traffic.move(run, -1)
                 spot = start_way(run, placer.apart(*sites)[1], sighting, placer)
             self._begin(run, at, sighting, *spot, "later sightings bear out that it is there")
         for at, sighting in doubts[1:]:
             self._next(run, at, sighting, True)
+
+    def _has_turned_in_station(
+        self, run: Run, found: Detour, doubts: list[tuple[float, Sighting]]
+    ) -> bool:
+        """One that was last seen in a section needs the time to go on to its end and come back."""
+        (since, first), (at, last), placer = doubts[0], doubts[-1], self.placer
+        if not _can_reach(run, found.metres, since):
+            return False
+        if run.reached not in run.inside:
+            return True
+        back = placer.apart(placer.sites(first)[0], placer.sites(last)[0])[0] / max(at - since, 1.0)
+        before = (run.along - run.along_before) / max(run.seen - run.seen_before, 1.0)
+        speed = max(back, before if run.seen_before < run.seen else 0.0, run.speed)
+        if found.metres > _HASTE * speed * (since - run.seen):
+            return False
+        text = f"and is taken to have turned back at {run.way.stations[found.fork]!r}"
+        self._note("diverted", run, first, since, text)
+        return True
 
     def _note(self, kind: NoteKind, run: Run, sighting: Sighting, at: float, text: str) -> None:
         place = sighting.post if sighting.station is None else repr(sighting.station)

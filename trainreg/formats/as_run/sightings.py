@@ -90,13 +90,21 @@ class LineReader:
             if ":" not in given and "T" not in given:
                 raise ValueError(f"{given!r} is not a time such as 2024-01-31T08:05:00+01:00")
             moment = datetime.fromisoformat(given.strip())
-            self.zone = self.zone or moment.tzinfo or UTC
-            return moment.replace(tzinfo=moment.tzinfo or self.zone).timestamp()
+            zone = self.zone or moment.tzinfo or UTC
+            seconds = _since_1970(moment.replace(tzinfo=moment.tzinfo or zone))
+            self.zone = zone if seconds >= FIRST_DATED else self.zone
+            return seconds
         seconds = _checks.non_negative(given, "'at'")
         if seconds < FIRST_DATED and day is not None:
             midnight = datetime.combine(day, time(), self.zone or UTC)
-            return (midnight + timedelta(seconds=seconds)).timestamp()
+            return _since_1970(midnight + timedelta(seconds=seconds))
         return seconds / 1000 if seconds > 1e11 else seconds
+
+
+def _since_1970(moment: datetime) -> float:
+    if (seconds := moment.timestamp()) < 0:
+        raise ValueError(f"its time {moment.isoformat()} is before 1970")
+    return seconds
 
 
 def read_rows(table: Table, day: date | None, zone: tzinfo | None) -> tuple[list[Sighting], tzinfo]:
@@ -107,6 +115,8 @@ def read_rows(table: Table, day: date | None, zone: tzinfo | None) -> tuple[list
         start = row.parse("date", dates.day)
         if (at := times.read(row, "at", start or day)) is None:
             raise row.error("the cell needs a time", "at")
+        if at < 0:
+            raise row.error("the time is before 1970", "at")
         event, post, north = fold(row.text("event")), row.text("post"), row.number("latitude")
         station = row.text("station") if event or not (post or north is not None) else ""
         sightings.append(
