@@ -116,10 +116,11 @@ def test_a_misdated_second_sighting_does_not_cost_the_first(error, third):
 @pytest.mark.parametrize(
     ("at", "believed"), [(30_000, True), (40_000, False), (DAY + 30_000, False)]
 )
-def test_the_plan_bears_out_the_first_train_after_a_night(at, believed):
+@pytest.mark.parametrize("before", [["G1 0 Ad"], ["G1 0 Ad", "G1 500 Ba"]])
+def test_the_plan_bears_out_the_first_train_after_a_night(before, at, believed):
     later = [(station, arrival + 30_000, leaves + 30_000) for station, arrival, leaves in CALLS]
     tracker = tracker_of(Timetable(NETWORK, [Service("G1", CALLS), Service("G3", later)]))
-    found = see(tracker, "G1 0 Ad", "G1 500 Ba", f"G3 {at} Ad")
+    found = see(tracker, *before, f"G3 {at} Ad")
     assert ("G3" in found, "misdated" in tracker.counts) == (believed, not believed)
 
 

@@ -125,15 +125,17 @@ class Hold:
 
     def _leap(self, held: Held) -> bool:
         at, leaping = held[0], self._leaping
-        if leaping and abs(at - leaping[-1][0]) > self.far:
+        first = leaping[-1] if leaping and self.now == -inf and not self._noted else None
+        if first and self._is_next_on_plan(held, first[0]) and self._expects(*first):
+            self._believe()
+        elif leaping and abs(at - leaping[-1][0]) > self.far:
             self._turn_to(at)
         leaping = self._leaping
         leaping.append(held)
         near = 0 < at - self.now <= self.far
         needed = 2 if self.now == -inf else _WITNESSES_NEAR if near else _WITNESSES_FAR
         by_clock = abs(at - self._clock()) <= NEAR or abs(at - self._before_leap) <= self._near
-        by_plan = self.far < at - self.now < _LONGEST_NIGHT and self._expects(*held)
-        borne_out = by_clock or (by_plan and not self._is_future(at))
+        borne_out = by_clock or (self._is_next_on_plan(held, self.now) and not self._is_future(at))
         if borne_out or _witnesses(leaping) >= needed or len(leaping) > _MOST_LEAPING:
             self._believe()
             return True
@@ -145,6 +147,9 @@ class Hold:
         if self.now == -inf:
             return at < clock + 4 * FAR or clock < _REAL_CLOCK
         return 0 < at - self.now <= self.far and not self._is_future(at)
+
+    def _is_next_on_plan(self, held: Held, after: float) -> bool:
+        return self.far < held[0] - after < _LONGEST_NIGHT and self._expects(*held)
 
     def _is_future(self, at: float) -> bool:
         """Whether the sightings keep the clock's time, and this is well ahead of it."""
