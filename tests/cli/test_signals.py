@@ -58,7 +58,7 @@ def test_the_settings_are_listed(cli):
         ("--set gird=5", "did you mean 'grid'"),
         ("--set grid=0.001", "1 m or more"),
         ("--set emergency_rate=0.2", "cannot stop on a gradient of -30‰"),
-        ("--xlsx line.xlsx", "would replace the input"),
+        ("--xlsx line.xlsx", "would be overwritten"),
         ("--template line.xlsx", "exists already"),
         ("--svg out.png", "must end in .svg"),
         ("--dxf nowhere/out.dxf", "there is no folder"),

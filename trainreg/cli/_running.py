@@ -7,6 +7,7 @@ import attrs
 import typer
 
 from trainreg import _checks
+from trainreg.cli._inputs import spare_inputs
 from trainreg.cli.output import warn
 from trainreg.errors import InvalidValueError
 from trainreg.units import KMH
@@ -215,9 +216,7 @@ def check_outputs(plot: Path | None, table: Path | None, *inputs: Path | None) -
         raise InvalidValueError(f"{table}: a table's name must end in .csv, .tsv or .xlsx")
     if table and not table.parent.is_dir():
         raise InvalidValueError(f"{table}: there is no folder {str(table.parent)!r}")
-    for given in filter(None, inputs):
-        if table and table.exists() and given.exists() and table.samefile(given):
-            raise InvalidValueError(f"{table} is an input, and would be overwritten")
+    spare_inputs([plot, table], inputs)
 
 
 def note(text: str) -> None:

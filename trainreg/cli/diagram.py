@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from trainreg.cli._inputs import spare_inputs
 from trainreg.cli._store import SourceOrStore, open_store
 from trainreg.cli.output import JsonFlag, print_json, say, warn
 from trainreg.cli.source import Reading, reads_timetable
@@ -37,6 +38,7 @@ def command(
     from trainreg.views.diagram.diagram import check_diagram_path, train_diagram
 
     check_diagram_path(output)
+    spare_inputs([output], reading.inputs(source))
     draw = partial(
         train_diagram,
         line=line,

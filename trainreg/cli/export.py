@@ -5,9 +5,11 @@ from typing import Annotated
 
 import typer
 
+from trainreg.cli._inputs import spare_inputs
 from trainreg.cli.output import JsonFlag, print_json, say, warn
 from trainreg.cli.source import Reading, Source, reads_timetable
 from trainreg.formats.tables import write_tables
+from trainreg.formats.tables.files import tables_in
 
 
 @reads_timetable
@@ -29,6 +31,7 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Write a timetable and its network as tables that can be edited and read back."""
+    spare_inputs(tables_in(output) if output.is_dir() else [output], reading.inputs(source))
     timetable = reading.timetable(source)
     files = write_tables(output, timetable.network if network_only else timetable, replace=replace)
     if as_json:

@@ -63,7 +63,7 @@ def command(
     from trainreg.views.figure import save_figure
     from trainreg.views.running import plot_bands
 
-    flags.check_outputs(plot, None)
+    flags.check_outputs(plot, None, train, follower, path)
     ahead = _speeds(speeds, "--speeds")
     behind = _speeds(follower_speeds, "--follower-speeds") or ahead
     scenario = flags.read_scenario(context)

@@ -10,6 +10,7 @@ import typer
 from attrs import fields
 
 from trainreg import _checks
+from trainreg.cli._inputs import spare_inputs
 from trainreg.cli._store import moment, open_store, span_in_words, train_names
 from trainreg.cli.output import JsonFlag, print_json, print_table, say
 from trainreg.cli.source import Reading
@@ -76,6 +77,7 @@ def command(
             raise InvalidValueError(f"{' and '.join(given)} cannot be used together")
     if output and is_store(output):
         raise InvalidValueError(f"{output} is a store, which a table must not replace")
+    spare_inputs([output], [store])
 
     with open_store(store, Reading(date=date, timezone=timezone)) as (registry, clock):
         history = registry.history

@@ -8,6 +8,7 @@ import typer
 from trainreg import _checks
 from trainreg._collector import collector_paused
 from trainreg.cli._cache import cached_replay
+from trainreg.cli._inputs import spare_inputs
 from trainreg.cli._realtime import apply_snapshots
 from trainreg.cli._store import SourceOrStore, stored_registry
 from trainreg.cli.output import JsonFlag, print_json, print_table, say, warn
@@ -47,6 +48,7 @@ def command(
     """List the trains at one moment, with their places and neighbours."""
     if more and not realtime:
         raise InvalidValueError(f"one SOURCE is enough; is --realtime missing before {more[0]}?")
+    spare_inputs([output], [*reading.inputs(source), *(realtime or ()), *(more or ())])
     if is_store(source):
         if realtime:
             raise InvalidValueError("--realtime needs a static GTFS feed, and this is a store")

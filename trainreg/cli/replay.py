@@ -10,6 +10,7 @@ import typer
 from attrs import evolve
 
 from trainreg._collector import collector_paused
+from trainreg.cli._inputs import spare_inputs
 from trainreg.cli._store import new_store
 from trainreg.cli.output import JsonFlag, print_json, print_table, progress_bar, say
 from trainreg.cli.source import Reading, Source, reads_timetable
@@ -47,6 +48,7 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Run a timetable's day through the registry, and list its conflicts and problems."""
+    spare_inputs([output, store], reading.inputs(source))
     # A store makes far more short-lived objects, and so keeps the collector.
     with nullcontext() if store else collector_paused(), progress_bar("Replaying") as progress:
         replay = reading.replay(source)

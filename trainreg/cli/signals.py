@@ -8,6 +8,7 @@ import attrs
 import typer
 
 from trainreg import _checks
+from trainreg.cli._inputs import spare_inputs
 from trainreg.cli.output import JsonFlag, print_json, warn
 from trainreg.errors import InvalidValueError
 from trainreg.units import KMH
@@ -180,9 +181,6 @@ def _check_outputs(outputs: dict[str, Path | None], inputs: list[Path | None]) -
             raise InvalidValueError(f"--csv takes a folder for its many tables, not {target}")
         if flag != "csv" and suffix != f".{flag}":
             raise InvalidValueError(f"--{flag}: the name {target} must end in .{flag}")
-        for given in filter(None, inputs):
-            holder = given.parent if flag == "csv" and given.suffix.lower() == ".csv" else given
-            if target.exists() and holder.exists() and target.samefile(holder):
-                raise InvalidValueError(f"--{flag} would replace the input {given}; choose another")
+        spare_inputs([target, *(target.glob("*.csv") if flag == "csv" else ())], inputs)
         if flag == "dxf":
             need_cad()

@@ -35,12 +35,17 @@ def in_folder(folder: File, name: str) -> Path | None:
     return next((path for path in paths if path.is_file()), None)
 
 
+def tables_in(folder: File) -> list[Path]:
+    """Those that are found in a folder by their names."""
+    names = "timetable", "lines", "bureaus", "profiles"
+    return [path for name in names if (path := in_folder(folder, name))]
+
+
 def other_tables(folder: File, *read: File | None) -> list[Path]:
     """The tables in a folder that are neither `read` nor found by their names."""
     if not Path(folder).is_dir():
         return []
-    named = (in_folder(folder, name) for name in ("lines", "bureaus", "profiles"))
-    taken = {Path(path).resolve() for path in (*read, *named) if path}
+    taken = {Path(path).resolve() for path in (*read, *tables_in(folder)) if path}
     tables = (path for path in Path(folder).iterdir() if path.suffix.lower() in _SUFFIXES)
     return sorted(p for p in tables if p.resolve() not in taken and p.name[0] not in ".~")
 
