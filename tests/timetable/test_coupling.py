@@ -146,3 +146,11 @@ def test_whatever_is_coupled_completes_and_a_moment_equals_playing_up_to_it(serv
 
     assert picture(replay.at(60 * at)) == picture(player.registry)
     assert played(replay)
+
+
+@pytest.mark.parametrize("facts", [{"category": "freight"}, {"length": 700}])
+def test_unlike_trains_with_the_same_times_are_two(facts):
+    replay = replay_on(Y, service("1", TO_D, category="passenger"), service("2", TO_D, **facts))
+    assert sorted(state.id for state in replay.at("0:05").trains()) == ["1", "2"]
+    assert f"differ in {next(iter(facts))}" in replay.problems[0].message
+    assert replay.run().completed == 2

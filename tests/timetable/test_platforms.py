@@ -79,3 +79,28 @@ def test_a_train_does_not_wait_on_in_a_station_that_is_full(platforms, leaves):
     trains = service("X", "C 0, A 30"), service("Y", "A 6, B 16-22, C 32")
     replay = replay_on(line(tracks=1, B=platforms), *trains)
     assert (found(replay), replay.runs[0].hops[1].departure / 60) == ([], leaves)
+
+
+@pytest.mark.parametrize(("platforms", "name"), [(TWO, "1"), (ONE, "")])
+def test_a_train_that_found_no_room_is_in_the_way_of_the_next(platforms, name):
+    calls = {
+        "X": "A 0, B 10-20 {}, C 30",
+        "Y": "C 5, B 15-45 {}, A 55",
+        "Z": "C 20, B 30-35 {}, A 45",
+    }
+    trains = [service(train, text.format(name)) for train, text in calls.items()]
+    assert [c[2:4] for c in found(replay_on(line(B=platforms), *trains))] == [
+        ("Y", "X"),
+        ("Z", "Y"),
+    ]
+
+
+def test_a_short_train_has_its_track_while_long_ones_lack_theirs():
+    trains = [service(f"T{n}", "A 0, B 10-20, C 30", n, length=400 - n * 90) for n in range(3)]
+    assert [each[2] for each in found(replay_on(line(B=TWO), *trains))] == ["T1"]
+
+
+@pytest.mark.parametrize(("stay", "count"), [("10-20", 1), ("10", 0)])
+def test_a_train_that_stops_where_no_track_is_long_enough(stay, count):
+    replay = replay_on(line(B=TWO), service("T", f"A 0, B {stay}, C 30", length=700))
+    assert ["is 650 m" in problem.message for problem in replay.problems] == [True] * count

@@ -15,6 +15,7 @@ from trainreg.timetable.passing import Needs, Passing
 from trainreg.timetable.paths import SECOND, Pace, Paths
 from trainreg.timetable.platforms import Platforms
 from trainreg.timetable.routes import Router
+from trainreg.timetable.running_days import clocks_change
 from trainreg.timetable.runs import Run, list_runs
 from trainreg.timetable.tracks import Blocked, Tracks, clash, clash_of
 
@@ -28,6 +29,12 @@ class Checked(NamedTuple):
 
 def check(timetable: Timetable, pace: Pace | None, layover: float) -> Checked:
     network, daily, problems = timetable.network, timetable.daily, list(timetable.problems)
+    if daily and timetable.date and clocks_change((), timetable.date, timetable.timezone):
+        message = (
+            f"the clocks change on {timetable.date}, and a daily timetable does not follow them: "
+            "its times on the other side of the change from noon are out by as much"
+        )
+        problems.append(Problem(message))
     router = Router(network, timetable.services)
     trains = without_twins(itineraries(timetable, router, problems), router.legs, problems)
     paths = Paths(trains, router.legs, pace)

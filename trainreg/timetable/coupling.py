@@ -6,7 +6,7 @@ import numpy as np
 
 from trainreg.network import Leg
 from trainreg.timetable.itinerary import Itinerary
-from trainreg.timetable.model import Call, Problem
+from trainreg.timetable.model import Call, Problem, Service
 from trainreg.timetable.paths import DAY_MS, SECOND, Path, Paths
 
 # The longest that a set is taken to wait in a station for its next service, in seconds.
@@ -22,7 +22,7 @@ def without_twins(
     """Keep the first of each train that is published more than once, with the others as its twins.
 
     Twins start together and call at the same stations by the same way. They have the same times
-    throughout, or else the same number.
+    throughout, or else the same number. Trains of unlike category or length stay two.
     """
     kept = []
     starting: dict[tuple[object, ...], list[Itinerary]] = {}
@@ -30,8 +30,16 @@ def without_twins(
         service, calls = one.service, one.calls
         key = service.day, calls[0].station, calls[0].departure, calls[-1].station, len(calls)
         rivals = starting.setdefault(key, [])
-        first = next((other for other in rivals[:50] if _are_twins(one, other, legs)), None)
+        alike = [other for other in rivals[:50] if _are_twins(one, other, legs)]
+        first = next((other for other in alike if not _unlike(other.service, service)), None)
         if first is None:
+            if alike and service.day == 0:
+                other = alike[0].service
+                message = (
+                    f"trains {other.name!r} and {service.name!r} have the same calls and times, "
+                    f"but differ in {_unlike(other, service)}; they are taken as two trains"
+                )
+                problems.append(Problem(message, service.name))
             rivals.append(one)
             kept.append(one)
             continue
@@ -45,6 +53,20 @@ def without_twins(
                 )
             )
     return kept
+
+
+def _unlike(one: Service, other: Service) -> str:
+    """What shows two services with the same calls and times to be two trains, if anything does."""
+    kinds = {service.category.casefold() for service in (one, other) if service.category}
+    facts = [f"category ({one.category}, {other.category})"] if len(kinds) > 1 else []
+    if one.length != other.length:
+        facts.append(f"length ({one.length:g} m, {other.length:g} m)")
+    same = facts and _schedule(one) == _schedule(other)
+    return " and ".join(facts) if same else ""
+
+
+def _schedule(service: Service) -> list[float | str]:
+    return [fact for c in service.calls for fact in (c.arrival, c.station, c.departure)][1:-1]
 
 
 def _times(one: Itinerary) -> list[float]:
@@ -108,6 +130,7 @@ def _one_way(paths: Paths, start: int, end: int, other: int) -> bool:
     own, theirs = slice(start, end), slice(other, other + end - start)
     return (
         paths.path[start] != paths.path[other]
+        and not _unlike(*(paths.paths[paths.path[visit]].service for visit in (start, other)))
         and np.array_equal(paths.section[own], paths.section[theirs])
         and np.array_equal(paths.down[own], paths.down[theirs])
         and paths.gap[2 * other + 1 : 2 * theirs.stop : 2].min() > 0

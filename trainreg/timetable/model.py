@@ -188,6 +188,11 @@ def day_origin(day: date, timezone: tzinfo) -> float:
     return datetime.combine(day, time(12), timezone).timestamp() - DAY / 2
 
 
+def wall_time(day: date, seconds: float, timezone: tzinfo) -> datetime:
+    """The moment at which the wall clock shows so many seconds since that day's midnight."""
+    return datetime.combine(day, time(), timezone) + timedelta(seconds=seconds)
+
+
 def parse_clock(text: str) -> float:
     """Read H:MM or H:MM:SS as seconds. Hours may pass 24.
 

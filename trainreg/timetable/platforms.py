@@ -60,8 +60,9 @@ class Platforms:
         arriving = np.where(np.roll(paths.section, 1) < 0, 0.0, np.roll(paths.length, 1))
         self._length = np.maximum(paths.length, arriving)
         paths.named[self._portions] = False
-        for visit in self._visits[paths.named[self._visits]].tolist():
-            if problem := self._misnamed(visit):
+        stops = self._ends | (paths.calls & (paths.times[::2] < paths.times[1::2]))
+        for visit in self._visits[(paths.named | stops)[self._visits]].tolist():
+            if problem := self._misnamed(visit) or self._too_long(visit):
                 paths.named[visit] = False
                 problems += [problem] * (not paths.paths[paths.path[visit]].service.day)
 
@@ -76,6 +77,18 @@ class Platforms:
         train, station = paths.paths[paths.path[visit]].service.name, paths.station[visit]
         where = f"platform {name!r} of {paths.stations[station]!r}"
         return Problem(f"train {train!r} calls at {where}, but {fault}; it takes any", train)
+
+    def _too_long(self, visit: int) -> Problem | None:
+        paths, length = self._paths, self._length[visit]
+        longest = max(metres or inf for metres in self._tracks[paths.station[visit]].values())
+        if length <= longest:
+            return None
+        train, station = paths.paths[paths.path[visit]].service.name, paths.station[visit]
+        message = (
+            f"train {train!r} is {length:g} m long, but the longest platform track of "
+            f"{paths.stations[station]!r}, where it stops, is {longest:g} m; it takes that one"
+        )
+        return Problem(message, train)
 
     def _platform(self, visit: int) -> str | None:
         call = self._paths.call[visit]
@@ -105,11 +118,15 @@ class Platforms:
             for stand in stands:
                 inside = [other for other in inside if other.departure > stand.arrival]
                 holders = [s for s in inside if stand.platform and s.platform == stand.platform]
-                if not holders and _fit([*inside, stand], self._tracks[station]):
-                    inside.append(stand)
-                elif self._is_today(stand, inside):
-                    rivals = sorted(holders or inside, key=lambda other: other.departure)
-                    yield Crowding(stand, rivals[:_ASKED], bool(holders))
+                tracks = self._tracks[station]
+                without = _without_track([*inside, stand], tracks)
+                full = without and without > _without_track(inside, tracks)
+                if (holders or full) and self._is_today(stand, inside):
+                    rivals = sorted(holders or inside, key=lambda other: other.departure)[:_ASKED]
+                    for group in [[rival] for rival in rivals] if holders else [rivals]:
+                        yield Crowding(stand, group, bool(holders))
+                # A train that finds no room stands there all the same, in the way of later ones.
+                inside.append(stand)
 
     def _is_today(self, stand: Stand, inside: list[Stand]) -> bool:
         if self._daily:
@@ -127,10 +144,13 @@ class Platforms:
         return [((2 * a.visit + 1, 2 * b.visit, a.shift - b.shift),) for a, b in pairs]
 
 
-def _fit(stands: list[Stand], tracks: Mapping[str, float | None]) -> bool:
-    """Whether each has a track that is long enough. One that fits no track takes the longest."""
+def _without_track(stands: list[Stand], tracks: Mapping[str, float | None]) -> int:
+    """How many that name no track find none long enough. One that fits none takes the longest."""
     named = {stand.platform for stand in stands}
     longest = max(metres or inf for metres in tracks.values())
     free = sorted((tracks[name] or inf for name in tracks if name not in named), reverse=True)
     trains = sorted((min(s.length, longest) for s in stands if not s.platform), reverse=True)
-    return len(trains) <= len(free) and all(a <= b for a, b in zip(trains, free, strict=False))
+    placed = 0
+    for length in trains:
+        placed += placed < len(free) and length <= free[placed]
+    return len(trains) - placed

@@ -130,7 +130,9 @@ class Replay:
         Positions are reported every so many seconds, if asked. `progress` gets (done, total).
         """
         stride = _STRIDE if report_every is None else _checks.positive(report_every, "report_every")
-        player = self.player(min(self.timetable.seconds("0:00"), 0), registry=registry)
+        # On the day that the clocks go back, midnight is before second 0.
+        start = 0.0 if self.timetable.daily else min(self.timetable.seconds("0:00"), 0)
+        player = self.player(start, registry=registry)
         strides = ceil(max([run.end for run in self.runs], default=0.0) / stride)
         for done in range(1, strides + 1):
             with player.registry.batch() if registry else nullcontext():

@@ -1,15 +1,15 @@
 """Chooses one day's services among those that run on dates, or on days of the week."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
-from datetime import date, timedelta, tzinfo
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from datetime import date, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 from attrs import evolve
 
 from trainreg.errors import FormatError
 from trainreg.timetable.calls import on_its_day
-from trainreg.timetable.model import DAY, Service, day_origin
+from trainreg.timetable.model import DAY, Service, day_origin, wall_time
 
 
 class Period(NamedTuple):
@@ -28,11 +28,15 @@ class Period(NamedTuple):
 
 
 class Listed(NamedTuple):
-    """A service, with times from the start of each of its `dates`, or else days of its `period`."""
+    """A service, with times from the start of each of its `dates`, or else days of its `period`.
+
+    They are the wall clock's, unless they are `elapsed`: fitted to a change of the clocks already.
+    """
 
     service: Service
     dates: frozenset[date] | None = None
     period: Period | None = None
+    elapsed: bool = False
 
     def starts_on(self, day: date) -> bool:
         return day in self.dates if self.dates else (self.period or Period()).has(day)
@@ -56,7 +60,9 @@ def choose_day(
             trains = "1 train runs" if some == 1 else f"{some:,} trains run"
             note(f"{trains} on some {which}; all are taken, since no day is chosen (--date)")
         daily = [evolve(one.service, calls=on_its_day(one.service.calls)) for one in listed]
-        return Day(daily, day, daily=True)
+        if day is None or not clocks_change(daily, day, zone):
+            return Day(daily, day, daily=True)
+        listed = [Listed(service) for service in daily]
     if day is None:
         day = min(counts)
         moved = [_moved(one.service, min(one.dates or [day]), day, zone) for one in listed]
@@ -68,7 +74,7 @@ def choose_day(
             f"trains start on {_span(counts)}; only the {counts[day]:,} of {day} are taken, since "
             "no day is chosen (--date)"
         )
-    services = list(_running(listed, day, zone))
+    services = list(_running(listed, day, zone, note))
     if not services and counts:
         raise no_service(day, counts, file)
     if not services:
@@ -76,18 +82,55 @@ def choose_day(
     return Day(services, day, daily=False)
 
 
+def clocks_change(services: Iterable[Service], day: date, zone: tzinfo) -> bool:
+    """Whether they do on that day, or before the last of its trains has ended."""
+    end = max((service.calls[-1].departure for service in services if service.calls), default=0)
+    end = min(max(end, DAY - 1), 30 * DAY)
+    return _meet_a_change([wall_time(day, 0, zone), wall_time(day, end, zone)])
+
+
+def _meet_a_change(walls: Iterable[datetime]) -> bool:
+    """Whether they lie on both sides of one, or in an hour that is skipped or repeated."""
+    return len({wall.replace(fold=fold).utcoffset() for wall in walls for fold in (0, 1)}) > 1
+
+
 def no_service(day: date, dates: Collection[date], file: str) -> FormatError:
     return FormatError(f"no train runs on {day}; the table has {_span(dates)}", file=file)
 
 
-def _running(listed: Sequence[Listed], day: date, zone: tzinfo) -> Iterator[Service]:
+def _running(
+    listed: Sequence[Listed], day: date, zone: tzinfo, note: Callable[[str], None]
+) -> Iterator[Service]:
     """The day's own services, and those of earlier days that are still under way."""
     for one in listed:
         service = one.service
         for back in range(int(service.calls[-1].departure // DAY) + 1 if service.calls else 1):
             own = day - timedelta(back)
             if one.starts_on(own):
-                yield evolve(_moved(service, own, day, zone), day=-back)
+                timed = service if one.elapsed else _by_the_clock(service, own, zone, note)
+                yield evolve(_moved(timed, own, day, zone), day=-back)
+
+
+def _by_the_clock(
+    service: Service, day: date, zone: tzinfo, note: Callable[[str], None]
+) -> Service:
+    """Make the wall clock's times seconds of that day. Of a repeated hour, the first is meant."""
+    if not service.calls or not clocks_change([service], day, zone):
+        return service
+    origin, written = day_origin(day, zone), [t for call in service.calls for t in call[1:3]]
+    walls = [wall_time(day, seconds, zone) for seconds in written]
+    times = [wall.timestamp() - origin for wall in walls]
+    if _meet_a_change(walls):
+        done = "its times are taken as the wall clock's"
+        if times != sorted(times) or len(set(times)) < len(set(written)):
+            times = [seconds + times[0] - written[0] for seconds in written]
+            done = "it keeps its running times from its start"
+        note(f"train {service.name!r} of {day} runs while the clocks change; {done}")
+    calls = [
+        call._replace(arrival=arrival, departure=departure)
+        for call, arrival, departure in zip(service.calls, times[::2], times[1::2], strict=True)
+    ]
+    return evolve(service, calls=calls)
 
 
 def _moved(service: Service, own: date, day: date, zone: tzinfo) -> Service:

@@ -129,3 +129,44 @@ def test_arrivals_and_departures_each_have_their_day(saved, days):
 )
 def test_a_hop_of_25_hours(saved, table):
     assert brief(read_timetable(saved(table), date=TUESDAY))[0] == "N: A 08:00, B 33:00"
+
+
+def sheets(workbook, *names):
+    header = CALLS.split(",")
+    rows = [[header, [t, "A", "", "8:00"], [t, "B", "8:30", ""]] for t in "XY"]
+    return workbook(**dict(zip(names, rows, strict=False)))
+
+
+@pytest.mark.parametrize("names", [("SX", "SO"), ("Mo-Fr", "Sa"), ("Down SX", "Saturdays")])
+def test_sheets_named_for_days_in_short(workbook, names):
+    assert week(sheets(workbook, *names)) == {"X": "12345", "Y": "6"}
+
+
+def test_sheets_named_for_dates_in_words(workbook):
+    path = sheets(workbook, "3 March 2025", "4 March 2025")
+    assert [service.name for service in read_timetable(path, date=TUESDAY).services] == ["Y"]
+
+
+@pytest.mark.parametrize("names", [("Weekday", "Holiday"), ("Coast", "SO"), ("Saturdays",)])
+def test_a_sheet_whose_name_gives_no_days_is_reported(workbook, names):
+    problems = read_timetable(sheets(workbook, *names), date=MONDAY).problems
+    assert [f"from the name {names[-1]!r}" in problem.message for problem in problems] == [True]
+
+
+def test_days_in_the_header_of_a_matrix(saved):
+    path = saved("station,X1 SO,X2 (Sun),X3 holidays\nA,8:00,9:00,10:00\nB,8:30,9:30,10:30\n")
+    assert week(path) == {"X1 SO": "6", "X2 (Sun)": "7", "X3 holidays": "1234567"}
+    assert [p.service for p in read_timetable(path, date=MONDAY).problems] == ["X3 holidays"]
+
+
+@pytest.mark.parametrize(
+    ("note", "count"), [("SO", 1), ("until 1 March", 1), ("停运", 1), ("so it may be full", 0)]
+)
+def test_a_remark_that_says_when_a_train_runs_is_reported(saved, note, count):
+    path = saved(f"{CALLS},notes\nX,A,,8:00,{note}\nX,B,8:30,,\n")
+    assert len(read_timetable(path).problems) == count
+
+
+def test_a_period_that_ends_before_it_starts_is_reported(saved):
+    path = saved(f"{CALLS},valid_from,valid_to\nX,A,,8:00,2025-03-05,2025-03-04\nX,B,8:30,,,\n")
+    assert any("is after the last" in problem.message for problem in read_timetable(path).problems)

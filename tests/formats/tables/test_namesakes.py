@@ -68,3 +68,14 @@ def test_what_may_be_two_but_is_taken_as_one_is_named(saved):
 def test_two_of_one_name_may_be_neighbours(saved):
     table = "train,station,stop_id,time\n1,A,1,8:00\n1,N,2,8:10\n1,N,3,8:20\n1,B,4,8:30\n"
     assert stations(read_timetable(saved(table))) == [["A", "N (2)", "N (3)", "B"]]
+
+
+@pytest.mark.parametrize(("origin", "meant"), [("C", "Newport (NWE)"), ("Q", "Newport")])
+def test_a_call_without_a_code_is_settled_by_its_neighbours(saved, origin, meant):
+    path = saved(
+        "train,station,arrival,departure,station_code\nX,A,,8:00,\nX,Newport,8:10,,NWP\n"
+        f"Y,C,,8:00,\nY,Newport,8:10,,NWE\nZ,{origin},,9:00,\nZ,Newport,9:10,,\n"
+    )
+    timetable = read_timetable(path)
+    assert timetable.services[2].calls[1].station == meant
+    assert [p.service for p in timetable.problems if "has no code" in p.message] == ["Z"]

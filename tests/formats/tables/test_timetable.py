@@ -421,3 +421,9 @@ def test_a_damaged_table_is_replayed_or_refused(tmp_path_factory, form, title, c
     else:
         result = Replay(timetable).run()
         assert result.completed == result.trains or result.problems
+
+
+def test_a_dwell_fills_a_blank_departure_only(saved):
+    rows = "X,A,,8:00,\nX,B,8:10,,15\nX,C,8:35,8:36,9\nX,D,8:50,,\n"
+    calls = read_timetable(saved(f"{HEADER.strip()},dwell\n{rows}")).services[0].calls
+    assert [call.departure - call.arrival for call in calls] == [0, 900, 60, 0]

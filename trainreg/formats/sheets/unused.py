@@ -45,9 +45,9 @@ def columns(
 
 
 def is_data(title: str, values: Sequence[Cell]) -> bool:
-    """Remarks are for people, unless they hold a time or name a day of the week."""
+    """Remarks are for people, unless they hold a time or say on which days a train runs."""
     if _REMARKS.fullmatch(fold(title)):
-        return any(_TIME.search(str(v)) or weekdays.MENTION.search(str(v)) for v in values)
+        return any(_TIME.search(str(v)) or weekdays.speaks_of_days(str(v)) for v in values)
     return bool(values)
 
 

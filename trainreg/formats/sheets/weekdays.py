@@ -24,6 +24,20 @@ MENTION = re.compile(
     r"|(周|週|星期)[一二三四五六日天末]|工作日",
     re.IGNORECASE | re.ASCII,
 )
+_BRITISH_CODE = "(M|Th?|W|F|Su?)+[OX]"
+_MONTH = (
+    "(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
+    "|oct(ober)?|nov(ember)?|dec(ember)?)"
+)
+_CALENDAR = re.compile(
+    rf"\b((?-i:{_BRITISH_CODE})"
+    r"|(mo|di|tu|mi|we|do|th|fr|sa|so|su) ?[-–/,] ?(mi|we|do|th|fr|sa|so|su)"
+    rf"|\d\d?(st|nd|rd|th)? {_MONTH}|{_MONTH} \d\d?"
+    r"|\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{2,4}"
+    r"|holidays?|schooldays?|cancell?ed|suspended|not run(ning)?)\b"
+    r"|停运|停开|隔日|假日|\d月\d",
+    re.IGNORECASE | re.ASCII,
+)
 
 _WORDS = {
     **{name: [day] for day, names in enumerate(NAMES) for name in names},
@@ -89,19 +103,30 @@ class Weekdays:
             days = [day for a, b in spans for day in _span(int(a) - 1, int(b or a) - 1)]
             return days if len(set(days)) == len(days) else None
         # Britain's 'Fridays only' and 'Saturdays excepted', in a week that ends on Saturday.
-        if re.fullmatch("(M|Th?|W|F|Su?)+[OX]", text) and not self._german:
+        if re.fullmatch(_BRITISH_CODE, text) and not self._german:
             named = {_BRITISH[name] for name in re.findall("Th|Su|[MTWFS]", text)}
             return named if text.endswith("O") else set(range(6)) - named
         return None
 
 
-def in_heading(cell: Cell) -> frozenset[int] | None:
-    """The days that a heading or a sheet's name states, if it says nothing else."""
+def speaks_of_days(text: str) -> bool:
+    """Whether a remark or a name seems to say when a train runs, in words, codes or dates."""
+    return bool(MENTION.search(text) or _CALENDAR.search(text[:1000]))
+
+
+def in_heading(cell: Cell, *, short: bool = False) -> frozenset[int] | None:
+    """The days that a heading or a sheet's name states, if it says nothing else.
+
+    The `short` forms, such as 'SX' and 'Sa', could as well be the name of something.
+    """
     text = _plain(cell)
-    if not MENTION.search(text):
+    if not short and not MENTION.search(text):
         return None
     rest = re.sub(r"(?i)\b(up|down|timetable|trains|services?)\b|[上下]行|时刻表", "", text)
-    return frozenset(_in_words(rest.strip(" -–—"))) or None
+    rest = rest.strip(" -–—")
+    if short and re.fullmatch(_BRITISH_CODE, rest):
+        return Weekdays([]).read(rest)
+    return frozenset(_in_words(rest) if rest[1:] else ()) or None
 
 
 def spelt_out(titles: list[str]) -> list[str]:

@@ -135,6 +135,12 @@ class Days:
                 period = _both(
                     period, Period(first=day) if key == self._first else Period(last=day)
                 )
+        if period and period.first > period.last and not dates:
+            message = (
+                f"the first date, {period.first}, is after the last, {period.last}, so such "
+                "trains run on no day"
+            )
+            self._remarks.add(message, row.line, train=row.text("train") or None)
         # Beside a date, a day of the week only describes it.
         return dates, None if dates else period
 

@@ -64,7 +64,7 @@ class _Reader:
         self._plain = [item for item in (_TEXTS | _NUMBERS).items() if item[0] in table]
         self._values: defaultdict[str, dict[Cell, Any]] = defaultdict(dict)
         self._train = ""
-        self._has = {key: key in table for key in ("event", "departure")}
+        self._has_event = "event" in table
         self._faults: dict[str, list[FormatError]] = {}
 
     def read(self, literal: bool) -> list[Entry]:
@@ -133,7 +133,7 @@ class _Reader:
         table = self._table
         self._train = name or self._train
         times = {key: self._value(row, key) for key in self._times}
-        event = fold(row.text("event")) if self._has["event"] else ""
+        event = fold(row.text("event")) if self._has_event else ""
         if event not in self._events and (times.get("time") or times.get("actual_time")):
             self._events.add(event)
             message = f"{row.text('event')!r} is no arrival or departure, so it is taken as a pass"
@@ -147,7 +147,7 @@ class _Reader:
         for key, attribute in self._plain:
             if (value := self._value(row, key)) is not None:
                 setattr(entry, attribute, value)
-        if arrival and not self._has["departure"] and (dwell := self._value(row, "dwell")):
+        if arrival and not departure and (dwell := self._value(row, "dwell")):
             entry.departure = arrival._replace(seconds=arrival.seconds + dwell)
         self._days.read(row, entry)
         return entry

@@ -277,8 +277,15 @@ def _stay(
 def _describe(
     run: list[Entry], train: _Train, body: list[_Row], days: frozenset[int] | None, remarks: Remarks
 ) -> None:
-    """Give a train what the rows 'Days' and 'Type' say of it."""
-    category = ""
+    """Give a train what its header, as in '1A05 SO', and the rows 'Days' and 'Type' say of it."""
+    category, name = "", run[0].train
+    if weekdays.speaks_of_days(name):
+        after = re.fullmatch(r"\D*\d[A-Za-z\d/]*[\s(（\[]+(.+?)[)）\]]?", name[:100])
+        if after and (own := weekdays.in_heading(after[1], short=True)):
+            days = own & (days or own)
+        else:
+            message = "no days are taken from its header; a row 'Days' would say when it runs"
+            remarks.add(message, train.title.row, letters(train.title.column), name)
     for row in (row for row in body if row.kind in ("days", "category")):
         value, number, column = row.cells[train.indexes[0]]
         try:

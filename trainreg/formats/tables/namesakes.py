@@ -84,6 +84,7 @@ def in_calls(
     several = sum(len(own) > 1 for own in codes.values())
     same = _platforms(coded) if stop_ids and several else UnionFind()
     names: dict[tuple[str, str], str] = {}
+    parted: set[str] = set()
     for key, own in codes.items():
         *_, last = own.values()
         name = listed.find(last.station)
@@ -97,10 +98,46 @@ def in_calls(
                 message = f"{said}, but is taken as one station, since {why}"
             else:
                 names |= {(key, c): f"{last.station} ({firsts[same[key, c]]})" for c in own}
+                parted.add(key)
                 message = f"{said}, and is taken as {len(firsts)} stations"
             remarks.add(message, last.row)
-    for entry in coded if names else ():
+    if parted:
+        _lend_codes(entries, parted, names, remarks)
+    for entry in entries if names else ():
         entry.station = names.get((spelling_key(entry.station), _code(entry.code)), entry.station)
+
+
+def _lend_codes(
+    entries: Sequence[Entry],
+    parted: set[str],
+    names: Mapping[tuple[str, str], str],
+    remarks: Remarks,
+) -> None:
+    """A call without a code is at the namesake that other trains reach from the same stations."""
+    runs: dict[tuple[str, str], list[Entry]] = {}
+    for entry in entries:
+        runs.setdefault((entry.train, entry.run), []).append(entry)
+    reached: dict[tuple[str, str], dict[str, str]] = {}
+    doubtful = []
+    for run in runs.values():
+        keys = [spelling_key(entry.station) for entry in run]
+        for index, (entry, key) in enumerate(zip(run, keys, strict=True)):
+            if key not in parted:
+                continue
+            beside = set(keys[max(index - 1, 0) : index + 2]) - {key}
+            if not entry.code:
+                doubtful.append((entry, key, beside))
+            for other in beside if entry.code else ():
+                reached.setdefault((key, other), {})[names[key, _code(entry.code)]] = entry.code
+    for entry, key, beside in doubtful:
+        known = [reached[key, other] for other in beside if (key, other) in reached]
+        fitting = [name for name in known[0] if all(name in k for k in known)] if known else []
+        said = f"{entry.station!r} has no code here, and is taken as"
+        if len(fitting) == 1:
+            entry.code = known[0][fitting[0]]
+            remarks.about(entry, f"{said} {fitting[0]!r}, by the stations before and after it")
+        else:
+            remarks.about(entry, f"{said} a further station, since nothing tells which is meant")
 
 
 def _platforms(entries: Sequence[Entry]) -> "UnionFind[tuple[str, str]]":

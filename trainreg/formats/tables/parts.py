@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import date
 from typing import NamedTuple
 
 from trainreg.errors import FormatError
@@ -116,8 +117,8 @@ def _distinct(parts: list[Part], book: Book, remarks: Remarks) -> list[Part]:
     """Leave out a sheet that mostly repeats another's trains: a summary, or an older version."""
     kept: list[Part] = []
     seen: dict[str, list[tuple[Entry, Part]]] = {}
+    _date_by_names(parts)
     for part in parts if parts[1:] else ():
-        _date_by_name(part)
         firsts = {entry.train: entry for entry in reversed(part.entries)}
         repeats = {
             train: other
@@ -155,13 +156,35 @@ def _same_days(one: Entry, other: Entry) -> bool:
     return (one.period or Period()).meets(other.period or Period())
 
 
-def _date_by_name(part: Part) -> None:
-    """Among several sheets, one named 'Saturdays' or '2025-03-04' is for those days."""
-    if any(e.dates or e.period or (e.first and e.first.day) for e in part.entries):
-        return
-    days, dates = weekdays.in_heading(part.sheet), None
-    if re.match(r"(19[89]|2\d\d)\d\D?\d\d?\D?\d", part.sheet):
+def _date_by_names(parts: list[Part]) -> None:
+    """Among several sheets, one named 'Saturdays' or '2025-03-04' is for those days.
+
+    Short forms such as 'SX' count where every sheet's name speaks of days.
+    """
+    undated = [
+        part
+        for part in parts
+        if not any(e.dates or e.period or (e.first and e.first.day) for e in part.entries)
+    ]
+    short = all(
+        weekdays.speaks_of_days(part.sheet) or weekdays.in_heading(part.sheet, short=True)
+        for part in undated
+    )
+    stated = [(weekdays.in_heading(p.sheet, short=short), _dates_in(p.sheet)) for p in undated]
+    some = any(days or dates for days, dates in stated)
+    for part, (days, dates) in zip(undated, stated, strict=True):
+        if parts[1:] and (days or dates):
+            for entry in part.entries:
+                entry.dates, entry.period = dates, Period(days) if days else None
+        elif (parts[1:] and some) or weekdays.speaks_of_days(part.sheet):
+            part.remarks.add(
+                f"no days are taken from the name {part.sheet!r}, so the sheet's trains run "
+                "daily; a column 'days' or 'date' would say when they run"
+            )
+
+
+def _dates_in(name: str) -> frozenset[date] | None:
+    if re.match(r"(19[89]|2\d\d)\d\D?\d\d?\D?\d|.*\d.*\b(19[89]|2\d\d)\d$", name):
         with suppress(ValueError):
-            dates = frozenset([Clock([]).day(part.sheet)])
-    for entry in part.entries:
-        entry.dates, entry.period = dates, Period(days) if days else None
+            return frozenset([Clock([]).day(name)])
+    return None

@@ -10,7 +10,7 @@ from trainreg.formats.sheets.clock import DAY, Moment
 from trainreg.formats.tables.entry import Entry, Remarks
 from trainreg.timetable import Call
 from trainreg.timetable.calls import Row, in_order, ranges
-from trainreg.timetable.model import day_origin, format_clock
+from trainreg.timetable.model import day_origin, format_clock, wall_time
 
 _HOUR = 3600
 # No train averages less (m/s) over half a day without a call.
@@ -51,7 +51,7 @@ def first_day(run: Sequence[Entry], zone: tzinfo) -> date | None:
         return None
     if moment.offset is None:
         return moment.day
-    return _wall(moment.day, moment.seconds, _fixed(moment.offset)).astimezone(zone).date()
+    return wall_time(moment.day, moment.seconds, _fixed(moment.offset)).astimezone(zone).date()
 
 
 def calls_of(run: Sequence[Entry], day: date | None, zone: tzinfo, remarks: Remarks) -> list[Call]:
@@ -162,7 +162,8 @@ class _Timeline:
         """Correct a time on the wall clock for a change of the clocks."""
         usable = abs(seconds) <= limits.MOST_RUN_SECONDS and not isinstance(self._zone, timezone)
         if self._day and moment.offset is None and usable:
-            wall, origin = _wall(self._day, seconds, self._zone), day_origin(self._day, self._zone)
+            wall = wall_time(self._day, seconds, self._zone)
+            origin = day_origin(self._day, self._zone)
             seconds = wall.timestamp() - origin
             if seconds < self._reached:
                 seconds = wall.replace(fold=1).timestamp() - origin
@@ -182,7 +183,3 @@ def _stated_day(entry: Entry, since: Entry, unstated: int | None = None) -> int:
 
 def _fixed(offset: int) -> tzinfo:
     return timezone(timedelta(seconds=offset))
-
-
-def _wall(day: date, seconds: float, zone: tzinfo) -> datetime:
-    return datetime.combine(day, time(), zone) + timedelta(seconds=seconds)

@@ -22,7 +22,7 @@ from trainreg.formats.tables.trains import Run, as_listed, list_runs
 from trainreg.formats.text import fold
 from trainreg.timetable import Call, Problem, Service, Timetable
 from trainreg.timetable.namesakes import settle_namesakes
-from trainreg.timetable.running_days import Day, Listed, choose_day, no_service
+from trainreg.timetable.running_days import Day, Listed, choose_day, clocks_change, no_service
 
 
 def read_table_timetable(
@@ -64,7 +64,10 @@ def read_table_timetable(
     literal = all(part.stamp for part in parts)
     network, services, problems = fit(services, tables, bureau_of=bureau_of, literal=literal)
     listed = [one._replace(service=new) for one, new in zip(listed, services, strict=True)]
-    if stamp is None or (stamp.daily and any(one.dates or one.period for one in listed)):
+    varies = any(one.dates or one.period for one in listed)
+    if stamp is None or (
+        stamp.daily and (varies or (date and clocks_change(services, date, zone)))
+    ):
         day = choose_day(listed, date, zone, remarks.file, remarks.add)
     elif date and stamp.date and date != stamp.date and not stamp.daily:
         raise no_service(date, [stamp.date], remarks.file)
@@ -140,7 +143,8 @@ def _as_meant(entries: list[Entry], zone: dt.tzinfo, remarks: Remarks) -> list[L
         number = run[0].first_number or (calls[0].number if calls else None)
         calls[:1] = [call._replace(number=None) for call in calls[:1]]
         service = _service(run, calls, number, remarks)
-        listed.append(Listed(service, frozenset([day]) if day else run[0].dates, run[0].period))
+        dates = frozenset([day]) if day else run[0].dates
+        listed.append(Listed(service, dates, run[0].period, elapsed=bool(day)))
     return listed
 
 
