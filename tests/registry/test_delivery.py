@@ -1,4 +1,5 @@
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 
@@ -106,3 +107,23 @@ def test_threads_never_see_half_a_move():
         sys.setswitchinterval(interval)
     assert numbers == list(range(1, registry.last_event + 1))
     assert registry.count(station="S0") == trains
+
+
+def test_busy_threads_do_not_keep_another_handing_out_their_events(registry):
+    heard, done = [], threading.Event()
+    registry.subscribe(lambda event: (done.wait(0.002), heard.append(event.name)))
+
+    def chatter(name):
+        for count in range(1, 5001):
+            registry.annotate(name, "text")
+            assert heard.count(name) == count, "a command returned before it was heard"
+            if done.is_set():
+                return True
+        return False
+
+    with ThreadPoolExecutor(3) as pool:
+        others = [pool.submit(chatter, name) for name in "abc"]
+        for _ in range(20):
+            registry.annotate("own", "text")
+        done.set()
+        assert all(other.result() for other in others)

@@ -361,7 +361,8 @@ class Block:
 
 
 def find(ledger: Ledger, train_id: Any) -> Node:
-    found = ledger.nodes.get(train_id) if isinstance(train_id, (str, _USER_STRING)) else None
+    is_text: bool = type(train_id) is str or isinstance(train_id, (str, _USER_STRING))
+    found = ledger.nodes.get(train_id) if is_text else None
     if found is None:
         raise refusals.unknown_train(ledger, train_id)
     return found

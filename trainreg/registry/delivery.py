@@ -4,6 +4,7 @@ import logging
 from collections import deque
 from collections.abc import Callable
 from threading import RLock, get_ident
+from time import sleep
 from typing import Any
 
 from trainreg.registry.events import Event
@@ -36,10 +37,15 @@ class Outbox:
     subscribers: tuple[Subscriber, ...]
     entries: deque[Entry]
     commits: int
+    # Every event of so many commits has been heard.
+    heard: int
+    # The commits that the present turn hands out. Other threads' later ones must not prolong it.
+    due: int
     turn: Lock
 
     def __init__(self) -> None:
         self.subscribers, self.entries, self.commits, self.turn = (), deque(), 0, Lock()
+        self.heard = self.due = 0
 
     def subscribe(self, callback: Any, kinds: tuple[type[Event], ...]) -> Callable[[], None]:
         subscriber = Subscriber()
@@ -72,17 +78,23 @@ class Outbox:
             last = self._peek(-1)
 
     def deliver(self) -> None:
-        """Hand out all that is committed. Waiting for a turn keeps the backlog bounded."""
+        """Hand out all that is committed. Waiting for that keeps the backlog bounded."""
         turn, me = self.turn, get_ident()
+        wanted: int = self.commits
         if turn.owner == me:
+            self.due = wanted
             return  # A subscriber gave a command. Its events follow those already waiting.
         try:
-            turn.take(me)
+            while not turn.take_if_free(me):
+                if self.heard >= wanted:
+                    return  # The thread whose turn it is has handed ours out too.
+                sleep(2e-4)
+            self.due = self.commits
             first = self._peek(0)
-            while first is not None and first.commits < self.commits:
+            while first is not None and first.commits < self.due:
                 self._hand_out(first)
                 first = self._peek(0)
-            turn.owner = 0
+            self.heard, turn.owner = self.due, 0
         except BaseException:
             if turn.owner == me:
                 turn.owner = 0

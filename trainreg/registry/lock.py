@@ -33,6 +33,14 @@ class Lock:
         if self.owner != me:
             self._wait(me)
 
+    def take_if_free(self, me: int) -> bool:
+        if _ATOMIC:
+            self.owner = self.owner or me
+        else:
+            with _GUARD:
+                self.owner = self.owner or me
+        return self.owner == me
+
     def _wait(self, me: int) -> None:
         tries = 0
         try:
