@@ -102,8 +102,8 @@ class Outbox:
 
     def _hand_out(self, entry: Entry) -> None:
         try:
-            del self.entries[0]
-            entry.subscriber.callback(entry.event)
+            # One line, so that no interrupt comes between taking an event and handing it over.
+            entry.subscriber.callback(self.entries.popleft().event)
         except Exception:
             _log.exception("subscriber %r failed on %r", entry.subscriber.callback, entry.event)
 
