@@ -453,8 +453,8 @@ class StoredRegistry(Registry):
 
     def _need_writer(self) -> Writer:
         self._backend.need_open()
-        if self._writer is not None:
-            return self._writer
+        if (writer := self._writer) is not None:  # A signal handler may close it at any moment.
+            return writer
         kind, cause = self._refusal
         raise kind(self.store, cause)
 
