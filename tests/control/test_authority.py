@@ -142,10 +142,13 @@ def test_one_train_at_a_time_gets_the_track_beyond_a_junction(registry):
         controller.set_through_route(name, "C")
     controller.authorities()
     assert ends(controller, "branch") == (7000, "no_arrival_route", "C")
-    assert ends(Controller(registry), "main") == (5000, "train_ahead", "branch")
+    assert ends(Controller(registry), "main") == (4940, "train_ahead", "branch")
     with pytest.raises(errors.TrackLockedError, match="cancel that route first"):
         controller.set_through_route("branch", "A")
     controller.cancel_through_route("branch")
+    registry.report("branch", 3000, 0)
+    assert ends(controller, "main")[0] == 4940
+    registry.enter_station("branch")
     assert ends(controller, "main")[0] == 9000
 
 
@@ -173,13 +176,14 @@ def test_a_single_track_is_never_granted_from_both_ends():
     controller.set_through_route("down", "C")
     assert ends(controller, "down")[0] == 9000
     stand(registry, "up", "C", "up")
-    registry.begin_departure("up", "B")
+    with pytest.raises(errors.TrackLockedError, match="'down'.* still in use"):
+        registry.begin_departure("up", "B")
+    registry.place("up", "C", "B", head=300, reason="it has left all the same")
     assert ends(controller, "up") == (0, "opposing_lock", "down")
     assert ends(controller, "down") == (5000, "opposing_lock", "up")
     assert ends(controller, "up")[0] == 0
     registry.report("down", 4990, 0)
-    controller.authority("down")
-    assert ends(controller, "up") == (4000, "no_arrival_route", "B")
+    assert ends(controller, "up") == (3940, "train_ahead", "down")
 
 
 def test_blocks_make_the_authority_move_in_steps(registry):

@@ -73,10 +73,10 @@ def test_setting_back_keeps_the_margin_from_a_train_bound_for_the_same_post(regi
     registry.set_back("G1", reason="slip")
     registry.set_arrival_route("G1", platform="1")
     ends = [told(controller, "G1")[0]]
-    for platform in (None, "2"):
+    for platform in (None, "1", "2"):
         registry.set_arrival_route("G3", platform=platform)
-        ends.append(told(controller, "G1")[0])
-    assert ends == [0, 60, 0]
+        ends.append(told(controller, "G3")[0])
+    assert ends == [0, 9940, 9940, 10_000]
 
 
 def test_a_train_that_turns_back_after_a_cancelled_start_meets_no_other(registry, controller):

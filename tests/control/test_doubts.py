@@ -65,10 +65,11 @@ def test_a_silent_train_keeps_the_track_of_its_through_route():
     controller = running_through(registry)
     registry.report("1", 4000, 0)
     assert ends(controller, "1")[0] == 9000
+    controller.cancel_through_route("1", at=100)
     stand(registry, "up", "C", "up")
-    registry.begin_departure("up", "B")
     assert ends(controller, "1", at=100)[0] == 5000
-    assert ends(controller, "up", at=100) == (0, "opposing_lock", "1")
+    with pytest.raises(errors.TrackLockedError, match="still in use"):
+        registry.begin_departure("up", "B", at=1000)
 
 
 def test_a_route_is_not_cancelled_under_its_train():

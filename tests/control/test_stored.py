@@ -71,4 +71,5 @@ def test_a_section_is_not_divided_under_an_authority(controller, store, opened):
         opened(store, DIVIDED)
     with opened(store, clock=lambda: 0) as registry:
         Controller(registry).cancel_through_route("G1")
+        registry.report("G1", 9900, 0)
     assert opened(store, DIVIDED).network == DIVIDED

@@ -1,8 +1,9 @@
 """Moving-block control: how far and how fast each train may go.
 
 On the ground, a `controller` asks the registry what is ahead, and `granting` turns that into each
-train's `authority`, short of vehicles and of `zones` without `admission`. What must last is in the
-`notes`. On board, `Following` turns an authority into a decision. A `simulation` runs both.
+train's `authority`, short of vehicles, of movements that the `interlocking` has granted to
+others, and of `zones` without `admission`. What must last is in the registry's notes. On board,
+ `Following` turns an authority into a decision. A `simulation` runs both.
 """
 
 import sys

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from math import inf
 from typing import NamedTuple
 
-from trainreg.control.notes import Entry, Notes
-from trainreg.control.spans import on_the_way
+from trainreg.control.authority import Settings
+from trainreg.control.configuration import Configuration, Entry
+from trainreg.control.interlocking import Interlocking
+from trainreg.control.spans import further_on, on_the_way
 from trainreg.control.through import ThroughRoutes
 from trainreg.control.ways import lead
 from trainreg.control.zone_map import Span, ZoneMap
@@ -23,10 +25,17 @@ class _Tally(NamedTuple):
 
 class Admission:
     def __init__(
-        self, trains: Occupancy, notes: Notes, zones: ZoneMap, error: float, routes: ThroughRoutes
+        self,
+        trains: Occupancy,
+        kept: Configuration,
+        zones: ZoneMap,
+        settings: Settings,
+        routes: ThroughRoutes,
+        interlocking: Interlocking,
     ) -> None:
-        self._trains, self._notes, self._map, self._routes = trains, notes, zones, routes
-        self._error = error
+        self._trains, self._notes, self._zones, self._map = trains, kept.notes, kept.zones, zones
+        self._routes, self._interlocking = routes, interlocking
+        self._error, self._clearance = settings.position_error, settings.clearance
         self._seen: dict[str, list[Span]] = {}
         self._tallies: dict[str, _Tally] = {}
 
@@ -34,7 +43,7 @@ class Admission:
         """The active zones that the head has not passed, in order, with where to stop short."""
         found: dict[Zone, float] = {}
         for span in self._spans(state):
-            if span.high > lead(state) and self._notes.zones[span.zone.name].active:
+            if span.high > lead(state) and self._zones[span.zone.name].active:
                 found.setdefault(span.zone, span.low - self._error - CENTIMETRE)
         return found
 
@@ -54,19 +63,62 @@ class Admission:
         return next(outside, inf) - lead(state)
 
     def limit(self, state: TrainState, end: float) -> tuple[float, Zone] | None:
-        """Take a place in each zone up to `end`, and return the first that has none to give."""
-        refusal = None
-        for zone, entry in self.entries(state).items():
-            if entry < end and refusal is None:
-                if self._admit(state, zone):
-                    continue
-                touches = state.id in self._tally(zone).touching
-                refusal = min(end, max(entry, lead(state))) if touches else entry, zone
-            # A train that is cut back may not have heard so. It counts until it is seen to stand.
-            if self._routes.seen_to_stand(state) or not zone.limit:
-                others = tuple(name for name in self.holders(zone) if name != state.id)
-                self._notes.set_held(zone.name, others)
+        """Take a place in each zone up to `end`, and return the first that has none to give.
+
+        Zones with no room for the train to wait between them are granted together.
+        """
+        refusal, entries = None, self.entries(state)
+        for group in self._groups(state, entries):
+            granted: list[Zone] = []
+            begun = self._has_begun(state, group[0])
+            if refusal is None and (entries[group[0]] < end or begun):
+                full = next((zone for zone in group if not self._has_room(state, zone)), None)
+                if full is None:
+                    granted = group
+                elif begun:  # It is in one already, and must go as far as it can.
+                    granted = group[: group.index(full)]
+                edge = entries[full if begun else group[0]] if full else inf
+                if full and edge < end:
+                    touches = state.id in self._tally(full if begun else group[0]).touching
+                    refusal = min(end, max(edge, lead(state))) if touches else edge, full
+            for zone in group:
+                self._hold(state, zone, zone in granted)
         return refusal
+
+    def _groups(self, state: TrainState, entries: dict[Zone, float]) -> list[list[Zone]]:
+        groups: list[list[Zone]] = []
+        clear = -inf
+        for span in self._spans(state):
+            if span.zone in entries:
+                if not any(span.zone in group for group in groups):
+                    groups += [[]] * (span.low >= clear)
+                    groups[-1].append(span.zone)
+                clear = max(clear, span.high + self._room(state))
+        return groups
+
+    def _room(self, state: TrainState) -> float:
+        """What a train needs between two zones to wait clear of both."""
+        return state.length + self._clearance + 2 * CENTIMETRE
+
+    def _has_begun(self, state: TrainState, first: Zone) -> bool:
+        """Whether a train is in this zone, or has a place in it and its tail in the last."""
+        if state.id in self._tally(first).within:
+            return True
+        behind = (s.zone for s in self._spans(state) if s.high <= lead(state))
+        return state.id in self.holders(first) and any(
+            self._zones[zone.name].active and state.id in self._tally(zone).touching
+            for zone in behind
+        )
+
+    def _hold(self, state: TrainState, zone: Zone, granted: bool) -> None:
+        """A train that is cut back may not have heard so, and counts until it reports standing."""
+        holders = self.holders(zone)
+        if granted and state.id not in holders and state.id not in self._tally(zone).within:
+            self._notes.set_held(zone.name, (*holders, state.id))
+        elif not granted and not zone.limit:
+            self._notes.set_held(zone.name, tuple(name for name in holders if name != state.id))
+        elif state.id in holders:
+            self._interlocking.cut_zone(state.id, zone.name, not granted)
 
     def holders(self, zone: Zone) -> tuple[str, ...]:
         """The trains that were granted a place and have not yet run through."""
@@ -76,9 +128,9 @@ class Admission:
     def status(self, entry: Entry) -> ZoneStatus:
         inside = self._tally(entry.zone).touching
         granted = tuple(name for name in self.holders(entry.zone) if name not in inside)
-        return ZoneStatus(*entry, tuple(sorted(inside)), granted)
+        return ZoneStatus(*entry[:3], tuple(sorted(inside)), granted)
 
-    def _admit(self, state: TrainState, zone: Zone) -> bool:
+    def _has_room(self, state: TrainState, zone: Zone) -> bool:
         touching, within = self._tally(zone)
         if state.id in within or state.rescuing in touching:
             return True
@@ -87,10 +139,7 @@ class Admission:
             return len(within.union(holders[: holders.index(state.id)])) < zone.limit
         # Trains that only touch the edge count, but must not keep each other out for ever.
         counted = within if state.id in touching else touching
-        if len(counted.union(holders)) >= zone.limit:
-            return False
-        self._notes.set_held(zone.name, (*holders, state.id))
-        return True
+        return len(counted.union(holders)) < zone.limit
 
     def _tally(self, zone: Zone) -> _Tally:
         if zone.name not in self._tallies:
@@ -110,5 +159,7 @@ class Admission:
             found = list(on_the_way(self._map, self._trains, self._routes, state))
             if state.setting_back:
                 found = [span._replace(low=-span.high, high=-span.low) for span in found]
+            elif active := [span.high for span in found if self._zones[span.zone.name].active]:
+                found += further_on(self._map, self._routes, state, max(active), self._room(state))
             self._seen[state.id] = sorted(found, key=lambda span: span.low)
         return self._seen[state.id]

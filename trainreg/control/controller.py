@@ -1,7 +1,9 @@
 """The zone controller (区域控制器): grants authorities, and keeps zones and through routes."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Self
 
 from attrs import frozen
 
@@ -9,6 +11,7 @@ from trainreg import _checks
 from trainreg._checks import Time
 from trainreg._collector import collector_paused
 from trainreg.control.authority import SILENT_AFTER, Authority, Blocks, Settings, checked_blocks
+from trainreg.control.configuration import Configuration, Entry
 from trainreg.control.desk import (
     Desk,
     need_registry,
@@ -17,7 +20,6 @@ from trainreg.control.desk import (
     statuses,
 )
 from trainreg.control.granting import Granting, reach
-from trainreg.control.notes import Entry, Notes, Route
 from trainreg.control.ways import lane_of, lead
 from trainreg.control.zone_map import refuse_overlaps, spans_of
 from trainreg.control.zones import Area, Stretch, Zone, ZoneError, ZoneStatus
@@ -25,6 +27,9 @@ from trainreg.dynamics.separation import MARGIN
 from trainreg.errors import InvalidValueError, NoRouteError, TrackLockedError, WrongStageError
 from trainreg.registry import Registry
 from trainreg.registry.occupancy import Occupancy
+from trainreg.registry.reservations import cut
+
+_log = logging.getLogger("trainreg")
 
 
 @frozen(eq=False)
@@ -83,13 +88,44 @@ class Controller:
         self._area = Area(registry.network, bureau, area)
         self._desk = Desk(registry)
         self._requests: dict[str, ZoneRequest] = {}
-        with self._session(at) as (notes, _):
-            # The trains that may be running on an authority. None stands for all, as it must
-            # when another controller has been at work.
-            self._served: set[str] | None = None if notes.settings else set()
-            notes.set_settings(self._settings)
+        self._owner = bureau is not None or area is not None
+        with self._session(at) as (kept, _):
+            if kept.settings is not None:
+                _warn_if_closer(kept.settings, self._settings)
+            else:
+                kept.notes.served = set()
+            kept.set_settings(self._settings)
             if zones is not None:
-                self._configure(notes, list(zones) if isinstance(zones, Iterable) else [zones])
+                self._configure(kept, list(zones) if isinstance(zones, Iterable) else [zones])
+
+    @classmethod
+    def resume(
+        cls,
+        registry: Registry,
+        *,
+        bureau: str | None = None,
+        area: Iterable[Stretch] | None = None,
+        confirm_within: float = 60.0,
+    ) -> Self:
+        """A controller with the settings and zones that the registry holds, as after a restart."""
+        need_registry(registry)
+        with registry.reading():
+            if (stored := Configuration(registry).settings) is None:
+                raise InvalidValueError(
+                    "there are no settings to resume with: no Controller has been set up on this "
+                    "registry"
+                )
+            return cls(
+                registry,
+                margin=stored.margin,
+                position_error=stored.position_error,
+                silent_after=stored.silent_after,
+                home_signal=stored.home_signal,
+                blocks={(a, b, line): metres for (line, a, b), metres in stored.blocks.items()},
+                bureau=bureau,
+                area=area,
+                confirm_within=confirm_within,
+            )
 
     @property
     def registry(self) -> Registry:
@@ -97,21 +133,20 @@ class Controller:
 
     def authority(self, train_id: str, *, at: Time | None = None) -> Authority:
         """Grant one train its authority. O(trains nearby, zones and through routes)."""
-        with self._session(at) as (notes, now):
+        with self._session(at) as (kept, now):
             need_writer(self._registry)
             state = self._registry.train(train_id)
-            if self._served is not None:
-                self._served.add(train_id)
-                if len(self._served) > 2 * self._registry.count() + 100:
-                    self._served = {name for name in self._served if name in self._registry}
-            return self._granting(notes, now).one(state)
+            authority = self._granting(kept, now).one(state)
+            self._serve(kept, [train_id])
+            return authority
 
     def authorities(self, *, at: Time | None = None) -> dict[str, Authority]:
         """Grant every train its authority, by id. A free place goes to the nearest. O(all)."""
-        with self._session(at) as (notes, now), collector_paused():
+        with self._session(at) as (kept, now), collector_paused():
             need_writer(self._registry)
-            self._served = None
-            return self._granting(notes, now).all()
+            found = self._granting(kept, now).all()
+            self._serve(kept, found)
+            return found
 
     def set_through_route(
         self,
@@ -127,7 +162,7 @@ class Controller:
         It takes effect with the arrival route, and lapses as the train enters the next section.
         Returns the track, for the train's `begin_departure`.
         """
-        with self._session(at) as (notes, now):
+        with self._session(at) as (kept, now):
             state, network = self._registry.train(train_id), self._registry.network
             if (station := state.destination) is None:
                 raise WrongStageError(
@@ -148,59 +183,65 @@ class Controller:
                     places=[station, to],
                 )
             lanes = [lane_of(leg, number) for number in tracks]
-            routes = self._granting(notes, now).routes
-            if (route := routes.of(state)) and route.lane in lanes:
-                return tracks[lanes.index(route.lane)]
-            if route and route.granted:
+            granting = self._granting(kept, now)
+            routes, route = granting.routes, granting.routes.of(state)
+            if route in lanes:
+                return tracks[lanes.index(route)]
+            if route and granting.interlocking.has_out(train_id, route):
                 raise TrackLockedError(
-                    f"train {train_id!r} already has authority through {route.lane[1]!r} to "
-                    f"{route.lane[2]!r}; cancel that route first",
+                    f"train {train_id!r} already has authority through {route[1]!r} to "
+                    f"{route[2]!r}; cancel that route first",
                     trains=[train_id],
-                    places=route.lane[1:3],
+                    places=route[1:3],
                 )
             closed = {
                 lane for lane in lanes if Occupancy(self._registry._core.ledger).closure(lane, now)
             }
             lane = min(lanes, key=lambda k: (k in closed, routes.opposing(k, state) is not None))
-            notes.set_route(train_id, Route(lane, False))
+            kept.notes.set_route(train_id, lane)
             return tracks[lanes.index(lane)]
 
     def cancel_through_route(self, train_id: str, *, at: Time | None = None) -> None:
-        """Take a through route back, and free its track. The train must be able to stop short."""
-        with self._session(at) as (notes, now):
-            state = self._registry.train(train_id)
-            lane = self._granting(notes, now).routes.onward(state)
-            past = state.head - (state.leg.length if state.leg else 0.0)
-            if lane and notes.routes[train_id].granted and past > 0:
+        """Take a through route back. Its track is free once the train reports standing short."""
+        with self._session(at) as (kept, now):
+            state, granting = self._registry.train(train_id), self._granting(kept, now)
+            lane = granting.routes.of(state)
+            kept.notes.set_route(train_id, None)
+            if not (lane and granting.interlocking.has_out(train_id, lane)):
+                return
+            if (past := state.head - (state.leg.length if state.leg else 0.0)) > 0:
                 raise TrackLockedError(
                     f"train {train_id!r} is {past:g} m past {lane[1]!r} on its through route, "
                     "which can no longer be cancelled",
                     trains=[train_id],
                     places=lane[1:3],
                 )
-            notes.set_route(train_id, None)
+            held = kept.notes.reserved[train_id]
+            beyond = tuple(one for one in held if one.lane == lane)
+            rest = tuple(one for one in held if one.lane != lane)
+            kept.notes.set_reserved(train_id, rest + cut(beyond, now))
 
     def zones(self) -> tuple[ZoneStatus, ...]:
         """Every zone of the registry by name, with the trains that count in it. Changes nothing."""
         with self._registry.reading():
-            notes = Notes(self._registry)
-            return statuses(self._granting(notes, 0.0), notes)
+            kept = Configuration(self._registry)
+            return statuses(self._granting(kept, 0.0), kept)
 
     def activate_zone(self, name: str, *, at: Time | None = None) -> None:
         """Put a static zone in force."""
-        with self._session(at) as (notes, now):
-            if not (entry := self._own(notes, name, static=True)).active:
-                self._enforce(notes, entry._replace(active=True), now)
+        with self._session(at) as (kept, now):
+            if not (entry := self._own(kept, name, static=True)).active:
+                self._enforce(kept, entry._replace(active=True), now)
 
     def deactivate_zone(self, name: str, *, at: Time | None = None) -> None:
         """Lift a static zone. It stays configured."""
-        with self._session(at) as (notes, _):
-            notes.set_zone(name, self._own(notes, name, static=True)._replace(active=False))
+        with self._session(at) as (kept, _):
+            kept.set_zone(name, self._own(kept, name, static=True)._replace(active=False))
 
     def request_zone(self, zone: Zone, *, at: Time | None = None) -> ZoneRequest:
         """The first step to a dynamic zone: it is checked, and nothing is in force yet."""
-        with self._session(at) as (notes, now):
-            self._need_new(notes, zone)
+        with self._session(at) as (kept, now):
+            self._need_new(kept, zone)
             self._requests = {k: r for k, r in self._requests.items() if r.expires >= now}
             request = self._requests[zone.name] = ZoneRequest(zone, now + self._confirm_within)
             return request
@@ -210,69 +251,83 @@ class Controller:
         if not isinstance(request, ZoneRequest) or not isinstance(request.zone, Zone):
             raise InvalidValueError(f"confirm_zone needs what request_zone gave, not {request!r}")
         name = request.zone.name
-        with self._session(at) as (notes, now):
+        with self._session(at) as (kept, now):
             if now > _checks.finite(request.expires, "the expiry of a request"):
                 raise _refusal(name, "was not confirmed in time; request it again")
             if self._requests.get(name) is not request:
                 raise _refusal(name, "has no such request open at this controller")
-            self._need_new(notes, request.zone)
-            self._enforce(notes, Entry(request.zone, static=False, active=True), now)
-            notes.save(now)
+            self._need_new(kept, request.zone)
+            self._enforce(kept, Entry(request.zone, static=False, active=True), now)
+            kept.save(now)
             del self._requests[name]
 
     def cancel_zone(self, name: str, *, at: Time | None = None) -> None:
         """Remove a dynamic zone."""
-        with self._session(at) as (notes, _):
-            self._own(notes, name, static=False)
-            notes.set_zone(name, None)
+        with self._session(at) as (kept, _):
+            self._own(kept, name, static=False)
+            kept.set_zone(name, None)
 
     @contextmanager
-    def _session(self, at: Time | None) -> Iterator[tuple[Notes, float]]:
+    def _session(self, at: Time | None) -> Iterator[tuple[Configuration, float]]:
         """One instant, whose changes are stored before anything is returned."""
         with self._registry.reading():
-            notes, now = Notes(self._registry), seconds(self._registry, at)
-            yield notes, now
-            notes.save(now)
+            kept, now = Configuration(self._registry), seconds(self._registry, at)
+            yield kept, now
+            kept.save(now)
 
-    def _granting(self, notes: Notes, now: float) -> Granting:
-        return self._desk.granting(self._registry, notes, self._settings, now)
+    def _serve(self, kept: Configuration, trains: Iterable[str]) -> None:
+        if (served := kept.notes.served) is not None:
+            served.update(trains)
+            if len(served) > 2 * self._registry.count() + 100:
+                kept.notes.served = {name for name in served if name in self._registry}
 
-    def _configure(self, notes: Notes, zones: list[Zone]) -> None:
+    def _granting(self, kept: Configuration, now: float) -> Granting:
+        return self._desk.granting(self._registry, kept, self._settings, now)
+
+    def _configure(self, kept: Configuration, zones: list[Zone]) -> None:
         named: dict[str, Zone] = {}
         for zone in zones:
             self._need_place(zone)
             if zone.name in named:
                 raise _refusal(zone.name, "is configured twice")
             named[zone.name] = zone
-        for name, entry in list(notes.zones.items()):
-            own = entry.static and self._area.holds(entry.zone)
-            if name in named and not own:
+        for name, entry in list(kept.zones.items()):
+            # The whole network is not a bureau's area, in which that bureau has its own zones.
+            own = entry.static and self._area.holds(entry.zone) and self._owner >= entry.owned
+            same = named.get(name) == entry.zone
+            if name in named and not own and not (same and entry.static and entry.owned):
                 raise _refusal(name, "is set already")
-            if own and named.get(name) != entry.zone:
+            if own and not same:
                 if entry.active:
                     raise _refusal(name, "is active; deactivate it before configuring it anew")
-                notes.set_zone(name, None)
-        for name in sorted(named.keys() - notes.zones.keys()):
-            notes.set_zone(name, Entry(named[name], static=True, active=False))
+                kept.set_zone(name, None)
+            elif own:
+                kept.set_zone(name, entry._replace(owned=self._owner))
+        for name in sorted(named.keys() - kept.zones.keys()):
+            kept.set_zone(name, Entry(named[name], True, False, self._owner))
         ways = self._desk.on(self._registry.network)
-        refuse_overlaps(ways, [e.zone for e in notes.zones.values() if e.static])
+        refuse_overlaps(ways, [e.zone for e in kept.zones.values() if e.static])
 
-    def _enforce(self, notes: Notes, entry: Entry, now: float) -> None:
+    def _enforce(self, kept: Configuration, entry: Entry, now: float) -> None:
         """Put a zone in force. Authorities that reach into it count, the nearest train's first."""
-        before = self._granting(Notes(self._registry), now)
-        notes.set_zone(entry.zone.name, entry)
+        kept.set_zone(entry.zone.name, entry)
+        edges = list(self._granting(kept, now).admission.approaching(entry.zone))
+        served = kept.notes.served
+        before = self._granting(Configuration(self._registry), now)
         reaching = [
             (edge - lead(state), state.id)
-            for state, edge in self._granting(notes, now).admission.approaching(entry.zone)
-            if self._served is None or state.id in self._served
+            for state, edge in edges
+            if served is None or state.id in served
             if max(edge, lead(state)) < reach(state, before.one(state))
         ]
-        notes.set_held(entry.zone.name, tuple(name for _, name in sorted(reaching)))
+        kept = Configuration(self._registry)  # Those authorities were not granted.
+        kept.set_zone(entry.zone.name, entry)
+        kept.notes.set_held(entry.zone.name, tuple(name for _, name in sorted(reaching)))
 
-    def _own(self, notes: Notes, name: str, *, static: bool) -> Entry:
-        if not isinstance(name, str) or name not in notes.zones:
-            raise _checks.unknown("zone", name, notes.zones)
-        entry = notes.zones[name]
+    def _own(self, kept: Configuration, name: str, *, static: bool) -> Entry:
+        if not isinstance(name, str) or name not in kept.zones:
+            raise _checks.unknown("zone", name, kept.zones)
+        entry = kept.zones[name]
         self._need_place(entry.zone)
         if entry.static and not static:
             raise _refusal(name, "is static: it can be deactivated, but not cancelled")
@@ -280,9 +335,9 @@ class Controller:
             raise _refusal(name, "is dynamic: it is in force until it is cancelled")
         return entry
 
-    def _need_new(self, notes: Notes, zone: Zone) -> None:
+    def _need_new(self, kept: Configuration, zone: Zone) -> None:
         self._need_place(zone)
-        if zone.name in notes.zones:
+        if zone.name in kept.zones:
             raise _refusal(zone.name, "is set already")
 
     def _need_place(self, zone: Zone) -> None:
@@ -295,6 +350,16 @@ class Controller:
         if not spans_of(self._desk.on(network), zone):
             which = "track" if zone.track is None else f"track {zone.track}"
             raise _refusal(zone.name, f"covers nothing: there is no {which} {where}")
+
+
+def _warn_if_closer(stored: Settings, new: Settings) -> None:
+    for name in ("margin", "position_error"):
+        if getattr(new, name) < getattr(stored, name):
+            _log.warning(
+                "the controller starts with a %s of %g m, less than the stored %g m; "
+                "Controller.resume keeps the stored settings",
+                *(name, getattr(new, name), getattr(stored, name)),
+            )
 
 
 def _refusal(name: str, cause: str) -> ZoneError:

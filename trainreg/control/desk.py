@@ -2,14 +2,15 @@
 
 from trainreg._checks import Time, to_seconds
 from trainreg.control.authority import Settings
+from trainreg.control.configuration import Configuration
 from trainreg.control.granting import Granting
-from trainreg.control.notes import Notes
 from trainreg.control.ways import Ways
 from trainreg.control.zone_map import ZoneMap
 from trainreg.control.zones import CENTIMETRE, Zone, ZoneStatus
 from trainreg.errors import InvalidValueError
 from trainreg.network import Network
 from trainreg.registry import Registry
+from trainreg.registry.notes import OUT, Reservation
 from trainreg.registry.occupancy import Occupancy
 from trainreg.registry.restrictions import TemporaryLimit, in_force
 
@@ -18,12 +19,13 @@ NOTICE = 300.0
 
 
 class Desk:
-    """Use it inside `registry.reading()`. It writes nothing: that is for `Notes.save`."""
+    """Use it inside `registry.reading()`. It writes nothing: that is for `Configuration.save`."""
 
     def __init__(self, registry: Registry) -> None:
         self.ways = Ways(registry.network)
         self._mapped: tuple[list[Zone], float] | None = None
         self._limited: list[TemporaryLimit] | None = None
+        self._checked: Ways | None = None
 
     def on(self, network: Network) -> Ways:
         """The ways of the network as it is now."""
@@ -31,12 +33,21 @@ class Desk:
             self.ways, self._mapped, self._limited = Ways(network), None, None
         return self.ways
 
-    def granting(self, registry: Registry, notes: Notes, settings: Settings, at: float) -> Granting:
-        self.on(registry.network)
-        for name, route in list(notes.routes.items()):
-            if route.lane[:3] not in self.ways.legs:  # A new station has divided its section.
+    def granting(
+        self, registry: Registry, kept: Configuration, settings: Settings, at: float
+    ) -> Granting:
+        notes = kept.notes
+        if self.on(registry.network) is not self._checked:
+            # A new station may have divided the section of a route that was not granted.
+            lapsed = [name for name, lane in notes.routes.items() if lane[:3] not in self.ways.legs]
+            for name in lapsed:
                 notes.set_route(name, None)
-        wanted = [e.zone for e in notes.zones.values()], settings.position_error + CENTIMETRE
+            self._checked = None if lapsed else self.ways
+        for name in list(notes.granted):  # Format 1 has no reservations.
+            lane = notes.routes[name]
+            notes.set_reserved(name, (*notes.reserved.get(name, ()), Reservation(OUT, lane)))
+            notes.set_route(name, lane)
+        wanted = [e.zone for e in kept.zones.values()], settings.position_error + CENTIMETRE
         if wanted != self._mapped:
             self._map, self._mapped = ZoneMap(self.ways, *wanted), wanted
         ledger = registry._core.ledger
@@ -45,11 +56,11 @@ class Desk:
             zones = [Zone(s.name, s.line, s.start, s.end, limit=0, track=s.track) for s in limits]
             speeds = {limit.name: limit.speed for limit in limits}
             self._limits, self._limited = (ZoneMap(self.ways, zones, CENTIMETRE), speeds), limits
-        return Granting(Occupancy(ledger), notes, settings, self._map, self._limits, at)
+        return Granting(Occupancy(ledger), kept, settings, self._map, self._limits, at)
 
 
-def statuses(granting: Granting, notes: Notes) -> tuple[ZoneStatus, ...]:
-    return tuple(granting.admission.status(notes.zones[name]) for name in sorted(notes.zones))
+def statuses(granting: Granting, kept: Configuration) -> tuple[ZoneStatus, ...]:
+    return tuple(granting.admission.status(kept.zones[name]) for name in sorted(kept.zones))
 
 
 def need_registry(registry: object) -> None:

@@ -1,7 +1,7 @@
 """Works out authorities at one instant.
 
 The registry says what is nearest ahead of each train, and that and the next station are all that
-most trains need. What trains compete for, a zone's places and a through route's track, is then
+most trains need. What trains compete for, the way through a station and a zone's places, is then
 shared out nearest first and written to the notes.
 """
 
@@ -13,13 +13,15 @@ from typing import Any
 
 from trainreg.control.admission import Admission
 from trainreg.control.authority import Authority, LimitedAuthority, Reason, Settings
-from trainreg.control.notes import Notes
+from trainreg.control.configuration import Configuration
+from trainreg.control.interlocking import Interlocking
 from trainreg.control.spans import on_the_way
 from trainreg.control.through import ThroughRoutes
-from trainreg.control.ways import LaneKey, lane_of, lead, opposite
+from trainreg.control.ways import lane_of, lead
 from trainreg.control.zone_map import ZoneMap
 from trainreg.network.profile import SpeedLimit
 from trainreg.registry import Alarm, Stage, TrainState
+from trainreg.registry.notes import BACK, FORWARD, IN, OUT, LaneKey, opposite
 from trainreg.registry.occupancy import Occupancy, Outlook
 
 # (end, reason, cause, leader's speed)
@@ -35,62 +37,84 @@ class Granting:
     def __init__(
         self,
         trains: Occupancy,
-        notes: Notes,
+        kept: Configuration,
         settings: Settings,
         zones: ZoneMap,
         limits: Limits,
         at: float,
     ) -> None:
-        self._trains, self._notes, self._settings = trains, notes, settings
+        notes = kept.notes
+        self._trains, self._notes, self._zones, self._settings = trains, notes, kept.zones, settings
         self._ways, self._watched, self._clearance = zones.ways, zones.watched, settings.clearance
         self._limits, self._at = limits, at
         self._heard_since = at - settings.silent_after
-        self.routes = ThroughRoutes(trains, notes, self._heard_since)
-        self.admission = Admission(trains, notes, zones, settings.position_error, self.routes)
+        self.interlocking = Interlocking(trains, notes, zones.ways, settings.clearance, at)
+        self.routes = ThroughRoutes(trains, notes, self.interlocking)
+        self.admission = Admission(trains, kept, zones, settings, self.routes, self.interlocking)
+        # The trains that may need more than the track ahead of them, or have it.
+        self._rivals: dict[str, TrainState] = {}
 
     def one(self, state: TrainState) -> Authority:
         if state.leg is None:
             own = _authority(state, self._at_station(state))
-            return self._with_limits(state, self._compete(state, own))
-        found: dict[str, Authority] = {}
-        key = lane_of(state.leg, state.track)
-        self._walk(
-            found, key, self._trains.outlooks(key, self._clearance), self._trains.facing(key)
-        )
-        return self._with_limits(state, self._compete(state, found[state.id]))
+        else:
+            found: dict[str, Authority] = {}
+            key, trains = lane_of(state.leg, state.track), self._trains
+            self._walk(found, key, trains.outlooks(key, self._clearance), trains.facing(key))
+            own = found[state.id]
+        return self._with_limits(state, self._compete(state, own, True))
 
     def all(self) -> dict[str, Authority]:
-        trains, notes = self._trains, self._notes
-        found = {s.id: _authority(s, self._at_station(s)) for s in trains.standing()}
+        trains, notes, rivals = self._trains, self._notes, self._rivals
+        standing = trains.standing()
+        found = {s.id: _authority(s, self._at_station(s)) for s in standing}
         trains.each_lane(self._clearance, partial(self._walk, found))
-        for name in [name for name in notes.routes if name not in found]:
+        for name in notes.routes.keys() - found.keys():
             notes.set_route(name, None)
-        rivals = {s.id: s for station in self._watched for s in trains.measured_from(station)}
-        rivals.update((s.id, s) for s in map(trains.train, notes.routes) if s)
+        for name in notes.reserved.keys() - found.keys():
+            notes.set_reserved(name, ())
+        rivals.update((s.id, s) for s in standing if s.id in notes.reserved)
+        rivals.update((s.id, s) for station in self._watched for s in trains.measured_from(station))
+        rivals.update((s.id, s) for s in map(trains.train, notes.routes.keys() - rivals) if s)
+        own = found.copy() if rivals else found
         for state in sorted(rivals.values(), key=self._turn):
-            found[state.id] = self._compete(state, found[state.id])
+            found[state.id] = self._compete(state, own[state.id], False)
+        for station in sorted(self.interlocking.fouled):
+            for state in filter(None, map(trains.train, sorted(notes.at.get(station, ())))):
+                found[state.id] = self._compete(state, own[state.id], True)
         if self._limits[1]:
             near = (s for station in self._limits[0].watched for s in trains.measured_from(station))
             for state in (*near, *filter(None, map(trains.train, notes.routes))):
                 found[state.id] = self._with_limits(state, found[state.id])
-        for name in list(notes.held):
-            entry = notes.zones.get(name)
+        for name, holders in list(notes.held.items()):
+            entry = self._zones.get(name)
             notes.set_held(name, self.admission.holders(entry.zone) if entry else ())
+            for gone in set(holders).difference(notes.held.get(name, ())):
+                self.interlocking.cut_zone(gone, name, False)
         return found
 
     def _walk(
         self, found: dict[str, Authority], key: LaneKey, outlooks: list[Outlook], facing: str | None
     ) -> None:
         """Give each train of a lane its authority up to the next station."""
-        home, departing = self._without_route(key, outlooks[0][0].leg), []
+        first, clearance = outlooks[0][0], self._clearance
+        leg: Any = first.leg
+        home, departing = self._without_route(key, leg), []
+        reserved, turning, rivals = self._notes.reserved, self._notes.turning, self._rivals
+        edge = leg.length - self._clearance
         for state, position, leader in outlooks:
+            name = state.id
             if state.setting_back:
-                found[state.id] = _backwards(state, self._behind_it(key, state, position, leader))
+                found[name] = _backwards(state, self._behind_it(key, state, position, leader))
+                rivals[name] = state
                 continue
-            limit = self._at_station(state) if state.arrival_route else home
+            limit = self._at_station(state) if state.arrival_route and home[0] else home
             if leader is not None:
+                if turning and self._may_come(leader, state):
+                    end = min(state.head, position - self._clearance)
+                    behind = end, Reason.OPPOSING_LOCK, leader.id, 0.0
                 # An engine may go right up to the train that it is sent to.
-                if state.rescuing is not None and leader.id == state.rescuing:
+                elif state.rescuing is not None and leader.id == state.rescuing:
                     behind = position, _TRAIN, leader.id, self._speed(leader)
                 elif (leader.leg is not state.leg or leader.setting_back) and _comes(leader, state):
                     end = min(state.head, position - self._clearance)
@@ -98,47 +122,73 @@ class Granting:
                 else:
                     behind = self._behind(key, position, leader)
                 limit = behind if behind[0] < limit[0] else limit
-            if facing not in (None, state.rescuing) and state is outlooks[0][0]:
-                limit = min(limit, (state.head, Reason.OPPOSING_LOCK, facing, 0.0), key=_end)
+            if facing is not None and state is first:
+                other = self._trains.train(facing)
+                if facing != state.rescuing or (other and self._may_come(other, state)):
+                    limit = min(limit, (state.head, Reason.OPPOSING_LOCK, facing, 0.0), key=_end)
             if state.stage is _DEPARTURE:
-                if closure := self._trains.closure_ahead(state.id, self._at):
+                if closure := self._trains.closure_ahead(name, self._at):
                     limit = state.head, Reason.TRACK_CLOSED, closure, 0.0
                 departing.append((state, limit, leader and leader.id))
-            else:
-                found[state.id] = _authority(state, limit)
-        if not departing:
-            return
-        # Trains leave in turn, after one that has authority to run through. One that stands behind
-        # another lets that one go first.
+                rivals[name] = state
+                continue
+            found[name] = _authority(state, limit)
+            # Most trains need nothing at a station, or have all that they need without a route.
+            if state.tail < clearance:
+                rivals[name] = state
+            elif limit[0] > edge or state.arrival_route:
+                if state.arrival_route or reserved.get(name) != ((IN, key, None, None),):
+                    rivals[name] = state
+            elif name in reserved or state.head > edge:
+                rivals[name] = state
+        if departing:
+            self._in_turn(found, key, departing)
+
+    def _in_turn(
+        self, found: dict[str, Authority], key: LaneKey, departing: list[tuple[Any, _Limit, Any]]
+    ) -> None:
+        """Trains leave in turn, after any that have authority already.
+
+        One that stands behind another lets that one go first.
+        """
         later = {state.id for state, _, _ in departing}
-        claimant = self.routes.claimant(key)
         turn: _Limit = inf, _TRAIN, "", 0.0
-        if claimant and claimant not in later:
-            turn = 0.0, _TRAIN, claimant, 0.0
-        for state, limit, barred_by in sorted(departing, key=lambda entry: entry[0].id != claimant):
+        if len(departing) > 1:
+            departing.sort(key=lambda entry: not self.interlocking.has_out(entry[0].id, key))
+        for state, limit, barred_by in departing:
             limit = min(limit, turn, key=_end)
             found[state.id] = _authority(state, (max(limit[0], state.head), *limit[1:]))
             later.remove(state.id)
-            if barred_by not in later:
+            if later and barred_by not in later:
                 turn = min(turn, self._behind(key, state.safe_tail, state), key=_end)
+
+    def _may_come(self, leader: TrainState, state: TrainState) -> bool:
+        """Whether the train that this one is to move towards may still be coming the other way."""
+        if leader.id not in self._notes.turning or leader.leg is None:
+            return False
+        opposed = state.setting_back or leader.destination == state.origin
+        way = FORWARD if opposed else BACK
+        return any(one.kind is way for one in self._notes.reserved[leader.id])
 
     def _behind_it(
         self, key: LaneKey, state: TrainState, nearest: float, leader: TrainState | None
     ) -> _Limit:
         """How far a train may set back, negated: to the post at most, with its tail."""
-        if claimant := self.routes.claimant(key):
+        if claimant := self.interlocking.claimant(key):
             return lead(state), Reason.OPPOSING_LOCK, claimant, 0.0
+        held, leg = self._notes.reserved.get(state.id, ()), self._ways.legs[key[:3]]
+        if state.tail > leg.length or any(
+            one.kind is OUT and one.station == key[2] for one in held
+        ):
+            # It may be beyond the next station, and has no route back through that.
+            return lead(state), _NO_ROUTE, key[2], 0.0
         limit: _Limit = 0.0, Reason.NO_DEPARTURE_ROUTE, key[1], 0.0
         if not state.arrival_route:
-            limit = -self._settings.home_signal, _NO_ROUTE, key[1], 0.0
-        # A train from another side has authority up to the post, or nearly.
-        for other in self._trains.bound_for(key[1]):
-            apart = state.platform and other.platform and state.platform != other.platform
-            if other.origin != key[2] and not apart:
-                short = 0.0 if other.arrival_route else self._settings.home_signal
-                limit = min(limit, (short - self._clearance, _TRAIN, other.id, 0.0), key=_end)
+            limit = -self._home(leg), _NO_ROUTE, key[1], 0.0
         if leader is None:
             return limit
+        if self._may_come(leader, state):
+            return min(lead(state), nearest - self._clearance), Reason.OPPOSING_LOCK, leader.id, 0.0
         speed = self._speed(leader) if leader.setting_back else 0.0
         return min(limit, (nearest - self._clearance, _TRAIN, leader.id, speed), key=_end)
 
@@ -159,10 +209,14 @@ class Granting:
 
     def _without_route(self, key: LaneKey, leg: Any) -> _Limit:
         """How far a train may go on a lane that is empty ahead, with no arrival route."""
-        if self.routes.claims and (claimant := self.routes.claimant(opposite(key))):
+        if claimant := self.interlocking.claimant(opposite(key)):
             return 0.0, Reason.OPPOSING_LOCK, claimant, 0.0
-        end = leg.length - self._settings.home_signal
-        return end if end > 0.0 else 0.0, _NO_ROUTE, key[2], 0.0
+        return leg.length - self._home(leg), _NO_ROUTE, key[2], 0.0
+
+    def _home(self, leg: Any) -> float:
+        """A home signal that would not stand within its section stands half way along it."""
+        home = self._settings.home_signal
+        return home if home < leg.length else float(leg.length / 2)
 
     def _at_station(self, state: TrainState) -> _Limit:
         """A train without a route onward. If no track on its line is free, that is the reason."""
@@ -201,15 +255,25 @@ class Granting:
         to_station = state.leg.length - state.head if state.leg else 0.0
         return self.admission.urgency(state) if self._watched else inf, to_station, state.id
 
-    def _compete(self, state: TrainState, authority: Authority) -> Authority:
-        if authority.reason is Reason.NO_DEPARTURE_ROUTE and (onward := self.routes.onward(state)):
-            offset = state.leg.length if state.leg else 0.0
-            limit = self._through(state, onward, offset)
-            authority = _authority(state, (max(offset + limit[0], authority.end), *limit[1:]))
+    def _compete(self, state: TrainState, authority: Authority, whole: bool) -> Authority:
+        leg, interlocking, onward = state.leg, self.interlocking, None
+        if state.id in self._notes.routes:
+            onward = self.routes.onward(state)
+            if onward is None and self.routes.of(state) is None:
+                self._notes.set_route(state.id, None)
+            elif onward and authority.reason is Reason.NO_DEPARTURE_ROUTE:
+                offset = leg.length if leg else 0.0
+                end, reason, cause, speed = self._through(state, onward, offset)
+                end = max(offset + end, authority.end)
+                authority = _authority(state, (end, reason, cause, speed))
+        needs = interlocking.needs(state, lane_of(leg, state.track) if leg else None, onward)
+        make, front = _backwards if state.setting_back else _authority, lead(state)
+        barred = interlocking.limit(state, needs, reach(state, authority), front, whole)
+        if barred and barred[0] < reach(state, authority):
+            authority = make(state, (barred[0], _TRAIN, barred[1], 0.0))
         if self._watched and (full := self.admission.limit(state, reach(state, authority))):
-            make = _backwards if state.setting_back else _authority
             authority = make(state, (full[0], Reason.ZONE_FULL, full[1].name, 0.0))
-        self.routes.settle(state, authority.end)
+        interlocking.settle(state, needs, reach(state, authority), front)
         return authority
 
     def _through(self, state: TrainState, key: LaneKey, offset: float) -> _Limit:
@@ -218,17 +282,16 @@ class Granting:
             return 0.0, Reason.OPPOSING_LOCK, opposing, 0.0
         if state.head <= offset and (closure := self._trains.closure(key, self._at)):
             return 0.0, Reason.TRACK_CLOSED, closure, 0.0
-        claimant = self.routes.claimant(key)
-        if claimant not in (None, state.id):
-            return 0.0, _TRAIN, str(claimant), 0.0
-        if claimant is None and (waiting := self._trains.waiting(key)):
+        if not self.interlocking.has_out(state.id, key) and (waiting := self._trains.waiting(key)):
             return 0.0, _TRAIN, waiting[0].id, self._speed(waiting[0])
         leg = self._ways.legs[key[:3]]
-        limit = self._without_route(key, leg)
+        limit: _Limit = leg.length - self._home(leg), _NO_ROUTE, key[2], 0.0
         _, position, leader = self._trains.outlook_through(state.id, leg, key[3], self._clearance)
-        return (
-            min(limit, self._behind(key, position - offset, leader), key=_end) if leader else limit
-        )
+        if leader is None:
+            return limit
+        if self._notes.turning and self._may_come(leader, state):
+            return 0.0, Reason.OPPOSING_LOCK, leader.id, 0.0
+        return min(limit, self._behind(key, position - offset, leader), key=_end)
 
 
 def _comes(leader: TrainState, state: TrainState) -> bool:

@@ -6,8 +6,8 @@ from attrs import frozen
 
 from trainreg._checks import Time
 from trainreg.control.authority import Authority, Settings
+from trainreg.control.configuration import Configuration
 from trainreg.control.desk import Desk, need_registry, seconds, statuses
-from trainreg.control.notes import Notes
 from trainreg.control.zones import ZoneStatus
 from trainreg.registry import Registry
 
@@ -33,7 +33,7 @@ def overview(registry: Registry, *, at: Time | None = None) -> Overview:
     with registry.reading():
         if registry not in _DESKS:
             _DESKS[registry] = Desk(registry)
-        notes = Notes(registry)
-        settings, now = notes.settings or Settings(), seconds(registry, at)
-        granting = _DESKS[registry].granting(registry, notes, settings, now)
-        return Overview(statuses(granting, notes), granting.all(), notes.settings is not None)
+        kept = Configuration(registry)
+        settings, now = kept.settings or Settings(), seconds(registry, at)
+        granting = _DESKS[registry].granting(registry, kept, settings, now)
+        return Overview(statuses(granting, kept), granting.all(), kept.settings is not None)

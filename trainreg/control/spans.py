@@ -34,6 +34,35 @@ def on_the_way(
             yield _shifted(span, offset)
 
 
+def further_on(
+    zones: ZoneMap, routes: ThroughRoutes, state: TrainState, high: float, room: float
+) -> Iterator[Span]:
+    """Past the last station on the way, the zones that follow `high` with less than `room` between.
+
+    The train is taken to keep to its line.
+    """
+    ways, leg = zones.ways, state.leg
+    offset, station = (leg.length, leg.destination) if leg else (0.0, str(state.station))
+    back, line, track = state.origin, state.line, state.track
+    if lane := routes.onward(state):
+        onward = ways.legs[lane[:3]]
+        offset, (back, station, track) = offset + onward.length, lane[1:]
+        line = line if line in onward.section.lines else onward.line
+    seen = set()
+    while offset < high + room and station not in seen:
+        seen.add(station)
+        legs = [g for g in ways.out_of[station] if line in g.section.lines]
+        legs = [g for g in legs if g.destination != back]
+        legs = [g for g in legs if back or not routes.turns_back(state, g.destination)]
+        if len(legs) != 1:
+            return
+        for span in sorted(zones.along.get(way_of(legs[0]), ()), key=lambda span: span.low):
+            if span.low + offset < high + room and _on_track(span, track):
+                high = max(high, span.high + offset)
+                yield _shifted(span, offset)
+        offset, back, station = offset + legs[0].length, station, legs[0].destination
+
+
 def _on_track(span: Span, track: int | None) -> bool:
     """Beyond its own section, a train may be on its own track or any that is worked its way."""
     return span.zone.track in (None, track, *span.leg.tracks)

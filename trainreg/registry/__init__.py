@@ -3,7 +3,8 @@
 Each train is a node in exactly one `queue`: that of the trains standing in a station, or a
 track's lane, whose ends are the departure and arrival `stages` of its two stations. Its place is
 listed in the `index`, and its `extent` is marked on whatever else it covers. From extents alone
-come `lookahead`, `alarms` and the direction lock.
+come `lookahead`, `alarms` and the direction lock. A controller's `notes` add `reservations`: the
+track that authorities in use lead over.
 
 Every command (`movement`, `reports`, `routes`, `station_work`, `recovery`, `track_work`,
 `updating`, `overrides`) goes through the `core`. It checks, then makes `changes` to the `ledger`;

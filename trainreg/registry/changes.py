@@ -414,6 +414,8 @@ def _of_no_train(ledger: Ledger, at: float, change: Any, kind: Any, facts: Any) 
 
 def annotate(ledger: Ledger, name: str, at: float, text: str | None) -> None:
     ledger.put(ledger.annotations, name, text)
+    if ledger.notes is not None:
+        ledger.notes.touch(name)
     _of_no_train(ledger, at, ("annotate", name, text), events.Annotated, (name, text))
 
 

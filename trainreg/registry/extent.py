@@ -16,7 +16,7 @@ from typing import Any
 from trainreg.network import Leg
 from trainreg.registry.queue import Lane, Mark, Node, Place, Queue, Stages
 from trainreg.registry.stages import Places
-from trainreg.registry.state import ARRIVAL, INTEGRITY, SECTION
+from trainreg.registry.state import ARRIVAL, DEPARTURE, INTEGRITY, SECTION
 
 # Metres. A head that is further from the post is out in the section, whatever its stage.
 STATION_REACH = 1000.0
@@ -125,6 +125,8 @@ def _is_leaving(node: Node) -> bool:
     if node.rearmost < (STATION_REACH if node.orders.backing and node.platform else 0.0):
         return True
     stood_there = node.stage is not ARRIVAL and node.rearmost < node.route_from
+    # One that has turned for its route reports where it stands only afterwards.
+    stood_there = stood_there or (node.stage is DEPARTURE and node.head < STATION_REACH)
     return stood_there and platform_of(node) is not None
 
 

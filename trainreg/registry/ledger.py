@@ -59,6 +59,8 @@ class Ledger:
     places: Places
     handovers: dict[Crossing, int]
     annotations: dict[str, str]
+    # Those of a controller, parsed, once anything has asked for them.
+    notes: Any
     # By name; and the closures also by `section_key`.
     closures: dict[str, Closure]
     closed: dict[tuple[str, ...], tuple[Closure, ...]]
@@ -84,7 +86,7 @@ class Ledger:
         self.network, self.nodes, self.index = network, {}, Index()
         self.places = Places(network, self.index)
         self.handovers, self.annotations, self.keys = {}, {}, OrderedDict()
-        self.closures, self.closed, self.limits = {}, {}, {}
+        self.closures, self.closed, self.limits, self.notes = {}, {}, {}, None
         self.last_event = self.last_rank = self.overlaps = self.depth = self._renewed = 0
         self.outbox, self.logging, self.log, self.undo = Outbox(), False, [], None
         self._first, self._copy = Saved(), blank()
@@ -255,6 +257,8 @@ class Ledger:
                 setattr(was, fact, getattr(saved, fact))
             was.record, saved.was, saved.is_report = _SAME, was, False
         if isinstance(was, tuple):
+            if was[0] is self.annotations and self.notes is not None:
+                self.notes.touch(was[1])
             _put(was[0], was[1], was[2])
         elif isinstance(was, list):
             self.places, self.nodes, self.handovers = was

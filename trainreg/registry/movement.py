@@ -5,12 +5,13 @@ from typing import Any
 
 from trainreg import _checks, errors
 from trainreg.network import Direction, Leg
-from trainreg.registry import changes, refusals
+from trainreg.registry import changes, refusals, reservations
 from trainreg.registry.alarms import clear_overlaps
 from trainreg.registry.changes import berth, depart, hand_to_station, insert, remove
 from trainreg.registry.core import Command, Core
 from trainreg.registry.extent import STATION_REACH, holders, pieces_of, trails_towards
 from trainreg.registry.ledger import Ledger
+from trainreg.registry.notes import SETTINGS
 from trainreg.registry.platforms import checked_platform
 from trainreg.registry.queue import Lane, Node, Place, Stages
 from trainreg.registry.restrictions import Closure, in_force, section_key
@@ -42,7 +43,7 @@ def begin_departure(core: Core, node: Node, given: object, way: tuple[Any, ...])
     ledger, stood = core.ledger, node.place
     place, plain = stood.onward, way[1] is None and way[2] is None and way[3] is None
     usual = plain and place is not stood and isinstance(way[0], str) and place.destination == way[0]
-    if not usual or ledger.closed or _is_locked(place, node):
+    if not usual or ledger.closed or _is_locked(place, node) or _is_controlled(ledger):
         own = None if stood.line_assumed else stood.line
         # One that is running out past the post already is not held by a closure.
         when = -inf if node.speed > 0.0 and node.head > 0.0 else at
@@ -59,6 +60,8 @@ def begin_departure(core: Core, node: Node, given: object, way: tuple[Any, ...])
 def set_route(ledger: Ledger, node: Node, at: float, place: Place) -> None:
     head = node.head
     if node.heading is not place.lane:
+        if node.heading is not None:
+            reservations.need_way_out(ledger, node, place.lane)
         # Facing another way than its route, it is measured afresh. It is still where it was.
         to: Any = place.destination
         faced = node.place.direction is not None
@@ -70,7 +73,10 @@ def set_route(ledger: Ledger, node: Node, at: float, place: Place) -> None:
 
 
 def cancel_departure(core: Core, node: Node, at: object, _: object) -> None:
+    cancelled = node.place
     changes.cancel(core.ledger, node, core.time(at, node), node.is_out(0.0))
+    if _is_controlled(core.ledger):
+        reservations.cancel_departure(core.ledger, node, cancelled)
 
 
 def enter_section(core: Core, node: Node, given: object, _: object) -> None:
@@ -110,10 +116,15 @@ def enter_station(core: Core, node: Node, given: object, _: object) -> None:
         clear_overlaps(ledger, [node], at)
         if OVERRUN in node.alarms:
             changes.clear_alarm(ledger, node, at, OVERRUN)
+    if _is_controlled(ledger):
+        reservations.follow(ledger, node.id, at)
 
 
-def retire(core: Core, node: Node, at: object, _: object) -> None:
-    changes.drop(core.ledger, node, core.time(at, node), None)
+def retire(core: Core, node: Node, given: object, _: object) -> None:
+    at = core.time(given, node)
+    changes.drop(core.ledger, node, at, None)
+    if _is_controlled(core.ledger):
+        reservations.follow(core.ledger, node.id, at)
 
 
 REGISTER = Command(register)
@@ -168,9 +179,11 @@ def route(
     """The departure place of a track that is open at a time, and not held the opposite way.
 
     `way` is the destination, line, track and closure as they were given, and `own` the train's
-    line. Before all time, no track is closed.
+    line. Before all time, no track is closed or reserved.
     """
-    places = ledger.places
+    places, controlled = ledger.places, at > -inf and _is_controlled(ledger)
+    if controlled and node is not None and way[2] is None and way[3] is None:
+        way = way[0], way[1], reservations.track_out(ledger, node, way[0], way[1]), None
     try:
         leg = places.leg(start, way[0], way[1], own)
         numbers = (
@@ -182,14 +195,22 @@ def route(
     for number in numbers:
         place = places.departure(start, leg, number)
         closed = ledger.closed and closure_of(ledger, _lane(place), at, way[3])
-        if not closed and not _is_locked(place, node):
+        if closed or _is_locked(place, node):
+            continue
+        if not controlled or reservations.opposing(ledger, _lane(place), node) is None:
             return place
     lanes = [places.lane(start, leg, number) for number in numbers]
     for lane in lanes:
         if closure_of(ledger, lane, at, way[3]) is None:
-            raise refusals.track_locked(train.id, lane, holders(lane, node))
+            if held := holders(lane, node):
+                raise refusals.track_locked(train.id, lane, held)
+            raise refusals.track_reserved(train.id, lane, reservations.opposing(ledger, lane, node))
     closure: Any = closure_of(ledger, lanes[0], at, way[3])
     raise refusals.track_closed(train.id, lanes[0], closure)
+
+
+def _is_controlled(ledger: Ledger) -> bool:
+    return len(ledger.annotations) > 0 and SETTINGS in ledger.annotations
 
 
 def _lane(place: Place) -> Lane:

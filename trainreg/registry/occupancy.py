@@ -3,13 +3,24 @@
 from typing import Any
 
 from trainreg.network import Leg
-from trainreg.registry.extent import berth_of, holders, marks_of, marks_on, trails_towards
+from trainreg.registry.extent import (
+    berth_of,
+    holders,
+    marks_at,
+    marks_of,
+    marks_on,
+    platform_of,
+    trails_towards,
+    way_in,
+)
 from trainreg.registry.ledger import Ledger
 from trainreg.registry.lookahead import sight_of
 from trainreg.registry.movement import closure_ahead, closure_of
 from trainreg.registry.native import native
-from trainreg.registry.queue import Lane, Node
-from trainreg.registry.state import ARRIVAL, DEPARTURE, SECTION, TrainState
+from trainreg.registry.notes import BACK_IN, IN, OUT, Reservation, opposite
+from trainreg.registry.queue import Lane, Mark, Node
+from trainreg.registry.reservations import unpassed
+from trainreg.registry.state import ARRIVAL, DEPARTURE, TrainState
 
 # A train, where the nearest vehicle ahead of it is as its head is measured, and whose that is.
 # For a train that sets back it is the nearest behind, and the position is negated.
@@ -55,11 +66,75 @@ class Occupancy:
         """The first train that runs on a lane's track the other way, as in a rescue."""
         return _facing(self._lane(key))
 
-    def bound_for(self, station: str) -> list[TrainState]:
-        """On each lane into a station, the trains that arrive and the first of the queue."""
-        lanes = self._ledger.places.stages(station).arrivals
-        found = [n for lane in lanes for n in lane.trains(ARRIVAL) + lane.trains(SECTION)[:1]]
-        return [node.state() for node in found if not node.orders.backing]
+    def platform(self, train_id: str) -> str | None:
+        """A train's platform track at the station that it measures from."""
+        return platform_of(self._ledger.nodes[train_id])
+
+    def leads(self, train_id: str, key: Any, junction: bool) -> bool:
+        """Whether a train in a station is known to be in front of any that come in off a lane."""
+        node = self._ledger.nodes[train_id]
+        trail, berth = way_in(node), berth_of(node)
+        if node.place.stages.name != key[2] or (trail and trail[0].key() != key):
+            return False
+        return berth.trails_towards(key[1]) and (berth.side is not None or not junction)
+
+    def has_started(self, train_id: str) -> bool:
+        """Whether a train has gone past the post, and past where it stood, on its way out."""
+        return _has_started(self._ledger.nodes[train_id])
+
+    def unpassed(self, train_id: str, reserved: Any, clearance: float) -> Any:
+        node = self._ledger.nodes.get(train_id)
+        return () if node is None else unpassed(node, reserved, clearance)
+
+    def at_post(self, station: str, clearance: float) -> list[tuple[str, Any]]:
+        """The trains that are within a clearance of a post, or across it, as reservations."""
+        lane: Lane
+        node: Node | None
+        stages, found = self._ledger.places.stages(station), []
+        for lane in stages.arrivals:
+            node, edge = lane.first, lane.length - clearance
+            while node is not None:
+                if node.head > edge and node.rearmost < lane.length and node.is_out(0.0):
+                    platform = node.platform if node.is_bound_in() else None
+                    found.append((node.id, Reservation(IN, lane.key(), platform)))
+                node = node.rear
+            for mark in marks_on(lane):
+                if mark.loose and mark.high > edge:
+                    found.append((mark.node.id, Reservation(IN, lane.key())))
+        for lane in stages.departures:
+            node = lane.last
+            while node is not None:
+                if node.orders.backing and node.rearmost < clearance:
+                    back = Reservation(BACK_IN, opposite(lane.key()), node.platform)
+                    found.append((node.id, back))
+                elif node.rearmost < 0.0 and _has_started(node):
+                    found.append((node.id, Reservation(OUT, lane.key(), platform_of(node))))
+                node = node.front
+        for mark in marks_on(stages):  # Long trains, which have gone on to the next station.
+            for lane in stages.departures if mark.low < 0.0 and not mark.loose else ():
+                if lane.end.name in mark.faces and mark.high > 0.0:
+                    found.append((mark.node.id, Reservation(OUT, lane.key(), mark.platform)))
+        return found
+
+    def nearest_tail(self, train_id: str) -> float:
+        """How far short of the post ahead of a train others reach, on any platform track."""
+        mark: Mark
+        node: Node = self._ledger.nodes[train_id]
+        lane, low = node.place.lane, 0.0
+        for mark in [] if lane is None else marks_at(lane.end):
+            if (
+                mark.low < low
+                and mark.node is not node
+                and mark.trails_towards(node.place.stages.name)
+            ):
+                low = mark.low
+        return -low
+
+    def users(self, station: str) -> list[TrainState]:
+        """The trains that stand in a station or are still to leave it."""
+        stages = self._ledger.places.stages(station)
+        leaving = [n for lane in stages.departures for n in lane.trains(None) if n.rearmost < 0.0]
+        return [node.state() for node in stages.trains(None) + leaving]
 
     def closure(self, key: Any, at: float) -> str | None:
         """The name of a closure that holds on a lane's track."""
@@ -143,6 +218,10 @@ def _on_its_way_back(node: Node) -> Node | None:
                 if other.is_out(0.0) and other.head <= mark.high:
                     return other  # type: ignore[no-any-return]
     return None
+
+
+def _has_started(node: Node) -> bool:
+    return node.head > 0.0 and (node.stage is ARRIVAL or node.head > node.route_from)
 
 
 def _facing(lane: Lane) -> str | None:

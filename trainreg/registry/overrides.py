@@ -8,7 +8,7 @@ from typing import Any
 from trainreg import _checks
 from trainreg.errors import InvalidValueError, NoRouteError, QueueOrderError
 from trainreg.network import Leg, Network
-from trainreg.registry import changes, refusals
+from trainreg.registry import changes, refusals, reservations
 from trainreg.registry.alarms import assess, judge, near
 from trainreg.registry.core import Command, Core, find
 from trainreg.registry.extent import is_parted, pieces_of
@@ -71,6 +71,7 @@ def place(core: Core, train: Any, at: object, arguments: Any) -> None:
     node = ledger.nodes[record.id]
     if was is not None and was.bureau != new.bureau:
         changes.hand_over(ledger, node, seconds, new, _crossing(ledger.network, was, new))
+    reservations.follow(ledger, node.id, seconds)
     assess(ledger, node, seconds, before, False)
     if follower and follower.stage is SECTION:
         judge(ledger, follower, seconds)
@@ -79,6 +80,7 @@ def place(core: Core, train: Any, at: object, arguments: Any) -> None:
 def withdraw(core: Core, node: Node, at: object, arguments: Any) -> None:
     reason, follower = _checks.text(arguments[0], _REASON, node.id), node.rear
     changes.drop(core.ledger, node, seconds := core.time(at, node), reason)
+    reservations.follow(core.ledger, node.id, seconds)
     if follower and follower.stage is SECTION:
         judge(core.ledger, follower, seconds)
 

@@ -9,11 +9,12 @@ from typing import Any
 
 from trainreg import _checks
 from trainreg.errors import InvalidValueError, NoRouteError, QueueOrderError, WrongStageError
-from trainreg.registry import changes, refusals
+from trainreg.registry import changes, refusals, reservations
 from trainreg.registry.alarms import assess, near
 from trainreg.registry.core import Command, Core, find
 from trainreg.registry.extent import holders, is_parted, pieces_of
 from trainreg.registry.movement import need_fit, set_route
+from trainreg.registry.notes import BACK, FORWARD
 from trainreg.registry.platforms import need_room
 from trainreg.registry.queue import Lane, Node, Place
 from trainreg.registry.state import ARRIVAL, DEPARTURE, IN_STATION, INTEGRITY, SECTION, orders
@@ -30,6 +31,10 @@ def set_back(core: Core, node: Node, given: object, arguments: Any) -> None:
         raise refusals.out_of_turn(node, "set back", node.rear, "behind")
     new = orders(True, False, was.rescuing, was.closure)
     changes.give(core.ledger, node, at, new, None, "SetBack", (reason,))
+    # The queue's order may not be that on the ground.
+    for other in node.place.queue().trains(None):
+        if other is node or (other.head < node.head and not other.orders.backing):
+            reservations.cut_back(core.ledger, other, at, FORWARD)
 
 
 def cancel_set_back(core: Core, node: Node, given: object, _: object) -> None:
@@ -42,6 +47,7 @@ def cancel_set_back(core: Core, node: Node, given: object, _: object) -> None:
         changes.back_out(core.ledger, node, at)
     new = orders(False, False, was.rescuing, was.closure)
     changes.give(core.ledger, node, at, new, None, "SetBackCancelled", ())
+    reservations.cut_back(core.ledger, node, at, BACK)
 
 
 def rescue(core: Core, engine: Node, given: object, arguments: Any) -> None:
@@ -74,6 +80,8 @@ def rescue(core: Core, engine: Node, given: object, arguments: Any) -> None:
         ends = f"stand in {lane.start.name!r} or {lane.end.name!r}, or have that one next ahead"
         cause = f"it is {refusals.whereabouts(engine)}, and must {ends}"
         raise refusals.cannot(WrongStageError, engine, action, cause, failed)
+    if engine.place.lane is not lane:
+        reservations.cut_back(ledger, failed, at, FORWARD)
 
 
 SET_BACK = Command(set_back, (SECTION,), "set back")

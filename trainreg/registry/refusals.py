@@ -1,6 +1,6 @@
 """The wording of the refusals that several commands share."""
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from trainreg import _checks, errors
 from trainreg.registry.index import held_address
@@ -89,6 +89,16 @@ def track_locked(train_id: str, lane: Lane, holders: list[Node]) -> errors.Track
         f"train {train_id!r} cannot take track {track} from {origin!r} to {destination!r}: "
         f"train {holders[0].id!r}{more} is {whereabouts(holders[0])}{covers}",
         trains=[train_id, *(holder.id for holder in holders)],
+        places=[origin, destination],
+    )
+
+
+def track_reserved(train_id: str, lane: Lane, holder: Any) -> errors.TrackLockedError:
+    _, origin, destination, track = lane.key()
+    return errors.TrackLockedError(
+        f"train {train_id!r} cannot take track {track} from {origin!r} to {destination!r}: train "
+        f"{holder.id!r}, {whereabouts(holder)}, has an authority onto it that is still in use",
+        trains=[train_id, holder.id],
         places=[origin, destination],
     )
 

@@ -8,13 +8,14 @@ from attrs import frozen
 from trainreg import _checks
 from trainreg._checks import LIMIT, Time
 from trainreg.errors import InvalidValueError, TrainregError
-from trainreg.registry import changes
+from trainreg.registry import changes, reservations
 from trainreg.registry.alarms import assess, is_clear, near_before
 from trainreg.registry.changes import locate
 from trainreg.registry.core import Command, Core, find
 from trainreg.registry.extent import is_parted
 from trainreg.registry.ledger import Ledger
 from trainreg.registry.native import plain_number, prefetch
+from trainreg.registry.notes import RESERVED
 from trainreg.registry.queue import Lane, Node
 from trainreg.registry.state import IN_STATION, INTEGRITY
 from trainreg.train import BrakeMode
@@ -148,7 +149,12 @@ def _record(core: Core, node: Node, row: tuple[Any, ...], now: float | None) -> 
     elif not parted and node.head > node.clear_to:
         node.fetch_links()
         _let_go(ledger, node, at, head)
+    # A report without a speed says that the train stands only if it has not moved either.
+    standing: bool = speed == 0.0 and (given_speed is not None or head == node.head)
     locate(ledger, node, at, head, tail, speed, rate, brake)
+    noted: bool = len(ledger.annotations) > 0 and (standing or node.stage is IN_STATION)
+    if noted and RESERVED + node.id in ledger.annotations:
+        reservations.hear(ledger, node, at, standing)
     if whole and parted:
         changes.clear_alarm(ledger, node, at, INTEGRITY)
         _let_go(ledger, node, at, head)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from trainreg.errors import NoRouteError, WrongStageError
-from trainreg.registry import changes, refusals
+from trainreg.registry import changes, refusals, reservations
 from trainreg.registry.alarms import assess
 from trainreg.registry.core import Command, Core
 from trainreg.registry.movement import need_first, route
@@ -19,6 +19,7 @@ def set_arrival_route(core: Core, node: Node, given: object, arguments: Any) -> 
     platform = checked_platform(ledger, node.record, station, *arguments)
     new = orders(was.backing, True, was.rescuing, was.closure)
     changes.give(ledger, node, at, new, platform, "ArrivalRouteSet", ())
+    reservations.send_to_platform(ledger, node, at, station, bool(arguments[1]))
 
 
 def cancel_arrival_route(core: Core, node: Node, given: object, _: object) -> None:
@@ -27,6 +28,7 @@ def cancel_arrival_route(core: Core, node: Node, given: object, _: object) -> No
         raise refusals.cannot(WrongStageError, node, "give up its arrival route", "it has none")
     new = orders(was.backing, False, was.rescuing, was.closure)
     changes.give(core.ledger, node, at, new, None, "ArrivalRouteCancelled", ())
+    reservations.cut_back(core.ledger, node, at)
     assess(core.ledger, node, at, None, False)
 
 
@@ -50,6 +52,7 @@ def hand_out(core: Core, node: Node, given: object, _: object) -> None:
     need_first(node, "be handed out")
     changes.hand_to_station(core.ledger, node, at)
     changes.drop(core.ledger, node, at, None)
+    reservations.follow(core.ledger, node.id, at)
 
 
 SET_ARRIVAL_ROUTE = Command(set_arrival_route, (SECTION,), "have an arrival route set early")

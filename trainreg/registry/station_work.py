@@ -7,7 +7,7 @@ from attrs import evolve
 
 from trainreg import _checks
 from trainreg.errors import InvalidValueError, WrongStageError
-from trainreg.registry import changes, recovery, refusals
+from trainreg.registry import changes, recovery, refusals, reservations
 from trainreg.registry.alarms import clear_overlaps, near
 from trainreg.registry.core import Command, Core, find
 from trainreg.registry.extent import pieces_of
@@ -74,13 +74,14 @@ def join(core: Core, train_id: str, at: object, arguments: Any) -> None:
     seconds = core.time(at, node if node.time >= other.time else other)
     if node.stage is not IN_STATION:
         recovery.couple(core, node, other, seconds, record)
-        return
-    need_room(ledger, record, node.place.station, node.platform, other.id)
-    before, held = near(node) + near(other), tuple(dict.fromkeys(node.held + pieces_of(other)))
-    changes.drop(ledger, other, seconds, None)
-    changes.hold(ledger, node, seconds, node.safe_tail, node.heading, held)
-    _rewrite(core, node, seconds, record, "joined", part.id)
-    clear_overlaps(ledger, before, seconds)
+    else:
+        need_room(ledger, record, node.place.station, node.platform, other.id)
+        before, held = near(node) + near(other), tuple(dict.fromkeys(node.held + pieces_of(other)))
+        changes.drop(ledger, other, seconds, None)
+        changes.hold(ledger, node, seconds, node.safe_tail, node.heading, held)
+        _rewrite(core, node, seconds, record, "joined", part.id)
+        clear_overlaps(ledger, before, seconds)
+    reservations.follow(ledger, other.id, seconds)
 
 
 def amend(core: Core, node: Node, at: object, arguments: Any) -> None:
@@ -111,11 +112,15 @@ def reverse(core: Core, node: Node, at: object, _: object) -> None:
     place = ledger.places.in_station(was.line, was.stages, way, None, was.line_assumed)
     changes.hold(ledger, node, seconds, node.safe_tail, node.heading, pieces_of(node))
     changes.turn(ledger, node, seconds, place)
+    reservations.cut_back(ledger, node, seconds)
 
 
 def set_platform(core: Core, node: Node, at: object, arguments: Any) -> None:
     platform = checked_platform(core.ledger, node.record, node.place.station, *arguments)
     changes.set_platform(core.ledger, node, core.time(at, node), platform)
+    if node.place.stage is ARRIVAL:
+        station, share = node.place.station, bool(arguments[1])
+        reservations.send_to_platform(core.ledger, node, node.time, station, share)
 
 
 def annotate(core: Core, name: str, at: object, arguments: Any) -> None:

@@ -1,6 +1,5 @@
 """The command that changes the network, and what may rest on the part that would change."""
 
-import json
 from collections.abc import Iterator
 from math import inf
 from typing import Any
@@ -12,11 +11,9 @@ from trainreg.registry import changes, refusals
 from trainreg.registry.core import Command, Core
 from trainreg.registry.extent import marks_of
 from trainreg.registry.ledger import Ledger
+from trainreg.registry.notes import OUT, PREFIX, notes_of, parsed
 from trainreg.registry.platforms import users
 from trainreg.registry.queue import Lane, Node
-
-# Control keeps its zones, through routes and blocks in these annotations, whether or not it runs.
-_CONTROL = "trainreg.control."
 
 
 def update_network(core: Core, network: Any, at: object, _: object) -> None:
@@ -110,17 +107,19 @@ def _under_others(ledger: Ledger, new: Network) -> Iterator[_Cause]:
         (f"speed limit {s.name!r}", (s.line, s.start, s.end, s.track))
         for s in ledger.limits.values()
     ]
-    for key, text in ledger.annotations.items():
-        kind, _, name = key.removeprefix(_CONTROL).partition(".")
-        if key.startswith(_CONTROL) and kind in ("zone", "route", "settings"):
-            facts = json.loads(text)
-            if kind == "zone":
-                where = facts["line"], facts["start"], facts["end"], facts["track"]
-                stretches.append((f"zone {name!r}", where))
-            elif kind == "route" and name in ledger.nodes:
-                where = facts["line"], facts["origin"], facts["destination"], facts["track"]
-                ways.append((f"the through route of train {name!r}", where))
-            ways += [("the controller's blocks", (*b[:3], None)) for b in facts.get("blocks", ())]
+    notes = notes_of(ledger)
+    for key, text in notes.configuration.items():
+        if name := key.removeprefix(PREFIX).partition(".")[2]:
+            stretches.append((f"zone {name!r}", parsed(key, text, _stretch)))
+        else:
+            ways += [("the controller's blocks", way) for way in parsed(key, text, _block_ways)]
+    for name in sorted(ledger.nodes.keys() & {*notes.routes, *notes.reserved}):
+        lanes = [one.lane for one in notes.reserved.get(name, ()) if one.kind is OUT]
+        if name in notes.routes:
+            ways.append((f"the through route of train {name!r}", notes.routes[name]))
+        on = ledger.nodes[name].place.lane
+        lanes = [lane for lane in lanes if lane not in (notes.routes.get(name), on and on.key())]
+        ways += [(f"the authority of train {name!r}", lane) for lane in lanes]
     for what, way in ways:
         yield from [(what, *found) for found in _of_track(old, new, way)][:1]
     for what, (line, *stretch) in stretches:
@@ -130,6 +129,14 @@ def _under_others(ledger: Ledger, new: Network) -> Iterator[_Cause]:
         )
         if before != after:
             yield what, f"its stretch of line {line!r} changes", (line,)
+
+
+def _stretch(zone: Any) -> tuple[Any, ...]:
+    return zone["line"], zone["start"], zone["end"], zone["track"]
+
+
+def _block_ways(settings: Any) -> list[tuple[Any, ...]]:
+    return [(*block[:3], None) for block in settings["blocks"]]
 
 
 def _of_track(old: Network, new: Network, way: tuple[Any, ...]) -> Iterator[_Change]:
