@@ -27,7 +27,7 @@ INSERT = "INSERT INTO log (train, command, at, head, speed) VALUES (?, ?, ?, ?, 
 
 
 def traffic(registry, reports):
-    """Put the trains in their stations, and return their endless commands, ready to call."""
+    """Put the trains in their stations, and return their endless commands, for `give`."""
     with registry.batch():
         for runner in WORK.moving:
             registry.register(runner.record(), WORK.stations[runner.section], at=0)
@@ -37,27 +37,36 @@ def traffic(registry, reports):
             at = lap * 100.0
             for runner in WORK.moving:
                 onward = WORK.stations[WORK.onward(runner.section, lap)]
-                yield partial(registry.begin_departure, runner.id, onward, at=at)
-                yield partial(registry.enter_section, runner.id, at=at)
+                yield registry.begin_departure, runner.id, onward, at
+                yield registry.enter_section, runner.id, None, at
             for n in range(reports):
                 for runner in WORK.moving:
-                    yield partial(registry.report, runner.id, runner.head + n * 41.5, 41.5, at + n)
+                    yield registry.report, runner.id, runner.head + n * 41.5, at + n
             for runner in WORK.moving:
-                yield partial(registry.begin_arrival, runner.id, at=at + 90)
-                yield partial(registry.enter_station, runner.id, at=at + 90)
+                yield registry.begin_arrival, runner.id, None, at + 90
+                yield registry.enter_station, runner.id, None, at + 90
 
     return commands()
 
 
+def call(commands):
+    """As a program does. A `partial` would copy a dict of keywords for each call."""
+    for command, train, where, at in commands:
+        if where is None:
+            command(train, at=at)
+        elif type(where) is str:
+            command(train, where, at=at)
+        else:
+            command(train, where, 41.5, at)
+
+
 def give(registry, commands, batch):
     if batch == 1:
-        for command in commands:
-            command()
+        call(commands)
         return
     for start in range(0, len(commands), batch):
         with registry.batch():
-            for command in commands[start : start + batch]:
-                command()
+            call(commands[start : start + batch])
 
 
 def insert(connection, rows, batch):
@@ -122,7 +131,7 @@ def test_reopening(benchmark, figure, tmp_path):
                 give(registry, list(islice(commands, 10_000)), 100)
             # Go on to the worst moment for a crash: just before the next snapshot.
             while len(registry._writer._times) < SNAPSHOT_CHANGES_PER_TRAIN * len(WORK.moving) - 2:
-                next(commands)()
+                call([next(commands)])
             registry.backup(path.with_suffix(".crashed"))
 
     def opening(path):
@@ -138,36 +147,57 @@ def test_reopening(benchmark, figure, tmp_path):
     figure("file size", long.stat().st_size / 1e6, "bytes a command")
 
 
-def full_reports(registry, total):
-    """Each train reports every 7 s, to the centimetre and the millisecond, and nothing repeats."""
+def numbered(_):
+    return [f"G{n}" for n in range(1000)]
+
+
+def scattered(random):
+    return [random.choice("GDCZTK") + str(n) for n in random.sample(range(1, 10_000), 1000)]
+
+
+def dated(random):
+    return [f"2026-03-01/{name}" for name in scattered(random)]
+
+
+def full_reports(registry, total, naming=numbered, *, ragged=False):
+    """Each train reports every 7 s, to the centimetre and the millisecond, and nothing repeats.
+
+    If `ragged`, trains differ in length, report in any order at any moment of the 7 s, and leave
+    out a fifth of their tails and accelerations.
+    """
     random, heads = Random(1), {}
+    lengths = {name: random.randrange(100, 750) if ragged else 200 for name in naming(random)}
     with registry.batch():
-        for n in range(1000):
-            registry.place(
-                Train(f"G{n}", 200), f"A{n}", f"B{n}", head=300, reason="start", at=1.7e9
-            )
-            heads[f"G{n}"] = random.uniform(300, 50_000)
+        for n, (name, length) in enumerate(lengths.items()):
+            registry.place(Train(name, length), f"A{n}", f"B{n}", head=800, reason="seen", at=1.7e9)
+            heads[name] = random.uniform(800, 50_000)
+    names = list(heads)
     for n in range(total):
-        name, speed = f"G{n % 1000}", random.uniform(0, 90)
+        if ragged and n % 1000 == 0:
+            random.shuffle(names)
+        name, speed = names[n % 1000], random.uniform(0, 90)
         head = heads[name] = round(heads[name] + 7 * speed, 2)
-        at, tail = 1.7e9 + n * 0.007 + random.random(), head - 200 + random.uniform(-2, 2)
-        rate, brake = random.uniform(-1, 1), random.choice(["none", "none", "service"])
-        yield name, head, round(speed, 2), round(at, 3), round(tail, 2), round(rate, 2), brake
+        at = 1.7e9 + (7 * (n // 1000 + random.random()) if ragged else n * 0.007 + random.random())
+        tail = round(head - lengths[name] + random.uniform(-2, 2), 2)
+        rate, brake = round(random.uniform(-1, 1), 2), random.choice(["none", "none", "service"])
+        if ragged:
+            tail, rate = (None if random.random() < 0.2 else value for value in (tail, rate))
+        yield name, head, round(speed, 2), round(at, 3), tail, rate, brake
 
 
 LONG_LINES = Network([Line(f"L{n}", [(f"A{n}", 0), (f"B{n}", 900_000)]) for n in range(1000)])
 
 
-@pytest.mark.parametrize("batch", [10, 75, 100, 1000])
-def test_size(figure, tmp_path, batch):
-    """At 75 an entry is just over half a page, so that each takes a whole one: the worst case."""
+@pytest.mark.parametrize("batch", [10, 70, 75, 100])
+@pytest.mark.parametrize("ragged", [False, True], ids=["in turn", "ragged"])
+def test_size(figure, tmp_path, batch, ragged):
+    """An entry that is just over half a page takes a whole one, which is the worst case."""
     with open_registry(path := tmp_path / "a.db", LONG_LINES, durability="process") as registry:
-        reports = full_reports(registry, 1_000_000)
+        reports = full_reports(registry, 1_000_000, dated if ragged else numbered, ragged=ragged)
         while rows := list(islice(reports, batch)):
             assert registry.report_many(rows).recorded == len(rows)
-    figure(
-        f"a million full reports, batches of {batch}", path.stat().st_size / 1e6, "MB; target 30"
-    )
+    name = f"a million full reports, {'ragged' if ragged else 'in turn'}, batches of {batch}"
+    figure(name, path.stat().st_size / 1e6, "MB; target 30")
 
 
 @pytest.mark.parametrize("options", [{}, {"thin_to": 60}], ids=["all", "thinned"])
@@ -187,13 +217,14 @@ def test_waits_while_pruning(figure, kind, store, options):
                 sleep(0.002)
             return max(waits) * 1e3
 
+        size = registry._backend.size()
         with ThreadPoolExecutor() as pool:
-            shrink = kind == "SQLite"
-            pruning = pool.submit(registry.prune, before=1.7e9 + 2000, shrink=shrink, **options)
+            pruning = pool.submit(registry.prune, before=1.7e9 + 2000, shrink=True, **options)
             commands = pool.submit(longest, partial(registry.annotate, "note", "text"))
             query = longest(partial(registry.train, "G1"))
         assert pruning.result() > 200_000
-    note = f"ms; target 100; a command's {commands.result():.0f} ms"
+        left = registry._backend.size() / size
+    note = f"ms; target 100; a command's {commands.result():.0f} ms; {left:.0%} of the size is left"
     figure(
         f"a query's longest wait while {'thinning' if options else 'pruning'}, {kind}", query, note
     )

@@ -4,11 +4,13 @@ import struct
 import zlib
 from collections.abc import Callable, Sequence
 from functools import reduce
-from operator import countOf, iadd, itemgetter
+from itertools import repeat
+from operator import iadd
 from secrets import token_bytes
 from typing import Any
 
 from trainreg.journal.tables import decode, encode
+from trainreg.registry.ledger import count_kinds
 
 _TERM, _REPORTS, _THINNED, _DEFLATED = b"W", b"R", b"T", b"Z"
 # The entry that a thinned one follows, and the checksum of all the rest.
@@ -17,8 +19,10 @@ _THINNED_HEADER = struct.Struct("<cqI")
 # With fewer reports than this, JSON is quicker and little longer.
 _FEWEST_PACKED = 6
 _REPORT_LENGTH = 8
-_PLAIN_PLANES = 12
-_first = itemgetter(0)
+# Up to so many bytes a report, its numbers are noise, which does not deflate.
+_PLAIN_BYTES = 12
+_LONGEST_ID = 200
+_REPORT = frozenset(["locate"])
 
 
 def new_term() -> bytes:
@@ -27,25 +31,42 @@ def new_term() -> bytes:
 
 
 def pack(changes: Sequence[Sequence[Any]], to_json: Callable[[object], bytes] = encode) -> bytes:
-    count = countOf(map(_first, changes), "locate") if len(changes) >= _FEWEST_PACKED else 0
-    if count < _FEWEST_PACKED:
-        return to_json(changes)
+    count = count_kinds(changes, _REPORT) if len(changes) >= _FEWEST_PACKED else 0
+    if count >= _FEWEST_PACKED and (data := _by_column(changes, count, to_json)):
+        return data
+    return to_json(changes)
+
+
+def _by_column(
+    changes: Sequence[Sequence[Any]], count: int, to_json: Callable[[object], bytes]
+) -> bytes | None:
     reports = changes if count == len(changes) else [c for c in changes if c[0] == "locate"]
     values: list[Any] = reduce(iadd, reports, [])
     if len(values) != count * _REPORT_LENGTH:
-        return to_json(changes)
+        return None
+    trains, *numbers, brakes = (values[n::_REPORT_LENGTH] for n in range(1, _REPORT_LENGTH))
+    if (width := max(map(len, trains))) > _LONGEST_ID:
+        return None
     from trainreg.journal.columns import pack_columns  # NumPy is slow to load.
 
     mixed = () if reports is changes else enumerate(changes)
     others = [(place, change) for place, change in mixed if change[0] != "locate"]
-    trains, *numbers, brakes = (values[n::_REPORT_LENGTH] for n in range(1, _REPORT_LENGTH))
-    scales, planes = pack_columns(numbers)
-    same = brakes.count(brakes[0]) == len(brakes)
-    text = to_json((trains, brakes[:1] if same else brakes, others, scales)) + b"\n"
-    # Few planes are noise, which does not deflate.
-    if len(planes) <= _PLAIN_PLANES * len(reports):
-        return _REPORTS + _deflate(text) + planes
-    return _REPORTS + _deflate(text + planes)
+    modes = brakes[:1] if brakes.count(brakes[0]) == count else [*dict.fromkeys(brakes)]
+    scales, bits = pack_columns(numbers, [*map(modes.index, brakes)] if modes[1:] else 0)
+    text = to_json((count, _interleaved(trains, width), modes, others, scales)) + b"\n"
+    if len(bits) <= _PLAIN_BYTES * count:
+        return _REPORTS + _deflate(text) + bits
+    return _REPORTS + _deflate(text + bits)
+
+
+def _interleaved(ids: list[str], width: int) -> str:
+    """A filler, all first characters, all second ones and so on: like next to like deflates."""
+    text, filler = "".join(ids), " "
+    while filler in text:
+        filler = chr(ord(filler) + 1)
+    if len(text) < width * len(ids):
+        text = "".join(map(str.ljust, ids, repeat(width), repeat(filler)))
+    return filler + "".join([text[place::width] for place in range(width)])
 
 
 def unpack(data: bytes) -> Any:
@@ -53,11 +74,12 @@ def unpack(data: bytes) -> Any:
     if layout == _REPORTS:
         from trainreg.journal.columns import unpack_columns
 
-        text, _, planes = _inflate(data[1:]).partition(b"\n")
-        trains, brakes, others, scales = decode(text)
-        brakes *= len(trains) // len(brakes)
-        columns = unpack_columns(scales, planes, len(trains))
-        changes = list(zip(["locate"] * len(trains), trains, *columns, brakes, strict=True))
+        text, _, bits = _inflate(data[1:]).partition(b"\n")
+        count, ids, modes, others, scales = decode(text)
+        trains = [ids[place::count].rstrip(ids[0]) for place in range(1, count + 1)]
+        columns, codes = unpack_columns(scales, bits, count)
+        brakes = map(modes.__getitem__, codes)
+        changes = list(zip(["locate"] * count, trains, *columns, brakes, strict=True))
         for place, change in others:
             changes.insert(place, change)
         return changes

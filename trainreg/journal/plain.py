@@ -5,7 +5,6 @@ These shapes are part of the stored format. Add to them; never alter what one of
 
 from collections.abc import Callable, Iterable, Sequence
 from math import inf
-from operator import attrgetter
 from typing import Any
 
 from attrs import asdict, fields
@@ -14,7 +13,7 @@ from trainreg.journal.networks import network_from_plain, network_to_plain
 from trainreg.network import Network
 from trainreg.registry import changes
 from trainreg.registry.events import Event
-from trainreg.registry.ledger import Change, Ledger
+from trainreg.registry.ledger import Change, Ledger, count_kinds
 from trainreg.registry.queue import Node
 from trainreg.registry.restrictions import Closure, TemporaryLimit
 from trainreg.registry.stages import Places
@@ -25,7 +24,6 @@ from trainreg.train import BrakeMode, Train
 _FORMAT_1 = {"depart": 1, "cancel": 0, "insert": 0, "remove": 0, "berth": 0, "place": 6}
 _NOTHING_HELD: tuple[Any, ...] = None, ()
 _DEFAULTS = {field.name: field.default for field in fields(Train)}
-_values_of = attrgetter(*_DEFAULTS)
 
 
 def snapshot(ledger: Ledger) -> dict[str, Any]:
@@ -46,21 +44,25 @@ def snapshot(ledger: Ledger) -> dict[str, Any]:
 
 
 def _train(node: Node) -> tuple[Any, ...]:
-    way = {
-        "trail": [lane.key() for lane in node.trail],
-        "left_platform": node.left_platform,
-        "route_from": node.route_from,
-        "heading": node.heading and node.heading.key(),
-        "held": node.held,
-        "orders": node.orders.plain() != NO_ORDERS.plain() and node.orders.plain(),
-    }
-    known = {name: fact for name, fact in way.items() if fact}
-    return (
+    way: dict[str, Any] = {}
+    if node.trail:
+        way["trail"] = [lane.key() for lane in node.trail]
+    if node.left_platform:
+        way["left_platform"] = node.left_platform
+    if node.route_from:
+        way["route_from"] = node.route_from
+    if node.heading is not None:
+        way["heading"] = node.heading.key()
+    if node.held:
+        way["held"] = node.held
+    if node.orders is not NO_ORDERS and node.orders.plain() != NO_ORDERS.plain():
+        way["orders"] = node.orders.plain()
+    facts = (
         _record_to_plain(node.record),
         node.place.key(),
         node.stood and node.stood.key(),
         node.brake_mode,
-        sorted(node.alarms),
+        sorted(node.alarms) if node.alarms else [],
         node.head,
         node.tail if node.measured else None,
         node.speed,
@@ -69,8 +71,8 @@ def _train(node: Node) -> tuple[Any, ...]:
         node.reported_at,
         node.platform,
         node.safe_tail if node.safe_tail < inf else None,
-        *([known] if known else []),
     )
+    return (*facts, way) if way else facts
 
 
 def restore(network: Network, plain: dict[str, Any]) -> Ledger:
@@ -111,6 +113,8 @@ def _set_way(places: Places, node: Node, way: dict[str, Any]) -> None:
 
 def stored(log: list[Change]) -> list[Change]:
     """Changes as they are encoded. The encoder itself takes the key of a place or lane."""
+    if not count_kinds(log, _WITH_OBJECTS):
+        return log
     return [
         (*change[:3], change[3] and _TO_PLAIN[change[0]](change[3]), *change[4:])
         if change[0] in _TO_PLAIN
@@ -208,9 +212,29 @@ def _forget_way(ledger: Ledger, node: Node) -> None:
 
 
 def _record_to_plain(record: Train) -> dict[str, Any]:
-    """The fields that differ from their defaults."""
-    rows = zip(_DEFAULTS.items(), _values_of(record), strict=True)
-    return {name: value for (name, default), value in rows if value != default}
+    """The fields that differ from their defaults. A loop would double the cost of a snapshot."""
+    plain: dict[str, Any] = {"id": record.id, "length": record.length}
+    if record.number:
+        plain["number"] = record.number
+    if record.address is not None:
+        plain["address"] = record.address
+    if record.service is not None:
+        plain["service"] = record.service
+    if record.category is not None:
+        plain["category"] = record.category
+    if record.locomotive_mass:
+        plain["locomotive_mass"] = record.locomotive_mass
+    if record.vehicle_mass:
+        plain["vehicle_mass"] = record.vehicle_mass
+    if record.traction:
+        plain["traction"] = record.traction
+    if record.max_speed is not None:
+        plain["max_speed"] = record.max_speed
+    if record.service_rate is not None:
+        plain["service_rate"] = record.service_rate
+    if record.emergency_rate is not None:
+        plain["emergency_rate"] = record.emergency_rate
+    return plain
 
 
 # For the kinds of change whose first fact is an object.
@@ -220,6 +244,7 @@ _TO_PLAIN: dict[str, Callable[[Any], object]] = {
     "limit": asdict,
     "network": network_to_plain,
 }
+_WITH_OBJECTS = frozenset(_TO_PLAIN)
 
 
 def _record(plain: dict[str, Any]) -> Train:

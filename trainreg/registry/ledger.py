@@ -26,6 +26,7 @@ Change = tuple[Any, ...]
 # If the network no longer has them so, the two bureaus follow.
 Crossing = tuple[str, ...]
 _SAME: Any = None
+_MOST_SPARE = 256
 _MOTION = "head", "tail", "measured", "speed", "acceleration", "brake_mode", "time", "reported_at"
 
 
@@ -40,6 +41,7 @@ class Saved:
 
     earlier: Saved | None
     was: Any
+    copy: Node | None
     is_report: bool
     head: float
     tail: float
@@ -74,9 +76,8 @@ class Ledger:
     log: list[Change]
     undo: Saved | None
     depth: int
-    # Most commands make one change, so the first entry and its copy are used again and again.
-    _first: Saved
-    _copy: Node
+    # The lowest entries of that stack, and their copies, are used again and again.
+    _spare: list[Saved]
     # A depth up to which a change of network may lie on the stack.
     _renewed: int
 
@@ -87,7 +88,7 @@ class Ledger:
         self.closures, self.closed, self.limits = {}, {}, {}
         self.last_event = self.last_rank = self.overlaps = self.depth = self._renewed = 0
         self.outbox, self.logging, self.log, self.undo = Outbox(), False, [], None
-        self._first, self._copy = Saved(), blank()
+        self._spare = []
 
     def __cut_links__(self) -> None:
         """Compiled, this is `__del__`: the collector cannot free what it does not track."""
@@ -132,14 +133,20 @@ class Ledger:
 
         Its `record` need be kept only if that is replaced, or leaves the ledger.
         """
-        was: Node = node.copy_to(blank() if self.depth else self._copy)
+        saved: Saved = self._push(None)
+        if saved.copy is None:
+            saved.copy = blank()
+        was: Node = node.copy_to(saved.copy)
         was.record = node.record if record else _SAME
-        self._push(was if node.rank else node.id)
+        saved.was = was if node.rank else node.id
         return self.logging
 
     def note(self, kind: str, node: Node, at: float, facts: tuple[Any, ...]) -> None:
-        change = kind, node.id, at
-        self.log.append(change + facts)
+        if len(facts) == 1:  # As most movements have. This makes one tuple, not two.
+            self.log.append((kind, node.id, at, facts[0]))
+        else:
+            change = kind, node.id, at
+            self.log.append(change + facts)
 
     def save_motion(self, node: Node) -> None:
         was = self._push(None)
@@ -242,7 +249,14 @@ class Ledger:
         self._renewed, self.index.torn = min(self._renewed, depth), 0
 
     def _push(self, was: object) -> Saved:
-        saved: Saved = Saved() if self.depth else self._first
+        saved: Saved
+        if self.depth < len(self._spare):
+            saved = self._spare[self.depth]
+        else:
+            saved = Saved()
+            saved.copy = None
+            if self.depth < _MOST_SPARE:
+                self._spare.append(saved)
         saved.earlier, saved.was, saved.is_report = self.undo, was, False
         self.undo, self.depth = saved, self.depth + 1
         return saved
@@ -278,6 +292,15 @@ class Ledger:
         self.places.clear()
         self.index.clear()
         self.overlaps = 0
+
+
+def count_kinds(changes: Any, kinds: frozenset[str]) -> int:
+    """A store asks this of every batch, so it is among what is compiled."""
+    count: int = 0
+    for change in changes:
+        if change[0] in kinds:
+            count += 1
+    return count
 
 
 def _put(mapping: Any, key: object, value: object) -> None:
