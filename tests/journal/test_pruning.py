@@ -1,8 +1,14 @@
 """Pruning in slices, past misdated changes, by thinning, and by the writer itself."""
 
+import gc
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from itertools import count
+from random import Random
+from time import sleep
+from traceback import walk_stack
 
+import psycopg
 import pytest
 
 from tests.journal.traffic import NETWORK, eventually, picture, run, send
@@ -158,6 +164,44 @@ def test_shrinking_gives_the_space_back(store, opened):
     assert told[-1] == (291, 291)
     note(registry, [300])
     assert picture(opened(store, read_only=True)) == picture(registry)
+
+
+def test_shrinking_a_database_holds_no_command_up_behind_a_reader(postgres_url, opened):
+    """A lock on the whole table would wait for the reader, and commands would wait for that."""
+    registry = opened(postgres_url, NETWORK, durability="process")
+    for number in range(200):
+        registry.annotate("n", Random(number).randbytes(number * 80).hex() + "x", at=number)
+    registry.prune(before=150)
+    told, full = list(registry.history.events()), registry._backend.size()
+    with ThreadPoolExecutor() as pool, psycopg.connect(postgres_url) as reader:
+        reader.execute("LOCK trainreg_journal IN ACCESS SHARE MODE")
+        shrinking = pool.submit(registry.prune, before=0, shrink=True)
+        sleep(0.2)
+        for time in range(200, 220):
+            pool.submit(note, registry, [time]).result(timeout=4)
+    shrinking.result()
+    assert registry._backend.size() < full * 0.7
+    assert list(registry.history.events())[:-20] == told
+    registry.history.verify()
+
+
+def test_thinning_leaves_the_collector_nothing_to_age(registry):
+    send(registry, "G1", "A", "B", at=0)
+    for time in range(1, 30):
+        registry.report("G1", 300 + time, 1, time)
+    collections, thresholds = [], gc.get_threshold()
+    gc.callbacks.append(lambda *_: collections.append(_is_in("_thin_stretch")))
+    gc.set_threshold(50, 1000, 1000)
+    try:
+        assert registry.prune(thin_to=10) > 0
+    finally:
+        gc.set_threshold(*thresholds)
+        gc.callbacks.pop()
+    assert (set(collections), gc.isenabled()) == ({False}, True)
+
+
+def _is_in(function):
+    return any(frame.f_code.co_name == function for frame, _ in walk_stack(None))
 
 
 @pytest.mark.parametrize(("clock", "pruned"), [(95, 91), (LATER, 95)])

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
+from trainreg._collector import collector_paused
 from trainreg.journal import packing, upkeep
 from trainreg.journal.archive import SKIP, Archive, Entry
 from trainreg.journal.pruning import Slices
@@ -34,13 +35,15 @@ def thin(archive: Archive, before: float, period: float, progress: Progress) -> 
     ]
     gone = 0
     for done, (start, end) in enumerate(old, 1):
-        gone += _thin_stretch(archive, start, end, before, period)
+        # Objects that outlive a few collections bring on a full one, which holds every query up.
+        with collector_paused():
+            gone += _thin_stretch(archive, start, end, before, period)
         progress(done, len(old))
     return gone
 
 
 def _thin_stretch(archive: Archive, start: int, end: int, before: float, period: float) -> int:
-    """The stretch is read twice and never held, or the cycle collector would hold queries up."""
+    """The stretch is read twice and never held, since it may have a million changes."""
     after = archive.position(start)
     changes = (change for entry in archive.entries(after, end) for change in entry.changes)
     going, lasting = _sift(changes, before, period)
