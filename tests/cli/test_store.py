@@ -116,13 +116,27 @@ def test_a_restore_replaces_what_cannot_be_opened(cli, store, sql):
     if isinstance(store, str):
         sql(store, "DROP TABLE trainreg_networks")
     else:
-        store.write_bytes(b"rubbish")
+        store.write_bytes(ruin := b"rubbish!" + store.read_bytes()[8:100])
     kept = Path(cli("store", "restore", "copy.db", store, "--json").json["kept"])
     assert seen(store) == picture(in_memory(10))
     if isinstance(store, str):
         assert sql(kept, "SELECT count(*) FROM trainreg_journal") == [(7,)]
     else:
-        assert kept.read_bytes() == b"rubbish"
+        assert kept.read_bytes() == ruin
+
+
+@pytest.mark.parametrize("kind", ["table", "database"])
+def test_a_restore_replaces_no_other_kind_of_file(cli, sql, kind):
+    write("copy.db", 10)
+    other = Path("other")
+    if kind == "table":
+        other.write_text("train,station\n" * 20)
+    else:
+        sql(other, "CREATE TABLE wages (name)")
+    before = {file: file.read_bytes() for file in Path().iterdir()}
+    outcome = cli("store", "restore", "copy.db", other)
+    assert (outcome.status, "not a trainreg store" in outcome.err) == (1, True)
+    assert {file: file.read_bytes() for file in Path().iterdir()} == before
 
 
 @pytest.mark.parametrize(

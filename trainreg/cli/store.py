@@ -167,7 +167,11 @@ def prune(
     try:
         registry = open_registry(store, writer_name="trainreg store prune")
     except WriterExistsError as error:
-        advice = "stop it first, or let it prune by itself with retention="
+        advice = (
+            "nothing was pruned, since only the writer may change a store. Stop it and its "
+            "standbys first; or, to prune while it runs, have its program call prune() on the "
+            "registry, or pass retention=SECONDS to open_registry()"
+        )
         cause = error._cause.rpartition(";")[0]
         raise WriterExistsError(error.store, f"{cause}; {advice}") from None
     with registry, progress_bar("pruning") as progress:

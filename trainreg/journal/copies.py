@@ -92,6 +92,13 @@ def _restore_file(
     target.need_folder()
     if file.exists() and not file.is_file():
         raise StoreFormatError(target.name, "this is not a file, so not a trainreg store")
+    with target.translated("read"):
+        if files.size(file) and not files.has_mark(file):
+            raise StoreFormatError(
+                target.name,
+                "this is not a trainreg store, so it is not replaced; "
+                "if it is what is left of one, move it away first",
+            )
     if isinstance(source.backend, SqliteBackend) and source.backend.paths.file == file:
         raise InvalidValueError("the backup and the store are the same file")
     target.reserve()

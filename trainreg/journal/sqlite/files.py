@@ -19,6 +19,7 @@ from trainreg.journal.tables import Statement
 NOW = "(julianday('now') - 2440587.5) * 86400"
 # A commit writes at least a whole page, and most commits are far smaller.
 _PAGE_BYTES = 2048
+_MARK_AT = 68
 
 
 @contextmanager
@@ -107,6 +108,12 @@ def unused_name(path: Path, why: str) -> Path:
     stem = f"{path}.{why}-{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
     names = (f"{stem}-{number}" if number > 1 else stem for number in count(1))
     return Path(next(n for n in names if not (os.path.lexists(n) or os.path.lexists(f"{n}-wal"))))
+
+
+def has_mark(path: Path) -> bool:
+    """Whether the header has a store's `application_id`, however damaged the rest may be."""
+    with closing(Handle(path)) as file:
+        return file.read(_MARK_AT, 4) == APPLICATION_ID.to_bytes(4)
 
 
 def size(path: Path) -> int:
