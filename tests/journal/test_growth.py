@@ -101,6 +101,23 @@ def test_a_station_may_divide_an_empty_section(path, opened):
     assert [event.train_id for event in registry.history.handovers()] == ["G1"]
 
 
+def test_a_closed_section_is_not_divided(path, opened):
+    divided = with_coast(
+        {**BUREAUS, "North": [*BUREAUS["North"], "X"]},
+        stations=[COAST.stations[0], ("X", 5000), *COAST.stations[1:]],
+    )
+    with open_registry(path, NETWORK) as registry:
+        registry.close_track("works", "B", "A", reason="rail", at=0)
+        registry.close_track("flood", "C", "D", reason="water", at=0)
+    with pytest.raises(NetworkMismatchError, match="while closure 'works' is on the section"):
+        open_registry(path, divided)
+    with open_registry(path) as registry:
+        registry.reopen_track("works", at=1)
+    registry = opened(path, divided)
+    assert [closure.name for closure in registry.closures()] == ["flood"]
+    registry.history.verify()
+
+
 def test_a_ring_and_a_profile_may_grow():
     ring = Line("Ring", [("A", 0), ("B", 10), ("C", 20)], ring=30)
     longer = evolve(ring, stations=[*ring.stations, ("D", 25)])

@@ -1,9 +1,8 @@
 """A stored network may grow by lines and stations. Nothing else about it may change."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, permutations
 
-from trainreg.journal import plain
 from trainreg.journal.errors import NetworkMismatchError
 from trainreg.network import Leg, Line, Network
 from trainreg.network.profile import Profile
@@ -68,25 +67,37 @@ def differences(old: Network, new: Network) -> Iterator[Difference]:
 
 
 def carry(store: str, ledger: Ledger, network: Network) -> Ledger:
-    """The same trains on a grown network. A section that gains a station must be empty."""
-    old, legs, state = ledger.network, _legs(network), plain.snapshot(ledger)
+    """The same trains on a grown network. A section that gains a station must be empty and open.
+
+    `update_network` asks more, since it may change anything. This must go on accepting whatever a
+    stored history has been through.
+    """
+    old, legs = ledger.network, _legs(network)
+    divided = {way: leg for way, leg in _legs(old).items() if way not in legs}
+    for way, trains, why in _users(ledger) if divided else ():
+        if way in divided:
+            message = f"{_where(divided[way])}: a station cannot be added while {why}"
+            raise NetworkMismatchError(store, message, trains=trains, places=way)
+    counts = {
+        _crossing(old, network, *crossing) if len(crossing) == 3 else crossing: count
+        for crossing, count in ledger.handovers.items()
+    }
+    grown = ledger.fork()
+    grown.renew(network, counts)
+    grown.forget(0)
+    return grown
+
+
+def _users(ledger: Ledger) -> Iterator[tuple[tuple[str, ...], list[str], str]]:
+    """Each leg that is in use, with the trains that use it, and how."""
     for name, node in ledger.nodes.items():
         leg, lanes = node.place.leg, filter(None, [node.heading, *_held_lanes(ledger, node)])
         ways = [(leg.line, leg.origin, leg.destination)] if leg else []
         for way in ways + [lane.key()[:3] for lane in lanes]:
-            if way not in legs and way in _legs(old):
-                raise NetworkMismatchError(
-                    store,
-                    f"{_where(old.leg(*way[1:], line=way[0]))}: a station cannot be added while "
-                    f"train {name!r} is on the section",
-                    trains=[name],
-                    places=way,
-                )
-    counts = [
-        (*_crossing(old, network, *row[:3]), row[3]) if len(row) == 4 else row
-        for row in state["handovers"]
-    ]
-    return plain.restore(network, {**state, "handovers": counts})
+            yield way, [name], f"train {name!r} is on the section"
+    for name, closure in ledger.closures.items():
+        for ends in permutations((closure.origin, closure.destination)):
+            yield (closure.line, *ends), [], f"closure {name!r} is on the section"
 
 
 def _held_lanes(ledger: Ledger, node: Node) -> list[Lane | None]:
