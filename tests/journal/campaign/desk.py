@@ -14,9 +14,10 @@ from multiprocessing import Pipe
 from pathlib import Path
 from random import Random
 
+from tests.journal.campaign.disruption import disrupt, whole_picture
 from tests.journal.traffic import NETWORK, step
 from trainreg import TrainregError, open_registry
-from trainreg.journal import StoreError
+from trainreg.journal import NetworkMismatchError, StoreError
 
 ACKNOWLEDGED, REFUSED, IN_DOUBT = "acknowledged", "refused", "in doubt"
 PATIENCE = 30
@@ -51,7 +52,10 @@ class Program:
         self.registry.close()
 
     def open(self, read_only):
-        self.registry = open_registry(self.store, NETWORK, read_only=read_only, **self.options)
+        try:
+            self.registry = open_registry(self.store, NETWORK, read_only=read_only, **self.options)
+        except NetworkMismatchError:  # A command has added a line.
+            self.registry = open_registry(self.store, read_only=read_only, **self.options)
 
     def take_over(self, timeout):
         self.registry.take_over(timeout=timeout)
@@ -66,6 +70,9 @@ class Program:
     def holds(self):
         self.registry.catch_up()
         return commands_in(self.registry)
+
+    def picture(self):
+        return whole_picture(self.registry)
 
     def commands(self, numbers, upkeep=False):
         for number in numbers:
@@ -94,7 +101,9 @@ class Program:
             return registry.annotate(f"command {number}", "done", at=number, key=key)
         with registry.batch():
             registry.annotate(f"command {number}", "done", at=number, key=key)
-            step(registry, number)
+            for turn in range(3):
+                step(registry, number * 3 + turn, at=number)
+                disrupt(registry, random, number)
             reports = [(s.id, s.head, n / 7, number) for s in registry.trains() for n in range(3)]
             registry.report_many(reports[: random.randrange(12)])
         return None

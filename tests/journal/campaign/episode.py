@@ -8,6 +8,7 @@ from random import Random
 import psycopg
 
 from tests.journal.campaign.desk import ACKNOWLEDGED, IN_DOUBT, REFUSED, Desk, commands_in
+from tests.journal.campaign.disruption import whole_picture
 from tests.journal.relay import Relay
 from trainreg import open_registry
 from trainreg.journal import copies
@@ -115,6 +116,9 @@ class Episode:
         self.staff()
         present = self.check()
         assert self.standby.do("holds") == present, "the standby differs from the store"
+        with open_registry(self.store, read_only=True) as registry:
+            pictures = self.writer.do("picture"), self.standby.do("picture")
+            assert pictures == (whole_picture(registry),) * 2, "a desk differs from the store"
         assert self.standby.ask("vouch"), "two writers: the standby would grant authority"
         for number, outcome in self.outcomes.items():
             if outcome == IN_DOUBT:
