@@ -219,3 +219,25 @@ def test_a_new_store_keeps_the_log_of_a_file_that_was_moved_away(writer, path, o
     log = beside(copy, "wal").read_bytes()
     assert opened(copy, NETWORK).last_event == 0
     assert [kept.read_bytes() for kept in path.parent.glob("copy.replaced-*")] == [log]
+
+
+@pytest.mark.parametrize("after", ["PRAGMA user_version", "PRAGMA wal_checkpoint"])
+def test_a_file_that_is_overwritten_amid_a_checkpoint(path, opened, monkeypatch, after):
+    writer = opened(path, NETWORK)
+    run(writer, 10).backup(backup := path.with_name("backup.db"))
+    run(writer, 20, 10)
+    connection, waiting = writer._backend._writer, [backup]
+    ask = connection.ask
+
+    def ask_and_overwrite(sql):
+        answer = ask(sql)
+        if sql.startswith(after) and waiting:
+            shutil.copyfile(waiting.pop(), path)
+        return answer
+
+    monkeypatch.setattr(connection, "ask", ask_and_overwrite)
+    connection.due = True
+    with pytest.raises(StoreReplacedError, match="overwritten"):
+        writer.annotate("late", "text", at=20)
+    writer.close()
+    assert picture(opened(path)) == picture(in_memory(10))

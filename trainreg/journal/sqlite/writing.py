@@ -54,15 +54,19 @@ class WritingConnection(Connection):
         self.db.rollback()  # An interrupt may have cut even a rollback short.
         if self.note_change():
             self.due = True  # Another program's checkpoint has taken the stamps out of the log.
-        stamp = log.stamp_of(self.file)
-        if stamp not in self._stamps and not log.continues(paths.log, stamp):
-            raise self._overwritten("the file was overwritten", inodes)
+        stamp = self._own_stamp()
         if inodes[0] != self.file.inode:
             raise self._moved(inodes[0] is None)
         if inodes != self.inodes:
             self._renew_log()
         elif stamp != self._stamps[-1] and not log.header_of(paths.log):
             raise self._overwritten(f"{paths.log.name} was emptied or overwritten", inodes)
+
+    def _own_stamp(self) -> int | None:
+        stamp = log.stamp_of(self.file)
+        if stamp not in self._stamps and not log.continues(self.paths.log, stamp):
+            raise self._overwritten("the file was overwritten", self.paths.inodes())
+        return stamp
 
     def checkpoint(self) -> None:
         self.inspect()
@@ -90,13 +94,15 @@ class WritingConnection(Connection):
         self._stamps.append(stamp)
 
     def _play_log(self, how: str) -> bool:
+        """This changes the file, which hides another's change. So it looks before and after."""
         self.db.execute("PRAGMA busy_timeout = 250")
         try:
+            self._own_stamp()
             busy = self.ask(f"PRAGMA wal_checkpoint({how})")
         finally:
             self.db.execute("PRAGMA busy_timeout = 5000")
         self.note_change()
-        if (stamp := log.stamp_of(self.file)) == self._stamps[-1]:
+        if (stamp := self._own_stamp()) == self._stamps[-1]:
             self._stamps = [stamp]
         return not busy
 
