@@ -22,7 +22,7 @@ from psycopg.conninfo import conninfo_to_dict
 from psycopg.pq import TransactionStatus
 
 from trainreg.errors import InvalidValueError
-from trainreg.journal import tables
+from trainreg.journal import tables, vacuum
 from trainreg.journal.backend import Backend, Read, Row
 from trainreg.journal.errors import StoreError, StoreFormatError, StoreUnavailableError, damaged
 from trainreg.journal.tables import Statement
@@ -314,9 +314,8 @@ class PostgresBackend(Backend):
             return self._need_writer().execute(sql).fetchall()
 
     def shrink(self) -> bool:
-        for table in ("journal", "snapshots", "keys"):
-            with self._writing, self._translated("shrink"):
-                self._need_writer().execute(f"VACUUM FULL trainreg_{table}")
+        with self._translated("shrink"), self._connect() as connection:
+            vacuum.shrink(self, connection)
         return False
 
     def _need_writer(self) -> Connection:
