@@ -8,11 +8,12 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from tests.dynamics.stepping import rolling_country
-from trainreg.dynamics import RollingStock, run
+from trainreg.control import minimum_interval
+from trainreg.dynamics import Brake, RollingStock, run
 from trainreg.errors import InvalidValueError
 from trainreg.network import Profile
 from trainreg.planning import Scenario, Signalling, Speeds, Stations, headway, heavy_haul
-from trainreg.units import KMH
+from trainreg.units import GRAVITY, KMH
 
 # 1 m/s² under power: 20 s and 200 m to reach 20 m/s; 40 s and 400 m to stop. By default a train
 # claims 100 m beyond that, 6 s early, and track is free 3 s after it.
@@ -102,7 +103,63 @@ def test_the_shift_is_the_least_that_keeps_two_unlike_trains_apart(seed, top, br
     assert not apart(found.time - 0.1)
 
 
-@pytest.mark.parametrize("system", ["fixed", "quasi_moving", "moving"])
+@pytest.mark.parametrize("rate", [None, 0.5, 2.0])
+def test_relative_braking_at_a_steady_speed_keeps_the_controllers_distance(rate):
+    found = headway(passing(), signalling=Signalling("relative", emergency_rate=rate))
+    assert found.leader_rate == approx(rate or 0.5 * 4 / 3)
+    brakes = {"brake": Brake(0.5, idle=6 + 3), "leader_brake": Brake(found.leader_rate)}
+    metres = minimum_interval("relative", 20, length=100, margin=100, **brakes)
+    assert found.time == approx(metres / 20)
+
+
+def test_a_climb_shortens_the_leaders_stop():
+    made = run(
+        PLAIN, Profile(0, 9000, gradients=[(0, 9000, 0.02)]), initial_speed=20, final_speed=None
+    )
+    found = headway(made, signalling=Signalling("relative", emergency_rate=1))
+    assert found.time == approx(9 + (600 - 200 / (1 + 0.02 * GRAVITY)) / 20)
+
+
+def test_relative_braking_gains_on_the_line_and_nothing_in_the_throats():
+    moving, relative = HEAVY.headway(), under("relative").headway()
+    assert relative.section < moving.section - 10
+    assert (relative.departure, relative.arrival) == approx((moving.departure, moving.arrival))
+    assert under("relative", emergency_rate=1e6).headway().section == approx(moving.section, 1e-4)
+
+
+def test_a_leader_that_draws_away_still_keeps_the_safety_distance():
+    slow = passing(attrs.evolve(PLAIN, max_speed=2))
+    signalling = Signalling("relative", reaction_time=0, release_time=0)
+    assert headway(passing(), slow, signalling=signalling).time == approx(100 / 20 + 100 / 2)
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 999), st.floats(12, 40), st.floats(0.2, 1), st.booleans())
+def test_under_relative_braking_no_emergency_stop_ends_in_a_collision(seed, top, braking, stopping):
+    limits = rolling_country(9000, seed)["limits"]
+    profile = Profile(0, 9000, stops=[(4000, 20)] if stopping else [], limits=limits)
+    leader = run(attrs.evolve(PLAIN, max_speed=30, length=400, power=8e5), profile)
+    follower = run(attrs.evolve(PLAIN, max_speed=top, braking=braking, effort=4e4), profile)
+    found = headway(leader, follower, signalling=Signalling("relative", emergency_rate=0.7))
+
+    def least_gap(shift, rate):
+        """The leader brakes at any moment, and the follower 9 s later. Both stops are stepped."""
+        clock, since = np.arange(9, follower.time, 0.25), np.arange(0, 210, 1.5)[:, None]
+
+        def stop(made, times, rate):
+            speeds = np.interp(times, made.times, made.speeds)
+            braked = np.minimum(since + 9 * (made is leader), speeds / rate)
+            return [*map(made.position_at, times)] + speeds * braked - rate * braked**2 / 2
+
+        heads, tails = stop(follower, clock, braking), stop(leader, clock + shift - 9, rate) - 400
+        return (tails - heads)[:, heads[-1] < 8500].min()
+
+    assert least_gap(found.time, 0.7) > 100 - 0.01
+    if found.position > 400 and found.position < 8590:
+        assert least_gap(found.time - 1, found.leader_rate) < 100
+
+
+@pytest.mark.parametrize("system", ["fixed", "quasi_moving", "moving", "relative"])
 def test_the_bands_touch_where_it_says_and_never_overlap(system):
     found = under(system).headway(Speeds(cruise=60 * KMH))
     ahead, behind = found.bands
@@ -111,7 +168,7 @@ def test_the_bands_touch_where_it_says_and_never_overlap(system):
     assert gaps[ahead.positions == found.position].min() == approx(0, abs=1e-6)
     for band, made in ((ahead, found.leader), (behind, found.follower)):
         assert (band.claimed < made.times_at(band.positions)).all()
-        assert (band.released > made.times_at(band.positions)).all()
+        assert system == "relative" or (band.released > made.times_at(band.positions)).all()
 
 
 def test_departure_headway_falls_with_exit_speed():
@@ -168,6 +225,7 @@ def test_turnouts_limit_only_a_throat_that_is_there():
         (lambda: headway(passing(), stations=Stations(track_length=50)), "cannot hold"),
         (lambda: under("fixed", block_length=0.001).headway(), "in metres"),
         (lambda: Signalling("radio"), "one of 'fixed'"),
+        (lambda: Signalling(emergency_rate=0), "emergency rate must be more than zero"),
         (lambda: Signalling(signals="K1+000"), "a list of positions"),
         (lambda: Stations(route_time=-1), "route time must be zero or more"),
         (lambda: Scenario(PLAIN, PLAIN), "profile must be a Profile"),

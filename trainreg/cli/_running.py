@@ -1,5 +1,8 @@
 """The options that name a train and a track, shared by `runtime`, `headway` and `optimise`."""
 
+import inspect
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -30,67 +33,55 @@ def _rule(name: str, metavar: str, help: str) -> Any:
     return _option("Signalling and stations", name, metavar, help)
 
 
-Train = Annotated[Path | None, _input("--train", "FILE", "railtoolkit YAML or TTOBench JSON.")]
-Track = Annotated[Path | None, _input("--path", "FILE", "The same formats, or a profile table.")]
-Example = Annotated[
-    bool, _input("--example", None, "Take what no file gives from the heavy-haul example.")
-]
-TrainId = Annotated[str | None, _input("--train-id", "ID", "One train of several in the file.")]
-TrackId = Annotated[str | None, _input("--path-id", "ID", "One path, or one sheet, of the file.")]
-Columns = Annotated[
-    list[str] | None, _input("--column", "KEY=HEADER", "What the table calls a column.")
-]
-Encoding = Annotated[str | None, _input("--encoding", "NAME", "The files' text encoding.")]
-TrainLength = Annotated[float | None, _input("--train-length", "M", "In place of the file's.")]
-Start = Annotated[str | None, _input("--from", "PLACE", "Metres, a post (K1+200) or a stop.")]
-End = Annotated[str | None, _input("--to", "PLACE", "Where the run ends; either side of --from.")]
-Reverse = Annotated[bool, _input("--reverse", None, "Swap the run's start and end.")]
-Dwell = Annotated[float | None, _input("--dwell", "S", "The wait at every stop on the way.")]
-NonStop = Annotated[bool, _input("--non-stop", None, "Pass the stops on the way.")]
-SpreadMass = Annotated[
-    bool, _input("--spread-mass", None, "Let gradients act along the train, not at its head.")
-]
-Follower = Annotated[Path | None, _input("--follower", "FILE", "The train behind, if unlike.")]
-FollowerId = Annotated[str | None, _input("--follower-id", "ID", "As --train-id.")]
-
-BlockLength = Annotated[float | None, _rule("--block-length", "M", "The longest block (1,500).")]
-Signals = Annotated[
-    list[str] | None, _rule("--signal", "PLACE", "Where a block ends; repeat for each.")
-]
-Safety = Annotated[float | None, _rule("--safety-distance", "M", "Kept clear past a stop (100).")]
-Reaction = Annotated[float | None, _rule("--reaction-time", "S", "Equipment and driver (6).")]
-Release = Annotated[float | None, _rule("--release-time", "S", "To free track once left (3).")]
-ExitThroat = Annotated[float | None, _rule("--exit-throat", "M", "Its length (900); 0 for none.")]
-EntryThroat = Annotated[float | None, _rule("--entry-throat", "M", "Its length (900); 0 for none.")]
-Turnout = Annotated[float | None, _rule("--turnout-speed", "KM/H", "The throats' limit (80).")]
-RouteTime = Annotated[float | None, _rule("--route-time", "S", "To set a throat's route (40).")]
-TrackLength = Annotated[
-    float | None,
-    _rule("--track-length", "M", "From the entry throat to the stop (train + safety)."),
-]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw to .png, .svg or .pdf.")]
 
 
 @attrs.frozen(kw_only=True)
-class _Inputs:
-    """What the flags of the panel 'Train and track' say."""
+class OneTrain:
+    """The options that name a train and its run."""
 
-    train: str | None
-    path: str | None
-    example: bool
-    train_id: str | None
-    path_id: str | None
-    columns: list[str] | None
-    encoding: str | None
-    train_length: float | None
-    start: str | None
-    end: str | None
-    reverse: bool
-    dwell: float | None
-    non_stop: bool
-    spread_mass: bool
-    follower: str | None = None
-    follower_id: str | None = None
+    train: Annotated[
+        Path | None, _input("--train", "FILE", "railtoolkit YAML or TTOBench JSON.")
+    ] = None
+    path: Annotated[
+        Path | None, _input("--path", "FILE", "The same formats, or a profile table.")
+    ] = None
+    example: Annotated[
+        bool, _input("--example", None, "Take what no file gives from the heavy-haul example.")
+    ] = False
+    train_id: Annotated[
+        str | None, _input("--train-id", "ID", "One train of several in the file.")
+    ] = None
+    path_id: Annotated[
+        str | None, _input("--path-id", "ID", "One path, or one sheet, of the file.")
+    ] = None
+    columns: Annotated[
+        list[str] | None, _input("--column", "KEY=HEADER", "What the table calls a column.")
+    ] = None
+    encoding: Annotated[str | None, _input("--encoding", "NAME", "The files' text encoding.")] = (
+        None
+    )
+    train_length: Annotated[
+        float | None, _input("--train-length", "M", "In place of the file's.")
+    ] = None
+    start: Annotated[
+        str | None, _input("--from", "PLACE", "Metres, a post (K1+200) or a stop.")
+    ] = None
+    end: Annotated[
+        str | None, _input("--to", "PLACE", "Where the run ends; either side of --from.")
+    ] = None
+    reverse: Annotated[bool, _input("--reverse", None, "Swap the run's start and end.")] = False
+    dwell: Annotated[float | None, _input("--dwell", "S", "The wait at every stop on the way.")] = (
+        None
+    )
+    non_stop: Annotated[bool, _input("--non-stop", None, "Pass the stops on the way.")] = False
+    spread_mass: Annotated[
+        bool, _input("--spread-mass", None, "Let gradients act along the train, not at its head.")
+    ] = False
+
+    @property
+    def files(self) -> list[Path | None]:
+        return [self.train, self.path]
 
     def read(self) -> "Scenario":
         """Read the files. Signalling and stations are the defaults, or the example's."""
@@ -100,9 +91,7 @@ class _Inputs:
             raise InvalidValueError("give --train and --path, or try --example")
         example = heavy_haul()
         leader = self._stock(self.train, self.train_id, example.leader)
-        follower = leader
-        if self.follower or self.follower_id or not self.train:
-            follower = self._stock(self.follower or self.train, self.follower_id, example.follower)
+        follower = self._follower(leader, example.follower)
         profile = self._profile() or example.profile
         ends = [
             default if text is None else place(text, profile, flag)
@@ -126,7 +115,10 @@ class _Inputs:
             spread_mass=self.spread_mass,
         )
 
-    def _stock(self, file: str | None, id: str | None, stock: "RollingStock") -> "RollingStock":
+    def _follower(self, leader: "RollingStock", example: "RollingStock") -> "RollingStock":
+        return leader
+
+    def _stock(self, file: Path | None, id: str | None, stock: "RollingStock") -> "RollingStock":
         from trainreg.formats.running import read_stock
 
         if file:
@@ -158,29 +150,97 @@ class _Inputs:
         )
 
 
-def read_scenario(context: typer.Context) -> "Scenario":
-    """Build the scenario from a command's options. Each is named as the field that it sets."""
-    values = dict(context.params)
-    names = attrs.fields_dict(_Inputs).keys() & values.keys()
-    scenario = _Inputs(**{name: values[name] for name in names}).read()
-    values["turnout_speed"] = speed(values.get("turnout_speed"), "--turnout-speed")
-    signals = [place(text, scenario.profile, "--signal") for text in values.get("signals") or ()]
-    if signals and values["block_length"] is not None:
-        raise InvalidValueError("give --signal or --block-length, not both")
-    values |= {"signals": signals or None, "system": None}
+@attrs.frozen(kw_only=True)
+class TwoTrains(OneTrain):
+    """Those, the train behind, and the signalling. A rule is named as the field that it sets."""
 
-    def changed(record: Any) -> Any:
-        names = attrs.fields_dict(type(record))
-        return attrs.evolve(record, **{n: values[n] for n in names if values.get(n) is not None})
+    follower: Annotated[
+        Path | None, _input("--follower", "FILE", "The train behind, if unlike.")
+    ] = None
+    follower_id: Annotated[str | None, _input("--follower-id", "ID", "As --train-id.")] = None
+    block_length: Annotated[
+        float | None, _rule("--block-length", "M", "The longest block (1,500).")
+    ] = None
+    signals: Annotated[
+        list[str] | None, _rule("--signal", "PLACE", "Where a block ends; repeat for each.")
+    ] = None
+    safety_distance: Annotated[
+        float | None, _rule("--safety-distance", "M", "Kept clear past a stop (100).")
+    ] = None
+    reaction_time: Annotated[
+        float | None, _rule("--reaction-time", "S", "Equipment and driver (6).")
+    ] = None
+    release_time: Annotated[
+        float | None, _rule("--release-time", "S", "To free track once left (3).")
+    ] = None
+    emergency_rate: Annotated[
+        float | None,
+        _rule("--emergency-rate", "M/S²", "The leader's, for relative braking (4/3 of service)."),
+    ] = None
+    exit_throat: Annotated[
+        float | None, _rule("--exit-throat", "M", "Its length (900); 0 for none.")
+    ] = None
+    entry_throat: Annotated[
+        float | None, _rule("--entry-throat", "M", "Its length (900); 0 for none.")
+    ] = None
+    turnout_speed: Annotated[
+        float | None, _rule("--turnout-speed", "KM/H", "The throats' limit (80).")
+    ] = None
+    route_time: Annotated[
+        float | None, _rule("--route-time", "S", "To set a throat's route (40).")
+    ] = None
+    track_length: Annotated[
+        float | None,
+        _rule("--track-length", "M", "From the entry throat to the stop (train + safety)."),
+    ] = None
 
-    return attrs.evolve(
-        scenario, signalling=changed(scenario.signalling), stations=changed(scenario.stations)
-    )
+    @property
+    def files(self) -> list[Path | None]:
+        return [self.train, self.follower, self.path]
+
+    def read(self) -> "Scenario":
+        scenario = super().read()
+        signals = [place(text, scenario.profile, "--signal") for text in self.signals or ()]
+        if signals and self.block_length is not None:
+            raise InvalidValueError("give --signal or --block-length, not both")
+        values = attrs.asdict(self, recurse=False)
+        values["signals"] = signals or None
+        values["turnout_speed"] = speed(self.turnout_speed, "--turnout-speed")
+
+        def changed(record: Any) -> Any:
+            given = {
+                n: values[n] for n in attrs.fields_dict(type(record)) if values.get(n) is not None
+            }
+            return attrs.evolve(record, **given)
+
+        return attrs.evolve(
+            scenario, signalling=changed(scenario.signalling), stations=changed(scenario.stations)
+        )
+
+    def _follower(self, leader: "RollingStock", example: "RollingStock") -> "RollingStock":
+        if self.follower or self.follower_id or not self.train:
+            return self._stock(self.follower or self.train, self.follower_id, example)
+        return leader
+
+
+def shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command an option for each field of its first parameter, which collects them."""
+    first, *own = inspect.signature(command).parameters.values()
+    shared = inspect.signature(first.annotation).parameters
+
+    @wraps(command)
+    def collected(**values: Any) -> None:
+        command(first.annotation(**{name: values.pop(name) for name in shared}), **values)
+
+    options = [option.replace(kind=option.KEYWORD_ONLY) for option in (*shared.values(), *own)]
+    collected.__signature__ = inspect.Signature(options)  # type: ignore[attr-defined]
+    collected.__annotations__ = {option.name: option.annotation for option in options}
+    return collected
 
 
 def with_system(scenario: "Scenario", system: str) -> "Scenario":
-    signalling = attrs.evolve(scenario.signalling, system=system.replace("-", "_"))
-    return attrs.evolve(scenario, signalling=signalling)
+    system = "quasi_moving" if system == "quasi" else system.replace("-", "_")
+    return attrs.evolve(scenario, signalling=attrs.evolve(scenario.signalling, system=system))
 
 
 def place(text: str, profile: "Profile", flag: str) -> float:

@@ -15,39 +15,19 @@ if TYPE_CHECKING:
     from trainreg.planning import Speeds
 
 _SPEEDS = "EXIT,CRUISE,COAST,ENTRY"
+_BLOCK_SYSTEMS = ("fixed", "quasi_moving", "moving")
 
 
+@flags.shared_options
 def command(
-    context: typer.Context,
-    train: flags.Train = None,
-    path: flags.Track = None,
-    example: flags.Example = False,
-    train_id: flags.TrainId = None,
-    path_id: flags.TrackId = None,
-    columns: flags.Columns = None,
-    encoding: flags.Encoding = None,
-    train_length: flags.TrainLength = None,
-    start: flags.Start = None,
-    end: flags.End = None,
-    reverse: flags.Reverse = False,
-    dwell: flags.Dwell = None,
-    non_stop: flags.NonStop = False,
-    spread_mass: flags.SpreadMass = False,
-    follower: flags.Follower = None,
-    follower_id: flags.FollowerId = None,
-    block_length: flags.BlockLength = None,
-    signals: flags.Signals = None,
-    safety_distance: flags.Safety = None,
-    reaction_time: flags.Reaction = None,
-    release_time: flags.Release = None,
-    exit_throat: flags.ExitThroat = None,
-    entry_throat: flags.EntryThroat = None,
-    turnout_speed: flags.Turnout = None,
-    route_time: flags.RouteTime = None,
-    track_length: flags.TrackLength = None,
+    inputs: flags.TwoTrains,
     systems: Annotated[
         list[str] | None,
-        typer.Option("--system", metavar="NAME", help="Only fixed, quasi_moving or moving."),
+        typer.Option(
+            "--system",
+            metavar="NAME",
+            help="fixed, quasi_moving, moving or relative; by default the first three.",
+        ),
     ] = None,
     speeds: Annotated[
         str | None, typer.Option(metavar=_SPEEDS, help="In km/h; a blank is as fast as allowed.")
@@ -58,18 +38,17 @@ def command(
     plot: flags.Plot = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Compare the headway of two trains under fixed, quasi-moving and moving block."""
-    from trainreg.planning import System
+    """Compare the headway of two trains under each block system, or relative braking."""
     from trainreg.views.figure import save_figure
     from trainreg.views.running import plot_bands
 
-    flags.check_outputs(plot, None, train, follower, path)
+    flags.check_outputs(plot, None, *inputs.files)
     ahead = _speeds(speeds, "--speeds")
     behind = _speeds(follower_speeds, "--follower-speeds") or ahead
-    scenario = flags.read_scenario(context)
+    scenario = inputs.read()
     found = [
         flags.with_system(scenario, system).headway(ahead, behind)
-        for system in dict.fromkeys(systems or System)
+        for system in dict.fromkeys(systems or _BLOCK_SYSTEMS)
     ]
     if plot:
         save_figure(plot_bands(found), plot, on_note=flags.note)

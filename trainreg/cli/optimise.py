@@ -15,36 +15,11 @@ if TYPE_CHECKING:
     from trainreg.planning import Plan, Speeds
 
 
+@flags.shared_options
 def command(
-    context: typer.Context,
-    train: flags.Train = None,
-    path: flags.Track = None,
-    example: flags.Example = False,
-    train_id: flags.TrainId = None,
-    path_id: flags.TrackId = None,
-    columns: flags.Columns = None,
-    encoding: flags.Encoding = None,
-    train_length: flags.TrainLength = None,
-    start: flags.Start = None,
-    end: flags.End = None,
-    reverse: flags.Reverse = False,
-    dwell: flags.Dwell = None,
-    non_stop: flags.NonStop = False,
-    spread_mass: flags.SpreadMass = False,
-    follower: flags.Follower = None,
-    follower_id: flags.FollowerId = None,
-    block_length: flags.BlockLength = None,
-    signals: flags.Signals = None,
-    safety_distance: flags.Safety = None,
-    reaction_time: flags.Reaction = None,
-    release_time: flags.Release = None,
-    exit_throat: flags.ExitThroat = None,
-    entry_throat: flags.EntryThroat = None,
-    turnout_speed: flags.Turnout = None,
-    route_time: flags.RouteTime = None,
-    track_length: flags.TrackLength = None,
+    inputs: flags.TwoTrains,
     system: Annotated[
-        str, typer.Option(metavar="NAME", help="fixed, quasi_moving or moving.")
+        str, typer.Option(metavar="NAME", help="fixed, quasi_moving, moving or relative.")
     ] = "moving",
     min_speed: Annotated[float, typer.Option(metavar="KM/H", help="Choose no speed below.")] = 30,
     population: Annotated[int, typer.Option(help="Plans kept at a time.")] = 40,
@@ -62,8 +37,8 @@ def command(
     from trainreg.views.figure import save_figure
     from trainreg.views.running import plot_front
 
-    flags.check_outputs(plot, output, train, follower, path)
-    scenario = flags.with_system(flags.read_scenario(context), system)
+    flags.check_outputs(plot, output, *inputs.files)
+    scenario = flags.with_system(inputs.read(), system)
     with progress_bar("Optimising") as progress:
         plans = optimise(
             scenario,

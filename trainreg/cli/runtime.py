@@ -17,22 +17,9 @@ if TYPE_CHECKING:
 _FORCES = ("traction", "braking", "resistance", "gradient", "curve", "tunnel")
 
 
+@flags.shared_options
 def command(
-    context: typer.Context,
-    train: flags.Train = None,
-    path: flags.Track = None,
-    example: flags.Example = False,
-    train_id: flags.TrainId = None,
-    path_id: flags.TrackId = None,
-    columns: flags.Columns = None,
-    encoding: flags.Encoding = None,
-    train_length: flags.TrainLength = None,
-    start: flags.Start = None,
-    end: flags.End = None,
-    reverse: flags.Reverse = False,
-    dwell: flags.Dwell = None,
-    non_stop: flags.NonStop = False,
-    spread_mass: flags.SpreadMass = False,
+    inputs: flags.OneTrain,
     max_speed: Annotated[float | None, typer.Option(metavar="KM/H", help="Go no faster.")] = None,
     coast_to: Annotated[
         float | None, typer.Option(metavar="KM/H", help="Coast down to this before each stop.")
@@ -52,8 +39,8 @@ def command(
     from trainreg.views.figure import save_figure
     from trainreg.views.running import plot_run
 
-    flags.check_outputs(plot, output, train, path)
-    scenario = flags.read_scenario(context)
+    flags.check_outputs(plot, output, *inputs.files)
+    scenario = inputs.read()
     made = run(
         scenario.leader,
         scenario.profile,
@@ -61,7 +48,7 @@ def command(
         end=scenario.end,
         max_speed=flags.speed(max_speed, "--max-speed"),
         coast_to=flags.speed(coast_to, "--coast-to"),
-        spread_mass=spread_mass,
+        spread_mass=scenario.spread_mass,
     )
     points = [_point(made, flags.place(text, scenario.profile, "--at")) for text in at or ()]
     if output:

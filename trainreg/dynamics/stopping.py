@@ -1,4 +1,4 @@
-"""How far a train runs under the service brake, from many points of a course at once."""
+"""How far a train runs under its brakes, from many points of a course at once."""
 
 from itertools import pairwise
 
@@ -34,7 +34,22 @@ def stopping_distances(course: Course, distances: Floats, speeds: Floats) -> Flo
                 "so it has no braking distance there",
                 position,
             )
-        edges = np.append(course.edges, max(course.length, points.max()) + high**2 / rates[-1])
-        work = np.append(0.0, np.cumsum(np.append(rates, rates[-1]) * np.diff(edges)))
-        points = np.interp(np.interp(points, edges, work) + shed, work, edges)
+        points = _slowed(course, rates, points, shed)
     return np.maximum(points - distances, 0.0)
+
+
+def shortest_stops(course: Course, distances: Floats, speeds: Floats, rate: float) -> Floats:
+    """Return the metres to rest, never too many, under a brake that gives `rate` on level track.
+
+    Climbs, curves and tunnels shorten the stop. No fall lengthens it.
+    """
+    track = np.maximum(course.gradient + course.curve + course.tunnel, 0.0)
+    rests = _slowed(course, rate + track / course.stock.inertia, distances, speeds**2 / 2)
+    return np.maximum(rests - distances, 0.0)
+
+
+def _slowed(course: Course, rates: Floats, points: Floats, shed: Floats) -> Floats:
+    """Return how far on from each point the segments' `rates` have taken `shed` off speed² / 2."""
+    edges = np.append(course.edges, max(course.length, points.max()) + shed.max() / rates[-1] + 1)
+    work = np.append(0.0, np.cumsum(np.append(rates, rates[-1]) * np.diff(edges)))
+    return np.asarray(np.interp(np.interp(points, edges, work) + shed, work, edges))

@@ -13,7 +13,7 @@ from trainreg import _checks
 from trainreg.dynamics.course import Course, Floats
 from trainreg.dynamics.energy import Energy, Forces, energy_of, forces_on
 from trainreg.dynamics.errors import place
-from trainreg.dynamics.stopping import stopping_distances
+from trainreg.dynamics.stopping import shortest_stops, stopping_distances
 from trainreg.dynamics.sweep import Piece
 from trainreg.errors import InvalidValueError
 from trainreg.network.profile import Stop
@@ -139,6 +139,11 @@ class Run:
         """Return the metres in which the service brake would stop the train from each position."""
         distances = self._distances(positions)
         return stopping_distances(self._course, distances, self._speeds(distances))
+
+    def shortest_stops_at(self, positions: ArrayLike, rate: float) -> Floats:
+        """Return the least metres to rest from each position, at `rate` m/s² on level track."""
+        distances, rate = self._distances(positions), _checks.positive(rate, "the braking rate")
+        return shortest_stops(self._course, distances, self._speeds(distances), rate)
 
     def time_between(self, start: float | str, end: float | str) -> float:
         """Return the time from leaving one position to reaching a later one."""

@@ -3,6 +3,7 @@
 from enum import StrEnum
 from functools import cached_property
 from math import ceil
+from typing import Any
 
 import attrs
 import numpy as np
@@ -44,7 +45,8 @@ class Headway:
 
     `time` is the greatest of `departure`, `section` and `arrival`, and `binding` says which that
     is. The bands then touch at `position`, which for a block or a throat is where it begins.
-    Without stations, `departure` and `arrival` are None.
+    Without stations, `departure` and `arrival` are None. Under relative braking, `leader_rate` is
+    the emergency rate that was counted on.
     """
 
     def __init__(
@@ -57,10 +59,16 @@ class Headway:
             max(leader.stock.length, follower.stock.length),
         )
         self._layout = lay_out(leader.length, longest, safety, stations)
-        self._ahead = Occupation(leader, safety)
+        self.leader_rate = signalling.leader_rate(leader.stock, follower.stock)
+        self._ahead = Occupation(leader, safety, self.leader_rate)
         self._behind = self._ahead if follower is leader else Occupation(follower, safety)
         self._starts, self._ends = self._pieces()
         shifts = self._released(self._ahead, self._ends) - self._claimed(self._behind, self._starts)
+        if self.leader_rate:  # a leader that is drawing away still keeps the safety distance
+            line = slice(1, -1) if stations else slice(None)
+            points = self._ends[line]
+            apart = self._ahead.left(points) - self._behind.approached(points)
+            shifts[line] = np.maximum(shifts[line], apart)
         self.departure = float(shifts[0]) if stations else None
         self.section = float((shifts[1:-1] if stations else shifts).max())
         self.arrival = float(shifts[-1]) if stations else None
@@ -70,6 +78,11 @@ class Headway:
         throats = {0: Part.DEPARTURE, len(shifts) - 1: Part.ARRIVAL} if stations else {}
         self.binding = throats.get(index, Part.SECTION)
         self.position = leader.start + float(self._starts[index]) * leader.direction
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Work the rest out anew, so that a pickle holds whichever release wrote it."""
+        inputs = (state[name] for name in ("leader", "follower", "signalling", "stations"))
+        Headway.__init__(self, *inputs)
 
     def __repr__(self) -> str:
         return f"<Headway of {self.time:.1f} s, set by the {self.binding} at {self.position:.0f} m>"
@@ -88,20 +101,22 @@ class Headway:
         """The leader's and the follower's. Add `time` to the second to see them touch."""
         starts, ends = self._pieces(_DRAWN_POINTS)
         positions = self._ahead.positions(np.column_stack([starts, ends]).ravel())
+        rate = self.signalling.leader_rate(self.follower.stock, self.leader.stock)
+        behind = Occupation(self.follower, self.signalling.safety_distance, rate)
         leader, follower = (
             Band(
                 positions,
                 self._claimed(train, starts).repeat(2),
                 self._released(train, ends).repeat(2),
             )
-            for train in (self._ahead, self._behind)
+            for train in (self._ahead, behind)
         )
         return leader, follower
 
     def _pieces(self, further: int = 0) -> tuple[Floats, Floats]:
         """Return the ends of each piece of track that is given out whole, throats included."""
         first, last = self._layout.first, self._layout.last
-        if self.signalling.system is System.MOVING:
+        if not self.signalling.system.has_blocks:
             points = critical_points(self._ahead, self._behind, first, last)
             if further:
                 others = critical_points(self._behind, self._ahead, first, last)
@@ -131,7 +146,7 @@ class Headway:
     def _claimed(self, train: Occupation, starts: Floats) -> Floats:
         system = self.signalling.system
         # A reach may rest on a block's edge without claiming the block.
-        sides = np.full(len(starts), -HAIR if system is System.MOVING else HAIR)
+        sides = np.full(len(starts), HAIR if system.has_blocks else -HAIR)
         lead = np.full(len(starts), self.signalling.reaction_time)
         if self.stations:
             sides[[0, -1]], lead[[0, -1]] = (-HAIR, HAIR), self.stations.route_time
@@ -141,10 +156,10 @@ class Headway:
         return np.asarray(train.claimed(starts + sides, signals) - lead)
 
     def _released(self, train: Occupation, ends: Floats) -> Floats:
-        lag = np.full(len(ends), self.signalling.release_time)
-        if self.stations:
-            lag[[0, -1]] = 0.0
-        return np.asarray(train.released(ends) + lag)
+        times = train.released(ends) + self.signalling.release_time
+        if self.stations:  # points cannot be thrown under a train, however fast it is
+            times[[0, -1]] = train.left(ends[[0, -1]])
+        return times
 
 
 def headway(

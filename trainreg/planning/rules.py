@@ -6,8 +6,12 @@ from enum import StrEnum
 import attrs
 
 from trainreg import _checks
+from trainreg.dynamics.stock import RollingStock
 from trainreg.errors import InvalidValueError
 from trainreg.units import KMH
+
+# An emergency rate that is not stated is taken to be this times the service rate.
+EMERGENCY_FACTOR = 4 / 3
 
 
 class System(StrEnum):
@@ -16,11 +20,17 @@ class System(StrEnum):
     `FIXED` (固定闭塞): by whole blocks, and a train learns of them only at signals and stops.
     `QUASI_MOVING` (准移动闭塞): by whole blocks, and a train learns of them anywhere.
     `MOVING` (移动闭塞): metre by metre, up to the tail ahead.
+    `RELATIVE` (相对制动): metre by metre, up to where an emergency stop would leave that tail.
     """
 
     FIXED = "fixed"
     QUASI_MOVING = "quasi_moving"
     MOVING = "moving"
+    RELATIVE = "relative"
+
+    @property
+    def has_blocks(self) -> bool:
+        return self in (System.FIXED, System.QUASI_MOVING)
 
 
 def _system(value: System | str) -> System:
@@ -42,6 +52,7 @@ def _check(record: object, *, positive: str, non_negative: str) -> None:
             object.__setattr__(record, name, number)
 
 
+@_checks.filled_in(emergency_rate=None)
 @attrs.frozen
 class Signalling:
     """The line between the stations.
@@ -49,6 +60,8 @@ class Signalling:
     Blocks end at `signals`, or else are equal and no longer than `block_length`. A train needs its
     braking distance and `safety_distance` clear ahead. It claims them `reaction_time` early, for
     the equipment and the driver, and track is free `release_time` after its tail has left.
+    `emergency_rate` is the hardest that the train ahead can brake on level track, in m/s². Only
+    relative braking counts on it, and by default takes 4/3 of that train's service rate.
     """
 
     system: System = attrs.field(default=System.MOVING, converter=_system)
@@ -57,11 +70,25 @@ class Signalling:
     safety_distance: float = attrs.field(default=100.0, kw_only=True)
     reaction_time: float = attrs.field(default=6.0, kw_only=True)
     release_time: float = attrs.field(default=3.0, kw_only=True)
+    emergency_rate: float | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
+        rate = "" if self.emergency_rate is None else "emergency_rate"
         _check(
-            self, positive="block_length", non_negative="safety_distance reaction_time release_time"
+            self,
+            positive=f"block_length {rate}",
+            non_negative="safety_distance reaction_time release_time",
         )
+
+    def leader_rate(self, leader: RollingStock, follower: RollingStock) -> float | None:
+        """Return the rate at which the train ahead is taken to stop, or None if it stops dead.
+
+        It is never below the follower's, which could otherwise hit it before either stood.
+        """
+        if self.system is not System.RELATIVE:
+            return None
+        rate = self.emergency_rate or leader.braking * EMERGENCY_FACTOR
+        return max(rate, leader.braking, follower.braking)
 
 
 @attrs.frozen(kw_only=True)

@@ -76,11 +76,13 @@ def plot_bands(headways: Sequence[Headway]) -> "Figure":
             claimed, released = (band.claimed + shift) / 60, (band.released + shift) / 60
             axes.fill_between(band.positions / KM, claimed, released, color=colour, alpha=0.3, lw=0)
             axes.plot(run.positions / KM, (run.times + shift) / 60, color=colour, label=label)
-        touch = int((ahead.released - behind.claimed >= found.time - 1e-6).argmax())
+        overlaps = ahead.released - behind.claimed
+        touch = int((overlaps >= overlaps.max() - 1e-6).argmax())
         point = ahead.positions[touch] / KM, ahead.released[touch] / 60
         axes.plot(*point, "o", color=RED, clip_on=False, label="where they touch")
         system = found.signalling.system.value.replace("_", "-")
-        axes.set_title(f"{system} block\n{found.time:.1f} s, set by the {found.binding.value}")
+        kind = "braking" if found.leader_rate else "block"
+        axes.set_title(f"{system} {kind}\n{found.time:.1f} s, set by the {found.binding.value}")
         axes.set(xlabel="position, km", xlim=(found.leader.start / KM, found.leader.end / KM))
         axes.grid(alpha=0.25)
     panels[0].set_ylabel("time, min")
