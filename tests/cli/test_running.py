@@ -126,3 +126,38 @@ def test_an_input_is_never_overwritten(cli, track):
         in cli("runtime", "--example", "--path", track, "--output", track).err
     )
     assert track.read_text("utf-8") == TRACK
+
+
+@pytest.mark.parametrize(
+    "command", ["runtime", "headway", "optimise --evaluations 4 --population 4"]
+)
+def test_default_brakes_and_a_gradient_that_they_cannot_hold(cli, data, tmp_path, command):
+    path = tmp_path / "hill.csv"
+    path.write_text("position,gradient,limit\n0,0,60\n2000,-40,\n9000,0,\n12000,,\n")
+    weak, strong = (
+        (*command.split(), "--path", path, "--train", data(f"railtoolkit/trains/{name}.yaml"))
+        for name in ("freight", "local")
+    )
+    found = cli(*weak, "--json").json
+    for text in (cli(*weak).out, " ".join(found["warnings"])):
+        assert "default brakes of 0.225 m/s²" in text
+        assert "cannot hold the train on the gradient from K2+000 (2,000 m) to K9+000" in text
+    assert cli(*strong, "--json").json["warnings"] == []
+    if command != "optimise --evaluations 4 --population 4":
+        facts = found.get("leader", found)
+        (descent,) = facts["steep_descents"]
+        assert (descent["to_m"], descent["gradient_per_mille"]) == (9000, -40)
+        assert facts["default_brakes"]
+
+
+def test_relative_braking_says_what_it_counts_on(cli):
+    common = "headway", "--example", "--json", "--system", "relative", "--system", "moving"
+    assumed, stated = cli(*common).json, cli(*common, "--emergency-rate", 0.5).json
+    assert "default emergency brake of 0.333 m/s²" in assumed["warnings"][0]
+    assert (stated["warnings"], stated["systems"][0]["emergency_rate_m_s2"]) == ([], 0.5)
+    times = [row["section_s"] for row in (assumed["systems"][0], *stated["systems"])]
+    assert times == sorted(set(times))
+    assert "taken as 0.32 m/s², not 0.1" in cli(*common, "--emergency-rate", 0.1).err
+    search = "--population", 4, "--evaluations", 8, "--json"
+    found = cli("optimise", "--example", "--system", "relative", *search).json
+    assert found["front"] and found["warnings"] == assumed["warnings"]

@@ -1,8 +1,5 @@
 """The options that name a train and a track, shared by `runtime`, `headway` and `optimise`."""
 
-import inspect
-from collections.abc import Callable
-from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -221,21 +218,6 @@ class TwoTrains(OneTrain):
         if self.follower or self.follower_id or not self.train:
             return self._stock(self.follower or self.train, self.follower_id, example)
         return leader
-
-
-def shared_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command an option for each field of its first parameter, which collects them."""
-    first, *own = inspect.signature(command).parameters.values()
-    shared = inspect.signature(first.annotation).parameters
-
-    @wraps(command)
-    def collected(**values: Any) -> None:
-        command(first.annotation(**{name: values.pop(name) for name in shared}), **values)
-
-    options = [option.replace(kind=option.KEYWORD_ONLY) for option in (*shared.values(), *own)]
-    collected.__signature__ = inspect.Signature(options)  # type: ignore[attr-defined]
-    collected.__annotations__ = {option.name: option.annotation for option in options}
-    return collected
 
 
 def with_system(scenario: "Scenario", system: str) -> "Scenario":

@@ -7,18 +7,21 @@ import attrs
 import typer
 
 from trainreg.cli import _running as flags
+from trainreg.cli._brakes import brake_facts, print_warnings, warnings_of
+from trainreg.cli._shared import shared_options
 from trainreg.cli.output import JsonFlag, print_json, print_table, say
 from trainreg.errors import InvalidValueError
 from trainreg.units import format_post
 
 if TYPE_CHECKING:
-    from trainreg.planning import Speeds
+    from trainreg.dynamics import Run
+    from trainreg.planning import Headway, Speeds
 
 _SPEEDS = "EXIT,CRUISE,COAST,ENTRY"
 _BLOCK_SYSTEMS = ("fixed", "quasi_moving", "moving")
 
 
-@flags.shared_options
+@shared_options("inputs", flags.TwoTrains)
 def command(
     inputs: flags.TwoTrains,
     systems: Annotated[
@@ -53,28 +56,33 @@ def command(
     if plot:
         save_figure(plot_bands(found), plot, on_note=flags.note)
     runs = {"leader": found[0].leader, "follower": found[0].follower}
+    warnings = warnings_of(runs, found)
     if as_json:
-        print_json(
-            {
-                **{role: {"name": r.stock.name, "time_s": r.time} for role, r in runs.items()},
-                "systems": [
-                    {
-                        "system": h.signalling.system.value,
-                        "departure_s": h.departure,
-                        "section_s": h.section,
-                        "arrival_s": h.arrival,
-                        "headway_s": h.time,
-                        "binding": h.binding.value,
-                        "position_m": h.position,
-                        "trains_per_hour": h.trains_per_hour
-                        if isfinite(h.trains_per_hour)
-                        else None,
-                    }
-                    for h in found
-                ],
-            }
-        )
-        return
+        trains = {
+            role: {"name": run.stock.name, "time_s": run.time, **brake_facts(run)}
+            for role, run in runs.items()
+        }
+        print_json({**trains, "systems": list(map(_row, found)), "warnings": warnings})
+    else:
+        _print(runs, found)
+    print_warnings(warnings, as_json=as_json)
+
+
+def _row(found: "Headway") -> dict[str, object]:
+    return {
+        "system": found.signalling.system.value,
+        "departure_s": found.departure,
+        "section_s": found.section,
+        "arrival_s": found.arrival,
+        "headway_s": found.time,
+        "binding": found.binding.value,
+        "position_m": found.position,
+        "trains_per_hour": found.trains_per_hour if isfinite(found.trains_per_hour) else None,
+        **({"emergency_rate_m_s2": found.leader_rate} if found.leader_rate else {}),
+    }
+
+
+def _print(runs: dict[str, "Run"], found: list["Headway"]) -> None:
     for role, run in runs.items():
         say(f"{role}: {run.stock.name or 'the train'}, {run.time:,.1f} s over {run.length:,.0f} m")
     say()

@@ -8,6 +8,8 @@ import typer
 
 from trainreg import _checks
 from trainreg.cli import _running as flags
+from trainreg.cli._brakes import print_warnings, warnings_of
+from trainreg.cli._shared import shared_options
 from trainreg.cli.output import JsonFlag, print_json, print_table, progress_bar
 from trainreg.units import KMH, KWH
 
@@ -15,7 +17,7 @@ if TYPE_CHECKING:
     from trainreg.planning import Plan, Speeds
 
 
-@flags.shared_options
+@shared_options("inputs", flags.TwoTrains)
 def command(
     inputs: flags.TwoTrains,
     system: Annotated[
@@ -53,9 +55,16 @@ def command(
         write_table(output, list(rows[0]), [list(row.values()) for row in rows], sheet="front")
     if plot:
         save_figure(plot_front(plans), plot, on_note=flags.note)
+    fastest = scenario.headway()
+    warnings = warnings_of({"leader": fastest.leader, "follower": fastest.follower}, [fastest])
     if as_json:
-        print_json({"seed": seed, "evaluations": evaluations, "front": rows})
-        return
+        print_json({"seed": seed, "evaluations": evaluations, "front": rows, "warnings": warnings})
+    else:
+        _print(plans)
+    print_warnings(warnings, as_json=as_json)
+
+
+def _print(plans: tuple["Plan", ...]) -> None:
     print_table(
         ["time s", "energy kWh", "headway s", "set by", "leader km/h", "follower km/h"],
         [

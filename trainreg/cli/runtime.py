@@ -8,6 +8,8 @@ import attrs
 import typer
 
 from trainreg.cli import _running as flags
+from trainreg.cli._brakes import brake_facts, print_warnings, warnings_of
+from trainreg.cli._shared import shared_options
 from trainreg.cli.output import JsonFlag, print_json, print_table, say
 from trainreg.units import KMH, KWH, format_post
 
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
 _FORCES = ("traction", "braking", "resistance", "gradient", "curve", "tunnel")
 
 
-@flags.shared_options
+@shared_options("inputs", flags.OneTrain)
 def command(
     inputs: flags.OneTrain,
     max_speed: Annotated[float | None, typer.Option(metavar="KM/H", help="Go no faster.")] = None,
@@ -57,6 +59,7 @@ def command(
         write_table(output, ("position_m", "time_s", "speed_kmh"), rows, sheet="run")
     if plot:
         save_figure(plot_run(made, scenario.profile), plot, on_note=flags.note)
+    warnings = warnings_of({"train": made})
     document = {
         "train": made.stock.name,
         "path": scenario.profile.name,
@@ -79,11 +82,14 @@ def command(
             for origin, destination in pairwise(made.calls)
         ],
         "points": points,
+        **brake_facts(made),
+        "warnings": warnings,
     }
     if as_json:
         print_json(document)
     else:
         _print(document)
+    print_warnings(warnings, as_json=as_json)
 
 
 def _point(run: "Run", position: float) -> dict[str, float]:

@@ -9,11 +9,12 @@ from trainreg.dynamics.braking import (
     WorstCaseBrake,
     idle_time,
 )
+from trainreg.dynamics.descents import Descent
 from trainreg.dynamics.energy import Energy, Forces
 from trainreg.dynamics.errors import RunawayError, RunError, StallError
 from trainreg.dynamics.pace import Pacer
 from trainreg.dynamics.running import run
-from trainreg.dynamics.stock import BrakeForce, RollingStock
+from trainreg.dynamics.stock import BrakeForce, RatedBrakes, RollingStock
 from trainreg.dynamics.trajectory import Call, Phase, Run
 
 __all__ = [
@@ -23,10 +24,12 @@ __all__ = [
     "BrakingModel",
     "Call",
     "CannotStopError",
+    "Descent",
     "Energy",
     "Forces",
     "Pacer",
     "Phase",
+    "RatedBrakes",
     "RollingStock",
     "Run",
     "RunError",

@@ -40,6 +40,8 @@ def couple(vehicles: Sequence[Vehicle], name: str) -> RollingStock:
     passenger = any(vehicle.kind in ("passenger", "multiple unit") for vehicle in vehicles)
     terms = [*map(_unit_resistance, units), *([_car_resistance(cars, passenger)] if cars else [])]
     speeds = sorted({speed for effort in efforts for speed, _ in effort})
+    rates = [unit.braking for unit in units if unit.braking]
+    default = 0.375 if passenger else 0.225
     return RollingStock(
         name=name,
         mass=sum(vehicle.loaded for vehicle in vehicles),
@@ -50,10 +52,8 @@ def couple(vehicles: Sequence[Vehicle], name: str) -> RollingStock:
         rotating_mass=max(
             1.0, fmean([v.rotating_mass for v in vehicles], [v.empty for v in vehicles])
         ),
-        braking=min(
-            (unit.braking for unit in units if unit.braking),
-            default=0.375 if passenger else 0.225,
-        ),
+        braking=min(rates, default=default),
+        default_braking=None if rates else default,
     )
 
 

@@ -43,7 +43,8 @@ def run(
     coasts down to that speed before it brakes for each stop. Gradients, curves and tunnels act at
     the head, or with `spread_mass` along the whole train.
 
-    Raises `StallError` or `RunawayError`. The cost grows with the number of changes on the way.
+    Raises `StallError` or `RunawayError`; the run's `steep_descents` are where the brakes cannot
+    hold the train. The cost grows with the number of changes on the way.
 
     >>> stock = RollingStock(mass=1e5, length=100, max_speed=20, effort=1e5, braking=0.5)
     >>> round(run(stock, Profile(0, 2000)).time, 9)

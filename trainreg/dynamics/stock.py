@@ -103,6 +103,26 @@ class BrakeForce:
 
 
 @attrs.frozen(kw_only=True)
+class RatedBrakes:
+    """What the brakes are guaranteed to give on level track, at any speed of the train.
+
+    The two rates are in m/s². Each brake counts as off for its time, and then as fully on.
+    Traction is cut `cut_off_time` after the emergency brake is called.
+    """
+
+    service: float
+    emergency: float
+    service_time: float
+    emergency_time: float
+    cut_off_time: float
+
+    def __attrs_post_init__(self) -> None:
+        times = "service_time emergency_time cut_off_time"
+        _check(self, positive="service emergency", non_negative=times)
+
+
+@_checks.filled_in(rated_brakes=None, default_braking=None)
+@attrs.frozen(kw_only=True)
 class RollingStock:
     """A train's mass, traction, resistance and brakes, in SI units.
 
@@ -110,7 +130,8 @@ class RollingStock:
     Davis's (A, B, C). `rotating_mass` is the factor by which wheels and motors add to the inertia.
     The train brakes at `braking` m/s² on any gradient, or less where `brake_force` cannot give
     that much. `tunnel_drag` is a table of (tunnel area, addition to C). `efficiency` is the share
-    of the energy drawn that reaches the wheels.
+    of the energy drawn that reaches the wheels. Signal layout counts on `rated_brakes`, if there
+    are any. `default_braking` is the rate that a reader took because the file gave none.
 
     >>> stock = RollingStock(mass=4e5, length=200, max_speed=44, effort=3e5, power=6e6, braking=0.6)
     >>> stock.effort_at(10), stock.effort_at(40)
@@ -130,6 +151,8 @@ class RollingStock:
     tunnel_drag: Table = attrs.field(default=(), converter=_tunnel_drag)
     efficiency: float = 1.0
     name: str = ""
+    rated_brakes: RatedBrakes | None = attrs.field(default=None, repr=False)
+    default_braking: float | None = attrs.field(default=None, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         _check(
@@ -144,6 +167,8 @@ class RollingStock:
             )
         if not isinstance(self.brake_force, BrakeForce | None):
             raise InvalidValueError(f"brake_force must be a BrakeForce, not {self.brake_force!r}")
+        if not isinstance(self.rated_brakes, RatedBrakes | None):
+            raise InvalidValueError(f"rated_brakes must be RatedBrakes, not {self.rated_brakes!r}")
         if self.name != "":
             _checks.text(self.name, "the train's name")
 
@@ -151,6 +176,11 @@ class RollingStock:
     def inertia(self) -> float:
         """The mass that must be accelerated, in kilograms, rotating parts included."""
         return self.mass * self.rotating_mass
+
+    @property
+    def has_default_brakes(self) -> bool:
+        """Whether `braking` is a reader's default, and not the train's own."""
+        return self.braking == self.default_braking
 
     def effort_at(self, speed: float) -> float:
         """Return the most tractive effort (牵引力) at a speed, in newtons."""

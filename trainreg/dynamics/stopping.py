@@ -4,8 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from trainreg.dynamics import laws
 from trainreg.dynamics.course import Course, Floats
 from trainreg.dynamics.errors import RunawayError, place
+from trainreg.dynamics.stock import RollingStock
 
 _SPEED_RANGES = 16
 
@@ -36,6 +38,18 @@ def stopping_distances(course: Course, distances: Floats, speeds: Floats) -> Flo
             )
         points = _slowed(course, rates, points, shed)
     return np.maximum(points - distances, 0.0)
+
+
+def mean_braking(stock: RollingStock) -> float:
+    """Return the even rate that stops the train from its top speed as its service brake does.
+
+    That is on level track, and is less than `braking` where the brake's force runs short.
+    """
+    if stock.brake_force is None:
+        return stock.braking
+    law, speeds = laws.braking(stock), (np.arange(200) + 0.5) / 200 * stock.max_speed
+    metres = [speed / law(speed, 0.0, 0.0) for speed in speeds.tolist()]
+    return min(stock.braking, float(speeds.sum()) / sum(metres))
 
 
 def shortest_stops(course: Course, distances: Floats, speeds: Floats, rate: float) -> Floats:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from trainreg import _checks
 from trainreg.dynamics.course import Course, Floats
+from trainreg.dynamics.descents import Descent, steep_descents
 from trainreg.dynamics.energy import Energy, Forces, energy_of, forces_on
 from trainreg.dynamics.errors import place
 from trainreg.dynamics.stopping import shortest_stops, stopping_distances
@@ -111,6 +112,11 @@ class Run:
     @cached_property
     def energy(self) -> Energy:
         return energy_of(self._course, self.distances, self.speeds, self._phases == COAST)
+
+    @cached_property
+    def steep_descents(self) -> tuple[Descent, ...]:
+        """Where the brakes cannot hold the train, so that the run is not safe to make."""
+        return tuple(steep_descents(self._course, self.distances, self.speeds))
 
     def energy_between(self, start: float | str, end: float | str) -> Energy:
         """Return the energy of a part of the run."""

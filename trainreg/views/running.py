@@ -39,6 +39,9 @@ def plot_run(run: Run, profile: Profile) -> "Figure":
             speeds = run.speeds_at(ends) / KMH
             speeds[:, 2] = np.nan  # lifts the pen
             speed.plot(ends.ravel() / KM, speeds.ravel(), color=colour, lw=2, label=phase.value)
+    for index, descent in enumerate(run.steep_descents):
+        label = None if index else "the brakes cannot hold"
+        speed.axvspan(descent.start / KM, descent.end / KM, color=RED, alpha=0.12, label=label)
     speed.set(ylabel="speed, km/h", ylim=(0, None), xlim=(run.start / KM, run.end / KM))
     named = [call for call in run.calls if call.name]
     if 0 < len(named) <= _MOST_NAMES:
@@ -57,9 +60,10 @@ def plot_run(run: Run, profile: Profile) -> "Figure":
     height.set(ylabel="height, m", xlabel="position, km")
     for axes in (speed, time, height):
         axes.grid(alpha=0.25)
-    figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    figure.legend(loc="outside lower center", ncols=6, frameon=False)
     title = ", ".join(filter(None, [run.stock.name, profile.name])) or "Run"
-    figure.suptitle(f"{title}\n{run.time:,.1f} s, {run.energy.traction / KWH:,.1f} kWh")
+    brakes = ", with default brakes" if run.stock.has_default_brakes else ""
+    figure.suptitle(f"{title}\n{run.time:,.1f} s, {run.energy.traction / KWH:,.1f} kWh{brakes}")
     return figure
 
 

@@ -185,3 +185,21 @@ def test_what_is_doubtful_in_a_track_is_noted(saved, text, message):
     notes = []
     read_profile(saved(text), on_note=notes.append)
     assert [message in note for note in notes] == [True]
+
+
+def test_etcs_braking_data_are_the_rated_brakes(data, tmp_path):
+    file = data("ttobench/trains/CH_Stadler_FLIRT_TPF.json")
+    rated = read_stock(file).rated_brakes
+    assert (rated.service, rated.emergency) == approx((0.45, 0.8 * 0.8 * 0.9))
+    assert (rated.service_time, rated.emergency_time, rated.cut_off_time) == (3, 4, 1)
+    notes = []
+    (tmp_path / "train.json").write_text(file.read_text().replace("T_bs", "T_xx"))
+    assert read_stock(tmp_path / "train.json", on_note=notes.append).rated_brakes is None
+    assert "lacks 'T_bs'" in notes[0]
+
+
+@pytest.mark.parametrize(("name", "default"), [("freight", True), ("local", False)])
+def test_default_brakes_are_noted(data, name, default):
+    notes = []
+    stock = read_stock(data(f"railtoolkit/trains/{name}.yaml"), on_note=notes.append)
+    assert stock.has_default_brakes == any("default brakes" in note for note in notes) == default

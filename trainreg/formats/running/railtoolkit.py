@@ -39,7 +39,13 @@ def stock_of(document: Field, choice: str | None, note: Callable[[str], None]) -
     if not any(vehicle.effort for vehicle in vehicles if vehicle.kind in POWERED):
         raise formation.error("has no traction unit or multiple unit with a 'tractive_effort'")
     with train.building():
-        return couple(vehicles, _name(train))
+        stock = couple(vehicles, _name(train))
+    if stock.has_default_brakes:
+        note(
+            f"{document.file}: no traction unit has an 'a_braking', so default brakes of "
+            f"{stock.braking:g} m/s² are used"
+        )
+    return stock
 
 
 def profile_of(document: Field, choice: str | None, note: Callable[[str], None]) -> Profile:

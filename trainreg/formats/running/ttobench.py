@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 
-from trainreg.dynamics.stock import BrakeForce, RollingStock
+from trainreg.dynamics.stock import BrakeForce, RatedBrakes, RollingStock
+from trainreg.errors import FormatError
 from trainreg.formats.running.document import Field
 from trainreg.formats.sheets.cells import unit_key
 from trainreg.network.profile import Curve, Gradient, Profile, SpeedLimit, Stop, Tunnel
@@ -16,6 +17,7 @@ _SPEED = {"m/s": 1.0, "km/h": KMH}
 _FORCE = {"N": 1.0, "kN": 1e3}
 _POWER = {"W": 1.0, "kW": 1e3, "MW": 1e6}
 _SHARE = {"-": 1.0, "%": 0.01}
+_TIME = {"s": 1.0}
 _RATE = {"m/s^2": 1.0}
 _AREA = {"m^2": 1.0}
 _SLOPE = {"permil": PER_MILLE, "‰": PER_MILLE, "%": 0.01}
@@ -64,6 +66,12 @@ def stock_of(document: Field, note: Callable[[str], None]) -> RollingStock:
     if not electric + friction and not optional("max deceleration"):
         raise document.error("gives neither a braking force nor 'max deceleration'")
     tunnels = _rows(document.get("tunnel resistance"), cross_section=_AREA, coefficient=_SQUARE)
+    rated = None
+    if etcs := document.get("ETCS braking data"):
+        try:
+            rated = _rated_brakes(etcs, required("max speed"))
+        except FormatError as error:  # only signal layout needs them
+            note(f"{error}; so its ETCS braking data are not used")
     with document.building():
         brakes = None
         if electric + friction:
@@ -86,8 +94,32 @@ def stock_of(document: Field, note: Callable[[str], None]) -> RollingStock:
             braking=optional("max deceleration")
             or (electric + friction) / (mass * rotating_mass or 1),
             brake_force=brakes,
+            rated_brakes=rated,
             tunnel_drag=sorted(values for _, values in tunnels),
             efficiency=optional("efficiency traction") or 1.0,
+        )
+
+
+def _rated_brakes(etcs: Field, top: float) -> RatedBrakes:
+    """Take each brake at its weakest step below `top`, and the emergency brake on wet rail."""
+
+    def weakest(key: str) -> float:
+        steps = sorted(v for _, v in _rows(etcs[key], velocity=_SPEED, deceleration=_RATE))
+        if not steps:
+            raise etcs[key].error("has no values")
+        return min((rate for speed, rate in steps if speed < top), default=steps[0][1])
+
+    def value(key: str, units: Units) -> float:
+        return etcs[key]["value"].number(least=0) * _scale(etcs[key]["unit"], units)
+
+    adhesion = value("K_dry_rst", _SHARE) * value("K_wet_rst", _SHARE)
+    with etcs.building():
+        return RatedBrakes(
+            service=weakest("A_brake_service"),
+            emergency=weakest("A_brake_emergency") * adhesion,
+            service_time=value("T_bs", _TIME),
+            emergency_time=value("T_be", _TIME),
+            cut_off_time=value("T_traction", _TIME),
         )
 
 
