@@ -71,3 +71,15 @@ def test_bad_input_gets_one_message(signals, flags, message):
     outcome = signals("--path", "line.xlsx", "--headway", 165, *flags.split())
     assert (outcome.status, outcome.out) == (1, "")
     assert message in outcome.err
+
+
+def test_every_output_says_that_the_brakes_are_defaults(signals, tmp_path):
+    common = "--path", "line.xlsx", "--headway", 175
+    outcome = signals(*common, "--csv", "out", "--svg", "out.svg")
+    assert "emergency 0.896 m/s²; by default: emergency_rate" in outcome.out
+    files = [(tmp_path / name).read_text("utf-8") for name in ("out/summary.csv", "out.svg")]
+    assert all("default brakes" in text for text in (outcome.err, *files))
+    stated = signals(*common, "--set", "emergency_rate=1.1", "--json")
+    assert stated.json["brakes"]["emergency_rate_m_s2"] == 1.1
+    assert "emergency_rate" not in stated.json["brakes"]["defaults"]
+    assert "default brakes" not in stated.err

@@ -67,6 +67,9 @@ def print_design(design: Design) -> None:
     signals, counters = len(layout.main_signals), len(layout.all_counters)
     say()
     say(f"Signals: {signals}; repeaters: {repeaters}; axle counters: {counters}.")
+    service, emergency = _rates(design)
+    defaults = f"; by default: {', '.join(design.brake_defaults)}" if design.brake_defaults else ""
+    say(f"Brakes: service {service:.3g} m/s², emergency {emergency:.3g} m/s²{defaults}.")
     say(_verdict(design))
 
 
@@ -88,6 +91,7 @@ def document(design: Design) -> dict[str, Any]:
         time = design.headways.get(signal.name)
         return {"headway_s": None if time is None else round(time, 2)}
 
+    service, emergency = _rates(design)
     return {
         "met": design.met,
         "safe": design.safe,
@@ -96,6 +100,11 @@ def document(design: Design) -> dict[str, Any]:
         "target_headway_s": design.target_headway,
         "headway_s": round(design.headway, 2),
         "travel_speed_kmh": round(design.travel_speed / KMH, 2),
+        "brakes": {
+            "service_rate_m_s2": round(service, 4),
+            "emergency_rate_m_s2": round(emergency, 4),
+            "defaults": design.brake_defaults,
+        },
         "signals": signals(*(kind for kind in Kind if kind.bounds_block)),
         "repeaters": signals(Kind.REPEATER),
         "markers": signals(Kind.MARKER),
@@ -132,6 +141,11 @@ def document(design: Design) -> dict[str, Any]:
     }
 
 
+def _rates(design: Design) -> tuple[float, float]:
+    rules, stock = design.rules, design.stock
+    return rules.service_brake(stock).rate, rules.worst_case_brake(stock).rate
+
+
 def _table(title: str, headers: list[str], rows: list[tuple[Any, ...]]) -> None:
     if rows:
         say()
@@ -147,6 +161,8 @@ def _verdict(design: Design) -> str:
     reasons = []
     if not design.safe:
         reasons.append("the layout is UNSAFE, as the failed checks show")
+    if any(finding.rule is Rule.IDLE_REPEATER for finding in design.findings):
+        reasons.append("a repeater is of no use")
     if design.bottlenecks:
         worst = design.bottlenecks[0]
         reasons.append(

@@ -190,3 +190,10 @@ def test_names_in_the_dxf_are_no_codes(tmp_path):
     texts = {text.dxf.text for text in document.modelspace().query("TEXT")}
     assert {"宋家庄", "two\ufffdlines", "%%%%%%d ^ J ＼P <b>"} <= texts
     assert not document.audit().has_errors
+
+
+def test_boundaries_come_back(tmp_path):
+    plan = attrs.evolve(one_way(1520, [1500]), boundaries=["B"])
+    for name in ("plan", "plan.xlsx"):
+        write_plan(plan, tmp_path / name)
+        assert read_plan(tmp_path / name).plan.boundaries == ("B",)

@@ -2,13 +2,26 @@
 
 from functools import cache
 
-from trainreg.dynamics import RollingStock
+import attrs
+
+from trainreg.dynamics import RatedBrakes, RollingStock
 from trainreg.network.profile import Profile
 from trainreg.planning.signals import Edge, Platform, TrackPlan, Turnout, example_plan, lay_out
 from trainreg.units import KMH
 
-METRO = RollingStock(
+PLAIN = RollingStock(
     mass=250e3, length=118.12, max_speed=80 * KMH, effort=280e3, power=3e6, braking=0.9
+)
+# With the brakes that give the thesis's stopping distances.
+METRO = attrs.evolve(
+    PLAIN,
+    rated_brakes=RatedBrakes(
+        service=0.797474,
+        emergency=0.9346,
+        service_time=1.043123,
+        emergency_time=1.984934,
+        cut_off_time=0.934934,
+    ),
 )
 
 

@@ -181,7 +181,8 @@ def test_a_missing_signal_is_caught(kind, track, message):
 
 
 def test_a_missing_release_counter_costs_time_but_is_safe():
-    design = edited(without(*(counter.name for counter in example().layout.counters)))
+    (counter,) = (c for c in example().layout.counters if (c.edge, c.offset) == ("down 2", 684))
+    design = edited(without(counter.name))
     (finding,) = design.findings
     assert (finding.rule, finding.unit, design.safe) == ("overlap_release", "s", True)
     assert finding.signal == named(example(), "exit", "down 2").name

@@ -23,8 +23,10 @@ from trainreg.units import KMH
 @pytest.mark.parametrize(("kmh", "service", "worst"), [(80, 332.76, 492.13), (25, 37.44, 77.66)])
 def test_the_default_brakes_give_the_sources_distances(kmh, service, worst):
     rules, speed = Rules(), kmh * KMH
-    assert rules.service_brake(METRO).distance(speed) == approx(service, abs=0.005)
-    assert rules.worst_case_brake(METRO).distance(speed, gradient=-0.03) == approx(worst, abs=0.005)
+    for train in (None, METRO):
+        assert rules.service_brake(train).distance(speed) == approx(service, abs=0.005)
+        stop = rules.worst_case_brake(train).distance(speed, gradient=-0.03)
+        assert stop == approx(worst, abs=0.005)
 
 
 def test_the_example_passes_everything():

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.planning.signals.lines import METRO, edge, one_way, turnout
+from tests.planning.signals.lines import METRO, PLAIN, edge, one_way, turnout
 from trainreg.planning.signals import Platform, Rule, Rules, TrackPlan, check_layout, lay_out
 from trainreg.planning.signals.route import routes_of
 from trainreg.planning.signals.search import fewest
@@ -23,7 +23,7 @@ some = settings(max_examples=settings().max_examples // 6)
 def lines(draw):
     gaps = draw(st.lists(st.integers(450, 2600), min_size=1, max_size=3))
     stops = np.cumsum([draw(st.sampled_from([150, 1400])), *gaps]).tolist()
-    length = stops[-1] + draw(st.sampled_from([20, 900]))
+    length = stops[-1] + draw(st.sampled_from([50, 900]))
 
     def stretches(values):
         cuts = sorted(draw(st.sets(st.integers(0, length), max_size=6)))
@@ -42,7 +42,8 @@ def lines(draw):
 
 
 trains = st.builds(
-    lambda length, braking: attrs.evolve(METRO, length=length, braking=braking),
+    lambda train, length, braking: attrs.evolve(train, length=length, braking=braking),
+    st.sampled_from([METRO, PLAIN]),
     st.integers(40, 120),
     st.sampled_from([0.7, 0.9, 1.1]),
 )
@@ -62,8 +63,9 @@ def assert_sound(design):
         return
     # Only a signal that the track itself fixes may be unsafe, and then the design says so.
     kinds = {signal.name: signal.kind for signal in design.layout.signals}
-    unsafe = [f for f in design.findings if f.rule not in (Rule.HEADWAY, Rule.OVERLAP_RELEASE)]
+    unsafe = [f for f in design.findings if f.rule.guards_safety]
     assert not {kinds.get(f.signal) for f in unsafe} & {"block", "home", "repeater"}, unsafe
+    assert not {f.rule for f in unsafe} & {Rule.COUNTER, Rule.TURNOUT, Rule.REPEATER}, unsafe
     assert not design.met
 
 
@@ -101,6 +103,7 @@ def test_a_passing_loop_anywhere_is_verified_or_declared_unmet(before, loop, aft
             Platform("East", "east", c - b),
         ],
         turnouts=[turnout("1", "main", "loop"), turnout("2", "main", "loop")],
+        boundaries=["W", "E"],
     )
     design = lay_out(plan, METRO, headway=200)
     assert_sound(design)

@@ -37,6 +37,7 @@ TABLES: dict[str, tuple[str, tuple[Column, ...]]] = {
             column("name!", "node, node id, id, 节点, 节点编号"),
             column("post!", _POSTS, METRES),
             _TRACK,
+            column("boundary", "边界, 分界"),
         ),
     ),
     "edges": (

@@ -41,7 +41,10 @@ def plan_tables(plan: TrackPlan, rules: Rules) -> dict[str, Sheet]:
         own = [None if nodes.setdefault(node, post) == post else post for node, post in ends]
         edges.append((edge.name, edge.start, edge.end, "yes" if edge.both_ways else "no", *own))
     return {
-        "nodes": (["name", "post (m)"], list(nodes.items())),
+        "nodes": (
+            ["name", "post (m)", "boundary"],
+            [(node, at, "yes" if node in plan.boundaries else None) for node, at in nodes.items()],
+        ),
         "edges": (["name", "start", "end", "both ways", "start post (m)", "end post (m)"], edges),
         "platforms": (
             ["name", "edge", "centre (m)", "length (m)", "dwell (s)", "speed (km/h)"],
@@ -118,6 +121,12 @@ def result_tables(design: Design) -> dict[str, Sheet]:
                 ("travel speed (km/h)", round(design.travel_speed / KMH, 2)),
                 ("train", design.stock.name),
                 ("train length (m)", design.stock.length),
+                ("service rate (m/s²)", round(design.rules.service_brake(design.stock).rate, 3)),
+                (
+                    "emergency rate (m/s²)",
+                    round(design.rules.worst_case_brake(design.stock).rate, 3),
+                ),
+                ("default brake settings", ", ".join(design.brake_defaults) or "none"),
                 ("signals", len(layout.main_signals)),
                 ("counters", len(layout.all_counters)),
                 *((f"travel time, {t.route} (s)", round(t.travel_time, 1)) for t in design.trials),
@@ -125,6 +134,7 @@ def result_tables(design: Design) -> dict[str, Sheet]:
                     (f"least headway at {place.place}, {place.route} (s)", round(place.headway, 1))
                     for place in design.bottlenecks
                 ),
+                *(("note", note) for note in design.notes),
             ],
         ),
         "checks": (

@@ -21,8 +21,10 @@ def plan_of(tables: Tables, note: Callable[[str], None]) -> TrackPlan:
     platforms = "platforms" if tables.rows("platforms") else "stations"
     if "edges" in tables:
         edges, tracks = _edges(tables)
+        boundaries = [r.required_text("name") for r in tables.rows("nodes") if r.flag("boundary")]
     else:
         edges, tracks = _double_track(tables, platforms)
+        boundaries = [node for edge in edges for node in (edge.start, edge.end)]
         note(f"{tables.path}: there is no table of edges, so the line is taken as double track")
     if platforms == "platforms" and "stations" in tables:
         note(f"{tables.path}: the platforms are used, and the stations are not")
@@ -46,6 +48,7 @@ def plan_of(tables: Tables, note: Callable[[str], None]) -> TrackPlan:
             turnouts=turnouts,
             turnbacks=turnbacks,
             name=tables.path.stem,
+            boundaries=boundaries,
         )
     except PlanError as error:
         raise FormatError(str(error), file=tables.path) from None

@@ -1,8 +1,8 @@
 """Signals and axle counters for quasi-moving block (准移动闭塞): placed, checked and verified."""
 
-from trainreg.planning.signals.checks import Finding, Rule
 from trainreg.planning.signals.design import Design, check_layout, lay_out
 from trainreg.planning.signals.example import example_plan
+from trainreg.planning.signals.findings import Finding, Rule
 from trainreg.planning.signals.layout import Counter, Kind, Layout, Signal
 from trainreg.planning.signals.placement import Bottleneck
 from trainreg.planning.signals.plan import Edge, PlanError, Platform, TrackPlan, Turnback, Turnout

@@ -1,48 +1,40 @@
 """The rules, applied to any layout: one that was placed, or one that an engineer has edited."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
-from enum import StrEnum
+from collections.abc import Iterator, Sequence
 
-import attrs
 import numpy as np
 
-from trainreg.planning.signals.layout import Counter, Kind, Layout, Signal
-from trainreg.planning.signals.plan import SLACK
+from trainreg.planning.signals.ends import stub_findings
+from trainreg.planning.signals.findings import Finding, Rule
+from trainreg.planning.signals.layout import Kind, Layout, Signal
+from trainreg.planning.signals.plan import SLACK, TrackPlan
 from trainreg.planning.signals.release import releases
-from trainreg.planning.signals.route import by_edge
-from trainreg.planning.signals.sight import Sight, sighting_points
+from trainreg.planning.signals.repeaters import sight_findings, views_on
+from trainreg.planning.signals.route import Berth, by_edge
+from trainreg.planning.signals.sites import sites_of
 from trainreg.planning.signals.stopping import STARTING_RANGE, Stopping
+from trainreg.planning.signals.turnouts import obstacle, turnout_findings, wants_signal
 from trainreg.units import KMH
 
 
-class Rule(StrEnum):
-    STOPPING_DISTANCE = "stopping_distance"
-    SPACING = "spacing"
-    OVERSPEED = "overspeed"
-    SIGHT = "sight"
-    EXIT = "exit"
-    HOME = "home"
-    TURNOUT = "turnout"
-    TURNBACK = "turnback"
-    ENTRY = "entry"
-    HEADWAY = "headway"
-    OVERLAP_RELEASE = "overlap_release"
-
-
-@attrs.frozen
-class Finding:
-    """A rule that a signal breaks, and by how much, in `unit`: m, s or m/s.
-
-    Where equipment is missing, `signal` is None and `shortfall` is the distance to the next.
-    """
-
-    rule: Rule
-    signal: str | None
-    shortfall: float
-    unit: str
-    route: str
-    message: str
+def findings_of(
+    plan: TrackPlan, stoppings: Sequence[Stopping], layout: Layout, headway: float
+) -> tuple[Finding, ...]:
+    """Every rule that is broken, each for a signal once, on the route where it is worst."""
+    routes, signals = [stopping.route for stopping in stoppings], by_edge(layout.signals)
+    views = [view for stopping in stoppings for view in views_on(stopping, signals)]
+    worst: dict[tuple[Rule, str], Finding] = {}
+    for finding in (
+        *(f for stopping in stoppings for f in Inspection(stopping, layout).findings(headway)),
+        *turnout_findings(plan, routes, layout),
+        *sight_findings(views, layout.signals),
+        *stub_findings(plan, routes),
+    ):
+        key = finding.rule, finding.signal or finding.message
+        if key not in worst or finding.shortfall > worst[key].shortfall:
+            worst[key] = finding
+    return tuple(worst.values())
 
 
 class Inspection:
@@ -83,7 +75,6 @@ class Inspection:
         if self._count:
             yield from self._blocks()
             yield from self._overspeeds()
-            yield from self._sight()
         for name, time in self.headways().items():
             if time > headway + 1e-6:
                 text = f"allows a headway of {time:.1f} s, {time - headway:.1f} s over the target"
@@ -131,25 +122,29 @@ class Inspection:
                     )
                     yield self._finding(Rule.OVERSPEED, signal, excess, text, "m/s")
 
-    def _sight(self) -> Iterator[Finding]:
-        sight, points = Sight(self._route), sighting_points(self._stopping, self._at[: self._count])
-        repeaters: dict[str | None, list[float]] = {}
-        for at, signal in self._passed:
-            if signal.kind is Kind.REPEATER:
-                repeaters.setdefault(signal.repeats, []).append(at)
-        for (at, signal), wanted in zip(self.main, points.tolist(), strict=False):
-            blind = sight.blind_until(at, wanted, repeaters.get(signal.name, []))
-            if blind is not None:
-                text = (
-                    f"comes into view {blind - wanted:.2f} m too late; it needs a repeater at "
-                    f"{self._route.place(blind)}"
-                )
-                yield self._finding(Rule.SIGHT, signal, blind - wanted, text)
+    def _fit(self, berth: Berth, head: float) -> Iterator[Finding]:
+        """A train that stands with its head here is along the platform, and clear of points."""
+        route, name, length = self._route, berth.platform.name, self._route.stock.length
+        if (short := length - (berth.stop - berth.near)) > SLACK:
+            stated = "" if berth.platform.length else " by the setting platform_length"
+            text = (
+                f"platform {name!r} is {berth.stop - berth.near:g} m long{stated}, "
+                f"{short:.2f} m too short for the train"
+            )
+            yield self._finding(Rule.PLATFORM, None, short, text)
+        elif (off := max(head - berth.stop, berth.near - head + length)) > SLACK:
+            text = f"the stop marker leaves the train {off:.2f} m off platform {name!r}"
+            yield self._finding(Rule.PLATFORM, None, off, text)
+        for area in route.areas:
+            if (over := min(head - area.start, area.end - head + length)) > SLACK:
+                text = f"a train at platform {name!r} fouls turnout {area.turnout.name!r}"
+                yield self._finding(Rule.PLATFORM, None, over, f"{text} by {over:.2f} m")
 
     def _platforms(self) -> Iterator[Finding]:
         route = self._route
         for berth in (berth for berth in route.berths if berth.stop <= route.judged):
             name, usual = berth.platform.name, berth.stop + route.rules.exit_distance
+            yield from self._fit(berth, berth.stop)
             at, signal = self._next(berth.near)
             if signal is None or at > usual + STARTING_RANGE:
                 text = f"platform {name!r} has no exit signal at {route.place(usual)}"
@@ -162,28 +157,34 @@ class Inspection:
                 continue
             limits = self._stopping.home_limits(berth, max(at, berth.stop))
             why = min(limits, key=limits.__getitem__)
-            if (index := int(self._at.searchsorted(at)) - 1) < 0:
+            index = int(self._at.searchsorted(at)) - 1
+            if index < 0 or self._has_room_for_a_home(self._at[index]):
                 text = f"platform {name!r} has no home signal by {route.place(limits[why])}"
                 yield self._finding(Rule.HOME, None, at - limits[why], text)
             elif (short := self._at[index] - limits[why]) > SLACK:
                 text = f"is {short:.2f} m too near platform {name!r} for {why}"
                 yield self._finding(Rule.HOME, self.main[index][1], short, text)
 
+    def _has_room_for_a_home(self, before: float) -> bool:
+        """Whether a home signal fits after the one `before` it, which starts trains from a stop."""
+        if not self._stopping.is_starting(np.array([before]))[0]:
+            return False
+        sites = sites_of(self._stopping, self._at.tolist(), self._stopping.approaches)
+        start = int(sites.positions.searchsorted(before))
+        return int(sites.last[start]) not in sites.fixed
+
     def _turnouts(self) -> Iterator[Finding]:
-        equipment: list[tuple[float, Signal | Counter]] = [*self.main, *self._counters]
-        equipment.sort(key=lambda entry: entry[0])
-        positions = [at for at, _ in equipment]
-        for area in self._route.areas:
-            inside = slice(
-                bisect_left(positions, area.near + SLACK), bisect_left(positions, area.far - SLACK)
-            )
-            for at, item in equipment[inside]:
-                short, early = min(at - area.near, area.far - at), at - area.near < area.far - at
-                part = "tip" if early == area.facing else "fouling point"
-                text = f"is {short:.2f} m too near the {part} of turnout {area.turnout.name!r}"
-                yield Finding(
-                    Rule.TURNOUT, item.name, short, "m", self._route.name, f"{item.name} {text}"
-                )
+        route, stopping, signals = self._route, self._stopping, self._at.tolist()
+        for area in route.areas:
+            near = area.near
+            # One that has strayed inside the limit has a finding of its own.
+            at, signal = self._next(near)
+            if (signal and at < area.far - SLACK) or not wants_signal(route, area, signals):
+                continue
+            if not obstacle(stopping, near, signals, stopping.approaches):
+                text = f"turnout {area.turnout.name!r} has no signal at {route.place(near)}"
+                short = near - signals[bisect_left(signals, near) - 1]
+                yield self._finding(Rule.TURNOUT, None, short, text)
 
     def _ends(self) -> Iterator[Finding]:
         route = self._route
@@ -207,6 +208,8 @@ class Inspection:
             if not found:
                 text = f"turnback {name!r} has no {what}"
                 yield self._finding(Rule.TURNBACK, None, route.length - route.end, text)
+        if route.terminus:
+            yield from self._fit(route.terminus, route.end)
         needed = route.rules.overrun_margin(route.stock)
         if buffer and (short := needed - (at - route.end)) > SLACK:
             text = (

@@ -9,7 +9,9 @@ from trainreg import _checks
 from trainreg.dynamics.stock import RollingStock
 from trainreg.errors import InvalidValueError
 from trainreg.network.profile import Profile
-from trainreg.planning.signals.checks import Finding, Inspection, Rule
+from trainreg.planning.signals.checks import Inspection, findings_of
+from trainreg.planning.signals.ends import open_ends
+from trainreg.planning.signals.findings import Finding, Rule
 from trainreg.planning.signals.layout import Layout, need_on_plan
 from trainreg.planning.signals.placement import Bottleneck, Method, Placement
 from trainreg.planning.signals.plan import SLACK, PlanError, TrackPlan
@@ -61,8 +63,13 @@ class Design:
 
     @property
     def safe(self) -> bool:
-        """Whether every check passes but those of headway and overlap release."""
-        return all(f.rule in (Rule.HEADWAY, Rule.OVERLAP_RELEASE) for f in self.findings)
+        """Whether every check passes but those of headway, overlap release and idle repeaters."""
+        return not any(finding.rule.guards_safety for finding in self.findings)
+
+    @property
+    def brake_defaults(self) -> tuple[str, ...]:
+        """The brakes' settings that neither the rules nor the train gave."""
+        return self.rules.brake_defaults(self.stock)
 
     @property
     def verified(self) -> bool:
@@ -75,10 +82,10 @@ class Design:
 
     @property
     def met(self) -> bool:
-        """Whether the layout is safe, meets both targets, and is verified."""
-        quick = not any(finding.rule is Rule.HEADWAY for finding in self.findings)
+        """Whether the layout passes its checks, meets both targets, and is verified."""
+        sound = all(finding.rule is Rule.OVERLAP_RELEASE for finding in self.findings)
         fast = self.travel_speed >= (self.target_speed or 0.0)
-        return self.safe and quick and fast and self.verified
+        return sound and fast and self.verified
 
     def block_boundaries(self) -> dict[tuple[str, str], list[float]]:
         """For each two platforms in a row, where blocks meet: in metres from the first's stop."""
@@ -198,23 +205,18 @@ def _judged(
     routes = tuple(stopping.route for stopping in stoppings)
     if not routes:
         raise PlanError(["no train can run anywhere on the plan"])
-    worst: dict[tuple[Rule, str], Finding] = {}
     headways: dict[str, float] = {}
     trials, passed = [], set()
     for stopping in stoppings:
         route, inspection = stopping.route, Inspection(stopping, layout)
-        for finding in inspection.findings(headway):
-            key = finding.rule, finding.signal or finding.message
-            if key not in worst or finding.shortfall > worst[key].shortfall:
-                worst[key] = finding
         for name, time in inspection.headways().items():
             headways[name] = max(time, headways.get(name, 0.0))
         passed |= {signal.name for _, signal in inspection.main}
         if route.in_service and inspection.main:
             trials.append(verify(route, inspection.main, inspection.boundaries, headway))
     stock, rules = routes[0].stock, routes[0].rules
-    notes = tuple(_notes(layout, passed, stock, rules))
-    findings = tuple(worst.values())
+    notes = tuple(_notes(plan, routes, layout, passed))
+    findings = findings_of(plan, stoppings, layout, headway)
     return Design(
         plan,
         stock,
@@ -231,11 +233,26 @@ def _judged(
     )
 
 
-def _notes(layout: Layout, passed: set[str], stock: RollingStock, rules: Rules) -> Iterator[str]:
-    if rules.worst_case_brake(stock) != rules.worst_case_brake():
+def _notes(
+    plan: TrackPlan, routes: Sequence[Route], layout: Layout, passed: set[str]
+) -> Iterator[str]:
+    first = routes[0]
+    defaults = first.rules.brake_defaults(first.stock)
+    if "service_rate" in defaults:
         yield (
-            f"the train brakes at only {stock.braking:.3g} m/s², so its emergency_rate is taken as "
-            f"{rules.worst_case_brake(stock).rate:.3g} m/s²; set the true one"
+            f"default brakes are used: the train states no service rate, so it is taken as "
+            f"{first.service.rate:.3g} m/s²; the setting service_rate gives the true one"
+        )
+    if "emergency_rate" in defaults:
+        yield (
+            "default brakes are used: the train states no emergency rate, so it is taken as its "
+            f"service rate, {first.worst.rate:.3g} m/s²; the setting emergency_rate gives the "
+            "true one"
+        )
+    if nodes := [repr(node) for node, route in open_ends(plan, routes).items() if route.berths]:
+        yield (
+            f"trains run on beyond the plan at {' and '.join(nodes)}, so no buffer stop is "
+            "checked there, and the headway counts no turnback"
         )
     for signal in layout.main_signals:
         if signal.name not in passed:

@@ -1,6 +1,6 @@
 """Places the equipment, route by route: first what the track fixes, then the plain line."""
 
-from bisect import bisect_left, insort
+from bisect import insort
 from collections.abc import Callable, Mapping, Sequence
 from itertools import count, pairwise
 
@@ -11,11 +11,12 @@ from trainreg.network.line import Direction
 from trainreg.planning.signals.layout import Counter, Kind, Layout, Signal
 from trainreg.planning.signals.plan import SLACK, PlanError, TrackPlan
 from trainreg.planning.signals.release import releases
+from trainreg.planning.signals.repeaters import idle_repeaters, views_on
 from trainreg.planning.signals.route import Route, by_edge
 from trainreg.planning.signals.search import Sites, bottlenecks
-from trainreg.planning.signals.sight import Sight, sighting_points
-from trainreg.planning.signals.sites import Approach, sites_of
-from trainreg.planning.signals.stopping import Stopping
+from trainreg.planning.signals.sites import sites_of
+from trainreg.planning.signals.stopping import STARTING_RANGE, Stopping
+from trainreg.planning.signals.turnouts import obstacle, turnout_counters, wants_signal
 
 Method = Callable[[Sites, float], list[int]]
 
@@ -46,13 +47,10 @@ class Placement:
         for stopping in self._stoppings:
             self._place_ends_and_exits(stopping.route)
         for stopping in self._stoppings:
-            approaches = self._approaches(stopping)
-            self._place_turnout_signals(stopping, approaches)
-            self._place_plain_line(stopping, approaches, headway, method)
-        for stopping in self._stoppings:
-            self._place_repeaters(stopping)
-            self._place_counters(stopping.route)
-        self._count_idle_legs()
+            self._place_turnout_signals(stopping)
+            self._place_plain_line(stopping, headway, method)
+        self._place_repeaters()
+        self._place_counters()
         return self._named()
 
     def _main(self, route: Route) -> list[tuple[float, Signal]]:
@@ -84,7 +82,7 @@ class Placement:
                 )
                 raise PlanError([f"{fault}; lengthen edge {route.spans[-1].edge.name!r}"])
         if route.origin:
-            self._add(route, route.start, Kind.TURNBACK)
+            self._add(route, _turnback_signal(route), Kind.TURNBACK)
         elif route.start <= 0:
             self._add(route, 0.0, Kind.ENTRY)
         if route.turnback and route.owns(route.end):
@@ -94,48 +92,22 @@ class Placement:
             self._add(route, route.end, Kind.MARKER)
             self._add(route, min(buffer, route.length), Kind.BUFFER)
 
-    def _approaches(self, stopping: Stopping) -> list[Approach]:
-        route = stopping.route
-        exits = [
-            (b, b.stop + route.rules.exit_distance) for b in route.berths if b.stop > route.start
-        ]
-        return [(min(stopping.home_limits(berth, at).values()), at) for berth, at in exits]
-
-    def _place_turnout_signals(self, stopping: Stopping, approaches: list[Approach]) -> None:
+    def _place_turnout_signals(self, stopping: Stopping) -> None:
         """A turnout gets a signal on each way in, unless its neighbours leave no safe room."""
         route = stopping.route
         placed = [position for position, _ in self._main(route)]
         for area in route.areas:
-            near = area.near
-            if not route.owns(near) or near < placed[0] + SLACK:
+            if not wants_signal(route, area, placed):
                 continue
-            after = bisect_left(placed, near - SLACK)
-            if after < len(placed) and placed[after] < near + SLACK:
-                continue
-            before, own = stopping.overruns(np.array([placed[after - 1], near]))
-            if any(other.near < near - SLACK and near < other.far for other in route.areas):
-                continue
-            if before > near:
-                why = "the signal before it is too near, and guards it"
-            elif (after < len(placed) and own > placed[after]) or any(
-                low < near < high for low, high in approaches
-            ):
-                why = "the signal after it is too near, so an earlier one guards it"
-            elif any(
-                excess.max(initial=0) > 0 for *_, excess in stopping.overspeeds(np.array([near]))
-            ):
-                why = "a worst-case stop there would be too fast, so an earlier signal guards it"
+            if why := obstacle(stopping, area.near, placed, stopping.approaches):
+                where = f"has only a counter at {route.place(area.near)}"
+                self.notes.append(f"turnout {area.turnout.name!r} {where}: {why}")
             else:
-                self._add(route, near, Kind.TURNOUT)
-                insort(placed, near)
-                continue
-            where = f"turnout {area.turnout.name!r} has only a counter at {route.place(near)}"
-            self.notes.append(f"{where}: {why}")
+                self._add(route, area.near, Kind.TURNOUT)
+                insort(placed, area.near)
 
-    def _place_plain_line(
-        self, stopping: Stopping, approaches: list[Approach], headway: float, method: Method
-    ) -> None:
-        route = stopping.route
+    def _place_plain_line(self, stopping: Stopping, headway: float, method: Method) -> None:
+        route, approaches = stopping.route, stopping.approaches
         sites = sites_of(stopping, [position for position, _ in self._main(route)], approaches)
         if route.ring:
             self._close_ring(stopping, sites)
@@ -161,51 +133,34 @@ class Placement:
         if site < sites.fixed[1] and sites.first[site] <= sites.fixed[1]:
             self._add(route, float(sites.positions[site]), Kind.BLOCK)
 
-    def _place_repeaters(self, stopping: Stopping) -> None:
-        route, sight = stopping.route, Sight(stopping.route)
-        passed = route.passed(self._signals)
-        main = [(at, s) for at, s in passed if s.kind.bounds_block and at <= route.judged]
-        main = [(at, signal) for at, signal in main if signal.kind is not Kind.BUFFER]
-        points = sighting_points(stopping, np.array([at for at, _ in main]))
-        repeaters: dict[str | None, list[float]] = {}
-        for at, signal in passed:
-            repeaters.setdefault(signal.repeats, []).append(at)
-        for (at, signal), wanted in zip(main, points.tolist(), strict=True):
-            own = repeaters.get(signal.name, [])
-            while (blind := sight.blind_until(at, wanted, own)) is not None:
-                self._add(route, blind, Kind.REPEATER, signal.name)
-                own.append(blind)
+    def _place_repeaters(self) -> None:
+        for stopping in self._stoppings:
+            for view in views_on(stopping, self._signals):
+                while (blind := view.blind_until()) is not None:
+                    position = max(blind, view.before)
+                    if any(abs(position - at) < SLACK for at in view.repeaters.values()):
+                        break
+                    self._add(view.route, position, Kind.REPEATER, view.signal.name)
+                    view.repeaters[f"at {position}"] = position
+        # A later route's repeaters may do the work of an earlier one's.
+        idle = idle_repeaters([v for s in self._stoppings for v in views_on(s, self._signals)])
+        for signals in self._signals.values():
+            signals[:] = [signal for signal in signals if signal.name not in idle]
 
-    def _place_counters(self, route: Route) -> None:
-        def add(position: float) -> None:
-            inside = any(area.near + SLACK < position < area.far - SLACK for area in route.areas)
-            if not inside and 0 <= position <= route.length:
-                span = route.span(position)
-                self._counters.append(Counter("new", span.edge.name, span.offset(position)))
-
-        for area in route.areas:
-            add(area.near)
-            add(area.far)
-        for release in releases(route, self._main(route), route.passed(by_edge(self._counters))):
-            add(release.position)
-
-    def _count_idle_legs(self) -> None:
-        """Give counters to the reverse legs that no route takes: one midway if two do not fit."""
+    def _place_counters(self) -> None:
         routes = [stopping.route for stopping in self._stoppings]
+        self._counters += turnout_counters(self._plan, routes)
+        for route in routes:
+            counters = route.passed(by_edge(self._counters))
+            for release in releases(route, self._main(route), counters):
+                span = route.span(release.position)
+                self._counters.append(Counter("new", span.edge.name, span.offset(release.position)))
         taken = {span.edge.name for route in routes for span in route.spans}
-        legs: dict[str, dict[str, float]] = {}
-        for turnout in self._plan.turnouts:
-            if turnout.reverse not in taken:
-                legs.setdefault(turnout.reverse, {})[turnout.node] = turnout.fouling
-        for name, fouling in legs.items():
-            edge, outside = self._plan.edge(name), routes[0].rules.fouling_distance
-            low = fouling.get(edge.start, -outside) + outside
-            high = edge.length - fouling.get(edge.end, -outside) - outside
-            offsets = [o for o, node in ((low, edge.start), (high, edge.end)) if node in fouling]
-            if len(offsets) == 2 and high - low < routes[0].stock.length:
-                offsets = [(low + high) / 2]
-            self._counters += [Counter("new", name, round(o, 3)) for o in offsets if low <= high]
-            self.notes.append(f"no route takes edge {name!r}, so it has no signals of its own")
+        self.notes += [
+            f"no route takes edge {turnout.reverse!r}, so it has no signals of its own"
+            for turnout in self._plan.turnouts
+            if turnout.reverse not in taken
+        ]
 
     def _named(self) -> Layout:
         """Number the signals in the order that trains meet them: X down (下行), S up (上行)."""
@@ -231,6 +186,14 @@ class Placement:
         counters = [counter for key, counter in alone.items() if key not in taken]
         counters.sort(key=lambda counter: self._plan.post(counter.edge, counter.offset))
         return Layout(signals, [attrs.evolve(c, name=f"AC{n}") for n, c in enumerate(counters, 1)])
+
+
+def _turnback_signal(route: Route) -> float:
+    """At the head of a train that has reversed or, after a platform, at the turnout if near."""
+    if (berth := route.origin_berth) is None:
+        return route.start
+    near, furthest = route.areas[0].near, route.start + STARTING_RANGE
+    return near if near <= furthest else min(berth.stop + route.rules.exit_distance, near, furthest)
 
 
 def _nearest(route: Route, position: float) -> str:

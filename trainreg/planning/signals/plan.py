@@ -141,7 +141,10 @@ class Turnout:
 
 @attrs.frozen
 class Turnback:
-    """A turnback track (折返线): an edge from a turnout to a buffer stop, worked both ways."""
+    """A turnback track (折返线): an edge from a turnout to a buffer stop, worked both ways.
+
+    If it has a platform, trains reverse there (站前折返).
+    """
 
     name: str = checked(_checks.text, "a turnback's name")
     edge: str = checked(_checks.text, "a turnback's edge")
@@ -174,19 +177,30 @@ def _turnbacks(values: Iterable[Turnback]) -> tuple[Turnback, ...]:
     return records(Turnback, values)
 
 
+def _boundaries(values: Iterable[str]) -> tuple[str, ...]:
+    nodes = [values] if isinstance(values, str) or not isinstance(values, Iterable) else values
+    return tuple(sorted({_checks.text(node, "a boundary's node") for node in nodes}))
+
+
 def repeated(kind: str, names: Iterable[object]) -> Iterator[str]:
     return (f"{n} {kind}s are named {name!r}" for name, n in Counter(names).items() if n > 1)
 
 
+@_checks.filled_in(boundaries=())
 @attrs.frozen
 class TrackPlan:
-    """A line's topology. An end of track that is no turnback is the plan's boundary."""
+    """A line's topology.
+
+    `boundaries` are the nodes at which the line goes on beyond the plan. Any other end of track
+    that is no turnback is taken for one too, but fails a check if it looks like a terminus.
+    """
 
     edges: tuple[Edge, ...] = attrs.field(converter=_edges)
     platforms: tuple[Platform, ...] = attrs.field(converter=_platforms, default=(), kw_only=True)
     turnouts: tuple[Turnout, ...] = attrs.field(converter=_turnouts, default=(), kw_only=True)
     turnbacks: tuple[Turnback, ...] = attrs.field(converter=_turnbacks, default=(), kw_only=True)
     name: str = attrs.field(default="", kw_only=True)
+    boundaries: tuple[str, ...] = attrs.field(converter=_boundaries, default=(), kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if faults := list(self._faults()):
@@ -223,7 +237,8 @@ class TrackPlan:
             for edge in edges
             for number, stop in enumerate(stops, 1)
         ]
-        return cls(edges, platforms=platforms, name=profile.name)
+        ends = [node for edge in edges for node in (edge.start, edge.end)]
+        return cls(edges, platforms=platforms, name=profile.name, boundaries=ends)
 
     def edge(self, name: str) -> Edge:
         if name not in self._by_name:
@@ -279,11 +294,15 @@ class TrackPlan:
                 degrees = sorted(len(self._nodes[node]) for node in (track.start, track.end))
                 if degrees != [1, 3]:
                     yield f"turnback {turnback.name!r} must run from a turnout to an end of track"
-                if any(platform.edge == track.name for platform in self.platforms):
-                    yield (
-                        f"turnback {turnback.name!r} has a platform; where trains reverse at a "
-                        "platform, work its edge both ways and list no turnback"
-                    )
+                if sum(platform.edge == track.name for platform in self.platforms) > 1:
+                    yield f"turnback {turnback.name!r} has more than one platform"
+                for node in {track.start, track.end}.intersection(self.boundaries):
+                    yield f"node {node!r} is on turnback {turnback.name!r}, so it is no boundary"
+        for node in self.boundaries:
+            if node not in self._nodes:
+                yield f"a boundary: {_checks.unknown('node', node, self._nodes)}"
+            elif len(self._nodes[node]) > 1:
+                yield f"node {node!r} is no end of track, so it is no boundary"
 
     def misplaced(self, what: str, edge: str, offset: float) -> Iterator[str]:
         """Yield what is wrong with a position, if anything."""

@@ -96,8 +96,10 @@ class Area:
 class Route:
     """Positions are metres from where the path's first edge is entered.
 
-    `own` is the part that no earlier route has. Signals up to `judged` are checked on this route.
-    A route that is `in_service` is held to the target headway; the others are only kept safe.
+    `berths` are the platforms on the way. One in a turnback is the route's `terminus` instead, or
+    the platform of its origin. `own` is the part that no earlier route has. Signals up to
+    `judged` are checked on this route. A route that is `in_service` is held to the target headway;
+    the others are only kept safe.
     """
 
     def __init__(
@@ -119,10 +121,14 @@ class Route:
             raise PlanError([f"{where} is {self.length / KM:,.0f} km long; is a post mistyped?"])
         self._entries = [span.at for span in self.spans]
         self.areas = list(self._areas(topology))
-        self.berths = self._berths(topology)
+        berths = self._berths(topology)
+        self.berths = [berth for berth in berths if berth.platform.edge not in topology.turnbacks]
         first, last = self.spans[0], self.spans[-1]
         self.origin = topology.turnbacks.get(first.edge.name) if path.from_end else None
         self.turnback = topology.turnbacks.get(last.edge.name) if path.to_end else None
+        on_edge = {berth.platform.edge: berth for berth in berths}
+        self.terminus = on_edge.get(last.edge.name) if self.turnback else None
+        self.origin_berth = on_edge.get(first.edge.name) if self.origin else None
         # Seconds from arriving in the turnback until the next train may follow.
         self.hold = 0.0
 
@@ -159,7 +165,8 @@ class Route:
             self.own = (self.start, self.start + self.lap)
         rejoined = [berth.stop for berth in self.berths if berth.stop >= self.own[1] - SLACK]
         self.judged = inf if path.to_end else rejoined[0] + self.stock.length
-        served = any(self.owns(berth.stop) for berth in self.berths)
+        termini = filter(None, [self.origin_berth, self.terminus])
+        served = any(self.owns(berth.stop) for berth in (*self.berths, *termini))
         self.in_service = served or (path.first == 0 and path.last == len(path.ways))
         self.name = self._name(path)
 
@@ -263,12 +270,16 @@ class Route:
         return 0.0
 
     def _marker(self, span: Span, inwards: bool, layout: Layout | None) -> float:
-        """Where the turnback's stop marker stands: a train's length behind its signal."""
+        """Where the turnback's stop marker is: at its platform's end, or a train's length in."""
         for signal in layout.signals if layout else ():
             if signal.kind is Kind.MARKER and signal.edge == span.edge.name:
                 return span.position(signal.offset)
         length = self.stock.length
         marker = self.areas[-1].far + length if inwards else self.areas[0].near - length
+        if inwards and self.terminus:
+            marker = max(marker, self.terminus.stop)
+        elif not inwards and self.origin_berth:
+            marker = min(marker, self.origin_berth.near)
         if (short := max(marker - span.end, span.at - marker)) > 0:
             raise PlanError(
                 [f"turnback edge {span.edge.name!r} is {short:.2f} m too short to hold the train"]
@@ -285,9 +296,8 @@ class Route:
             for limit in track["limits"]
         ]
         limits += [SpeedLimit(a.start, a.end, a.turnout.speed) for a in self.areas if a.reverse]
-        limits += [
-            SpeedLimit(b.near, b.stop, b.platform.speed) for b in self.berths if b.platform.speed
-        ]
+        berths = filter(None, [self.origin_berth, *self.berths, self.terminus])
+        limits += [SpeedLimit(b.near, b.stop, b.platform.speed) for b in berths if b.platform.speed]
         if self.origin:
             limits.append(SpeedLimit(low, self.areas[0].near, self.rules.turnback_speed))
         if self.turnback:
@@ -325,10 +335,10 @@ def routes_of(
         route.name += f" ({seen[route.name]})" if seen[route.name] > 1 else ""
         if (turnback := route.turnback) is not None:
             outward = next(other for other in routes if other.origin is turnback)
-            reversing = turnback.reversing_time
-            route.hold = _time_to_leave(outward) + (
-                rules.reversing_time if reversing is None else reversing
-            )
+            stated = turnback.reversing_time
+            reversing = rules.reversing_time if stated is None else stated
+            dwell = route.terminus.dwell if route.terminus else 0.0
+            route.hold = _time_to_leave(outward) + max(reversing, dwell)
     return routes
 
 

@@ -7,11 +7,13 @@ import attrs
 from trainreg import _checks
 from trainreg.dynamics.braking import ServiceBrake, WorstCaseBrake
 from trainreg.dynamics.stock import RollingStock
+from trainreg.dynamics.stopping import mean_braking
 from trainreg.errors import InvalidValueError
 from trainreg.units import KMH, PER_MILLE
 
-# With the default times, these rates give the source's four stopping distances to a centimetre.
+# For no train in particular. With the default times, they give the thesis's stopping distances.
 _SERVICE_RATE, _EMERGENCY_RATE = 0.797474, 0.9346
+_BRAKE_TIMES = ("service_delay", "build_up", "runaway_acceleration", "runaway_time", "coast_time")
 _FINEST_GRID = 1.0
 _FARTHEST = 10_000.0
 
@@ -63,11 +65,9 @@ class Rules:
     open_clearance: float = _setting(5.0, "m", "The same outside tunnels", positive=True)
     eye_height: float = _setting(2.2, "m", "Of the driver, above the rail", positive=True)
     signal_height: float = _setting(2.0, "m", "Of a signal, above the rail", positive=True)
-    service_rate: float | None = _setting(
-        None, "m/s²", "By default 0.797, or the train's if that is less", positive=True
-    )
+    service_rate: float | None = _setting(None, "m/s²", "By default the train's", positive=True)
     emergency_rate: float | None = _setting(
-        None, "m/s²", "By default 0.935, less in proportion for such a train", positive=True
+        None, "m/s²", "By default the train's, or failing that its service rate", positive=True
     )
     service_delay: float = _setting(0.493123, "s", "Before the service brake begins to act")
     build_up: float = _setting(1.1, "s", "For either brake to reach its rate")
@@ -100,16 +100,22 @@ class Rules:
 
     def service_brake(self, stock: RollingStock | None = None) -> ServiceBrake:
         """The brake with which a train stops at a red signal."""
-        rate = self.service_rate or _SERVICE_RATE * _strength(stock)
-        return ServiceBrake(rate, delay=self.service_delay, build_up=self.build_up)
+        own = self._own(stock)
+        rate = self.service_rate or (_service_rate(stock) if stock else _SERVICE_RATE)
+        delay = own.get("service_delay", self.service_delay)
+        return ServiceBrake(rate, delay=delay, build_up=self.build_up)
 
     def worst_case_brake(self, stock: RollingStock | None = None) -> WorstCaseBrake:
         """The stop of a train whose traction runs away just as it should brake."""
+        own = self._own(stock)
+        default = _service_rate(stock) if stock else _EMERGENCY_RATE
+        if stock and stock.has_default_brakes:
+            default = self.service_rate or default
         return WorstCaseBrake(
-            self.emergency_rate or _EMERGENCY_RATE * _strength(stock),
+            self.emergency_rate or own.get("emergency_rate", default),
             runaway_acceleration=self.runaway_acceleration,
-            runaway_time=self.runaway_time,
-            coast_time=self.coast_time,
+            runaway_time=own.get("runaway_time", self.runaway_time),
+            coast_time=own.get("coast_time", self.coast_time),
             build_up=self.build_up,
             position_error=self.position_error,
             roll_back=self.roll_back,
@@ -126,6 +132,31 @@ class Rules:
             service = self.service_brake(stock).distance(speed)
         return max(0.0, worst - service)
 
+    def brake_defaults(self, stock: RollingStock) -> tuple[str, ...]:
+        """The brakes' settings that neither these rules nor the train give."""
+        names = ["service_rate"] * stock.has_default_brakes + ["emergency_rate", *_BRAKE_TIMES]
+        own = self._own(stock)
+        return tuple(name for name in names if self._is_default(name) and name not in own)
 
-def _strength(stock: RollingStock | None) -> float:
-    return 1.0 if stock is None else min(1.0, stock.braking / _SERVICE_RATE)
+    def _own(self, stock: RollingStock | None) -> dict[str, float]:
+        """What the train's rated brakes give for the settings that are left at their defaults."""
+        if stock is None or (rated := stock.rated_brakes) is None:
+            return {}
+        # A brake that builds up evenly is as good as one that comes fully on halfway through.
+        half = self.build_up / 2
+        cut = rated.cut_off_time if self._is_default("runaway_time") else self.runaway_time
+        values = {
+            "emergency_rate": rated.emergency,
+            "service_delay": max(rated.service_time - half, 0.0),
+            "runaway_time": cut,
+            "coast_time": max(rated.emergency_time - cut - half, 0.0),
+        }
+        return {name: value for name, value in values.items() if self._is_default(name)}
+
+    def _is_default(self, name: str) -> bool:
+        return bool(getattr(self, name) == attrs.fields_dict(Rules)[name].default)
+
+
+def _service_rate(stock: RollingStock) -> float:
+    rated = stock.rated_brakes
+    return min(mean_braking(stock), rated.service if rated else stock.braking)

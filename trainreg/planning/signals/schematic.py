@@ -81,10 +81,11 @@ class Schematic:
         self.left = min(edge.profile.start for edge in self._plan.edges)
         self.right = max(edge.profile.end for edge in self._plan.edges)
         verdict = "met" if design.met else "not met"
+        assumed = any(name.endswith("_rate") for name in design.brake_defaults)
         self.title = printable(
             f"{self._plan.name or 'Signal layout'}: {len(design.layout.main_signals)} signals, "
             f"headway {design.headway:.1f} s (target {design.target_headway:g} s, {verdict}), "
-            f"travel speed {design.travel_speed / KMH:.1f} km/h"
+            f"travel speed {design.travel_speed / KMH:.1f} km/h" + ", with default brakes" * assumed
         )
         base = self._lanes.highest * _LANE + 190
         self.top = base + _SPEED_BAND + TEXT

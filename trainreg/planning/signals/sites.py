@@ -8,10 +8,7 @@ from trainreg.dynamics.course import Floats
 from trainreg.planning.signals.plan import SLACK
 from trainreg.planning.signals.route import Route
 from trainreg.planning.signals.search import Sites
-from trainreg.planning.signals.stopping import Stopping
-
-# From a platform's home limit to its exit signal.
-Approach = tuple[float, float]
+from trainreg.planning.signals.stopping import Approach, Stopping
 
 
 def sites_of(stopping: Stopping, signals: list[float], approaches: list[Approach]) -> Sites:

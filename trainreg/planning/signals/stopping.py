@@ -23,6 +23,9 @@ _PITCH, _GUARD = 10.0, 0.5
 # A train waits at its stop for a signal that stands no further than this past the usual place.
 STARTING_RANGE = 50.0
 
+# From a platform's home limit to its exit signal.
+Approach = tuple[float, float]
+
 
 class Hazard(NamedTuple):
     """A curve or a turnout's reverse leg, and its speed limit."""
@@ -142,6 +145,14 @@ class Stopping:
             ),
             "slowing to the platform's speed limit": begins(slowed, berth.near),
         }
+
+    @cached_property
+    def approaches(self) -> list[Approach]:
+        """The stretch before each platform in which no signal may stand."""
+        route = self.route
+        berths = [berth for berth in route.berths if berth.stop > route.start]
+        exits = [(berth, berth.stop + route.rules.exit_distance) for berth in berths]
+        return [(min(self.home_limits(berth, at).values()), at) for berth, at in exits]
 
     def _ends(self, brake: BrakingModel, some: slice) -> Floats:
         """Where a stop ends that begins at each of some samples."""

@@ -61,6 +61,7 @@ def verify(
     stream = _stream(Road(route, boundaries), apart)
     passes = {index: [_passing(train, boundaries[index]) for train in stream] for index in own}
     stops = [berth.stop for berth in route.berths if berth.stop <= route.judged]
+    stops = [route.start] * bool(route.origin_berth) + stops + [route.end] * bool(route.terminus)
     first, last = (
         (stops[0], stops[-1])
         if len(stops) > 1
