@@ -1,66 +1,92 @@
-"""The optimiser's hypervolume beside that of pymoo's NSGA-II, on one problem and one budget."""
+"""The optimiser's hypervolume beside pymoo's NSGA-II and SMS-EMOA, on one problem and one budget.
+
+NSGA-II runs twice: with its own crowding distance, and with the optimiser's thinning of the front.
+That tells what the rotation gates add from what the thinning does.
+"""
 
 from statistics import median
 
 import numpy as np
 import pytest
 
-from trainreg.planning import heavy_haul
+from trainreg.planning import heavy_haul, optimise, pareto
 from trainreg.planning.optimiser import GENES, Problem
-from trainreg.planning.quantum import evolve
 from trainreg.units import KMH
 
 POPULATION, EVALUATIONS, SEEDS = 40, 2000, range(10)
 
 
-def quantum(problem, seed):
-    return evolve(problem.cost, GENES, population=POPULATION, evaluations=EVALUATIONS, seed=seed)[0]
+def own(seed):
+    return optimise(heavy_haul(), seed=seed, population=POPULATION, evaluations=EVALUATIONS)
 
 
-def nsga2(problem, seed):
-    from pymoo.algorithms.moo.nsga2 import NSGA2
+def peer(algorithm, seed):
+    """The same variables and costs, and the same closing up of the last front."""
     from pymoo.core.problem import ElementwiseProblem
     from pymoo.optimize import minimize
+
+    problem = Problem(heavy_haul(), 30 * KMH)
 
     class Peer(ElementwiseProblem):
         def _evaluate(self, x, out, *args, **kwargs):
             out["F"] = list(problem.cost(x))
 
-    peer = Peer(n_var=GENES, n_obj=3, xl=0.0, xu=1.0)
-    result = minimize(peer, NSGA2(pop_size=POPULATION), ("n_eval", EVALUATIONS), seed=seed)
+    posed = Peer(n_var=GENES, n_obj=3, xl=0.0, xu=1.0)
+    result = minimize(posed, algorithm, ("n_eval", EVALUATIONS), seed=seed)
     assert result.algorithm.evaluator.n_eval == EVALUATIONS
-    return result.X
+    return problem.front([[1.0] * GENES, *result.X.tolist()])
 
 
-def fronts(search, scenario):
-    problem = Problem(scenario, 30 * KMH)
-    return [
-        np.array(
-            [(p.time, p.energy, p.headway) for p in problem.front(search(problem, seed).tolist())]
-        )
-        for seed in SEEDS
-    ]
+def nsga2(seed):
+    from pymoo.algorithms.moo.nsga2 import NSGA2
+
+    return peer(NSGA2(pop_size=POPULATION), seed)
 
 
-def hypervolumes(own, peer):
+def nsga2_thinned(seed):
+    from pymoo.algorithms.moo.nsga2 import NSGA2
+    from pymoo.core.survival import Survival
+
+    class Thinning(Survival):
+        def _do(self, problem, pop, *args, n_survive=None, **kwargs):
+            kept = pop[pareto.best(pop.get("F"), n_survive)]
+            # As in the optimiser, parents of one rank are equally likely.
+            return kept.set("rank", pareto.ranks(kept.get("F")), "crowding", np.zeros(len(kept)))
+
+    return peer(NSGA2(pop_size=POPULATION, survival=Thinning()), seed)
+
+
+def sms_emoa(seed):
+    from pymoo.algorithms.moo.sms import SMSEMOA
+
+    return peer(SMSEMOA(pop_size=POPULATION), seed)
+
+
+PEERS = {"NSGA-II, thinned alike": nsga2_thinned, "SMS-EMOA": sms_emoa, "NSGA-II": nsga2}
+
+
+def fronts(search):
+    return [np.array([(p.time, p.energy, p.headway) for p in search(seed)]) for seed in SEEDS]
+
+
+def report(found, figure):
     """Costs are scaled from the best to the worst on any front; the reference point is 1.1."""
     from pymoo.indicators.hv import HV
 
-    everything = np.vstack([*own, *peer])
+    everything = np.vstack([front for side in found.values() for front in side])
     low, span = everything.min(axis=0), np.ptp(everything, axis=0)
     volume = HV(ref_point=np.full(3, 1.1))
-    return ([volume((front - low) / span) for front in side] for side in (own, peer))
+    volumes = {name: [volume((f - low) / span) for f in side] for name, side in found.items()}
+    for name, each in volumes.items():
+        share = median(each) / median(volumes["trainreg"])
+        spread = f"({min(each):.4f} to {max(each):.4f}); {share:.1%} of trainreg's"
+        figure(f"hypervolume, {name}", f"{median(each):.4f}", spread)
 
 
-def test_hypervolume_beside_nsga2(benchmark, figure):
+def test_hypervolume_beside_its_peers(benchmark, figure):
     pytest.importorskip("pymoo", reason="needs the 'bench' extra")
-    own = benchmark.pedantic(fronts, (quantum, heavy_haul()), rounds=1)
-    own, peer = hypervolumes(own, fronts(nsga2, heavy_haul()))
-    for name, volumes in (("trainreg", own), ("NSGA-II", peer)):
-        figure(
-            f"hypervolume, {name}",
-            f"{median(volumes):.4f}",
-            f"({min(volumes):.4f} to {max(volumes):.4f})",
-        )
-    figure("hypervolume against NSGA-II", f"{100 * median(own) / median(peer):.1f}", "%; target 98")
+    found = {"trainreg": benchmark.pedantic(fronts, (own,), rounds=1)}
+    found |= {name: fronts(search) for name, search in PEERS.items()}
+    assert all(len(front) > POPULATION / 2 for side in found.values() for front in side)
+    report(found, figure)
     figure("one search", benchmark.stats.stats.median / len(SEEDS), "s")

@@ -149,13 +149,16 @@ class Placement:
 
     def _place_counters(self) -> None:
         routes = [stopping.route for stopping in self._stoppings]
-        self._counters += turnout_counters(self._plan, routes)
+        taken = dict.fromkeys(span.edge.name for route in routes for span in route.spans)
+        # Counters at one post are numbered in the order in which the routes take their edges.
+        order = {name: index for index, name in enumerate(taken)}
+        counters = turnout_counters(self._plan, routes)
+        self._counters += sorted(counters, key=lambda counter: order.get(counter.edge, len(order)))
         for route in routes:
-            counters = route.passed(by_edge(self._counters))
-            for release in releases(route, self._main(route), counters):
+            passed = route.passed(by_edge(self._counters))
+            for release in releases(route, self._main(route), passed):
                 span = route.span(release.position)
                 self._counters.append(Counter("new", span.edge.name, span.offset(release.position)))
-        taken = {span.edge.name for route in routes for span in route.spans}
         self.notes += [
             f"no route takes edge {turnout.reverse!r}, so it has no signals of its own"
             for turnout in self._plan.turnouts
