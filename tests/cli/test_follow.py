@@ -67,3 +67,8 @@ def test_wrong_flags(cli, options, message):
     outcome = run(cli, *options.split())
     assert (outcome.status > 0, outcome.out) == (True, "")
     assert message in outcome.err
+
+
+def test_default_brakes_are_named(cli):
+    assert "default brake of 1.2 m/s²" in cli("follow", "--service", 0.8).err
+    assert "default" not in cli("follow", "--service", 0.8, "--emergency", 1.1).err

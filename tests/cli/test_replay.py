@@ -60,6 +60,8 @@ def test_running_time_curves_start_a_train_slowly(cli, data):
         return cli(*query, *options).json[0]["head_m"]
 
     assert head("--stock", data("railtoolkit/trains/longdistance.yaml")) < head() / 2
+    stock = data("railtoolkit/trains/freight.yaml")
+    assert "default brakes" in cli("query", "demo", "--at", "8:18", "--stock", stock).err
 
 
 @pytest.mark.parametrize(

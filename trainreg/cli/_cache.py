@@ -39,6 +39,7 @@ def cached_replay(source: Path, reading: Reading, plan: Callable[[Path], Replay]
             made_on, replay = pickle.loads(file.read_bytes())
             if isinstance(replay, Replay) and made_on == _today(replay, reading):
                 file.touch()
+                reading.rolling_stock()  # for its notes
                 return replay
     replay = plan(source)
     calls = sum(len(service.calls) for service in replay.timetable.services)

@@ -23,8 +23,12 @@ def command(
         float, typer.Option(help="Metres from the follower's tail to the leader's.")
     ] = 532,
     margin: Annotated[float, typer.Option(help="Metres kept clear behind the leader.")] = 60,
-    service: Annotated[float, typer.Option(help="Service brake rate, in m/s².")] = 0.9,
-    emergency: Annotated[float, typer.Option(help="Emergency brake rate, in m/s².")] = 1.2,
+    service: Annotated[
+        float | None, typer.Option(help="Service brake rate, in m/s² (0.9).")
+    ] = None,
+    emergency: Annotated[
+        float | None, typer.Option(help="Emergency brake rate, in m/s² (1.2).")
+    ] = None,
     leader_speed: Annotated[
         float | None, typer.Option(help="The leader's speed in km/h, if it differs.")
     ] = None,
@@ -45,8 +49,8 @@ def command(
     if not abs(gradient) < 1000:
         raise InvalidValueError(f"--gradient must be between -1000 and 1000‰, not {gradient:g}")
     following = Following(
-        Brake(_checks.positive(service, "--service")),
-        Brake(_checks.positive(emergency, "--emergency")),
+        _brake(service, "--service", 0.9),
+        _brake(emergency, "--emergency", 1.2),
         acceleration=_checks.non_negative(acceleration, "--acceleration"),
         period=_checks.positive(period, "--period"),
     )
@@ -84,3 +88,9 @@ def command(
     print_table([mode.value, "metres"], [(name, f"{value:,.1f}") for _, name, value in figures])
     for at, alarm, action in alarms:
         say(f"Alarm at {at:g} s: {alarm}, {action}".replace("_", " "))
+
+
+def _brake(rate: float | None, flag: str, default: float) -> Brake:
+    if rate is None:
+        warn(f"note: {flag} is not given, so a default brake of {default:g} m/s² is used")
+    return Brake(default if rate is None else _checks.positive(rate, flag))

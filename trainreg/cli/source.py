@@ -4,16 +4,14 @@ A command that has a parameter `reading: Reading` and is wrapped in `reads_timet
 all, and calls `reading.timetable(path)` or `reading.replay(path)`.
 """
 
-import inspect
 import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, time
 from datetime import date as Date
-from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import typer
@@ -21,6 +19,7 @@ from attrs import evolve
 
 from trainreg import _checks
 from trainreg.cli._inputs import Place
+from trainreg.cli._shared import shared_options
 from trainreg.cli.output import warn
 from trainreg.errors import InvalidValueError
 from trainreg.formats.source import read_timetable
@@ -28,6 +27,9 @@ from trainreg.formats.tables.files import in_folder, tables_in
 from trainreg.journal import is_store
 from trainreg.timetable import Replay, Timetable, demo_timetable
 from trainreg.timetable.model import format_clock
+
+if TYPE_CHECKING:
+    from trainreg.dynamics import RollingStock
 
 SOURCE_HELP = "A train graph, GTFS feed or table, known by its content; or the word 'demo'."
 Source = Annotated[Path, typer.Argument(help=SOURCE_HELP, show_default=False)]
@@ -78,13 +80,20 @@ class Reading:
         )
 
     def replay(self, source: Path | None) -> Replay:
-        if self.stock is None:
+        if (stock := self.rolling_stock()) is None:
             return Replay(self.timetable(source))
         from trainreg.dynamics import Pacer
+
+        timetable = self.timetable(source)
+        return Replay(timetable, pace=Pacer(timetable.network, stock))
+
+    def rolling_stock(self) -> "RollingStock | None":
+        """Read `--stock`, and say what was assumed of it."""
+        if self.stock is None:
+            return None
         from trainreg.formats.running import read_stock
 
-        stock, timetable = read_stock(self.stock), self.timetable(source)
-        return Replay(timetable, pace=Pacer(timetable.network, stock))
+        return read_stock(self.stock, on_note=lambda text: warn(f"note: {text}"))
 
     def inputs(self, source: Place) -> list[Place]:
         """The files and folders that this reading of the source may open."""
@@ -147,15 +156,4 @@ class Reading:
 
 def reads_timetable(command: Callable[..., None]) -> Callable[..., None]:
     """Put the options of `Reading` in the place of the command's parameter `reading`."""
-    options = inspect.signature(Reading).parameters
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
-    listed = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *options.values())]
-
-    @wraps(command)
-    def run(**arguments: Any) -> None:
-        reading = Reading(**{name: arguments.pop(name) for name in options})
-        command(reading=reading, **arguments)
-
-    run.__signature__ = inspect.Signature(listed)  # type: ignore[attr-defined]
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in listed}
-    return run
+    return shared_options("reading", Reading)(command)
