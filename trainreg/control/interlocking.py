@@ -164,7 +164,7 @@ class Interlocking:
             if theirs[:2] == one[:2] == (OUT, one.lane) and name not in (state.id, state.rescuing):
                 if not (across and self._is_ahead(state.id, self._state(name), one.lane)):
                     return name, theirs
-            elif not (across and theirs.kind is OUT):  # Else both are on the points already.
+            else:
                 others.setdefault(name, []).append(theirs)
         for name in () if held else self._notes.at.get(station, ()):
             if name != state.id:
@@ -174,8 +174,12 @@ class Interlocking:
         failed = self._trains.train(state.rescuing) if state.rescuing else None
         if failed and failed.leg and state.leg and failed.leg.section is state.leg.section:
             others.pop(failed.id, None)
+        # A train that is on the points had best clear them.
+        clearing = across and (state.tail < 0.0 or state.stage is not _DEPARTURE)
         for name in sorted(others):
             for theirs in others[name]:
+                if clearing and theirs.lane != one.lane and not head_on(one, theirs):
+                    continue
                 if self._meets(state, one, mine, name, theirs, others[name]):
                     return name, theirs
         if one.kind is not OUT and one.platform is not None and not held:

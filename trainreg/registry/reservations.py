@@ -171,7 +171,8 @@ def need_way_out(ledger: Ledger, node: Node, lane: Any) -> None:
     heading = node.heading
     if heading is None or heading is lane or SETTINGS not in ledger.annotations:
         return
-    if heading.end is lane.end or not _faces_away(node, lane.end.name):
+    plain = len({leg.destination for leg in node.place.stages.legs_out}) <= 2
+    if heading.end is lane.end or not (plain or _faces_away(node, lane.end.name)):
         cause = f"it has started on track {heading.track} to {heading.end.name!r}; see place"
         raise refusals.cannot(
             TrackLockedError, node, f"take track {lane.track} to {lane.end.name!r}", cause
