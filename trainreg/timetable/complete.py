@@ -1,5 +1,6 @@
 """Adds to given lines and bureaus what the trains need and they lack, and says so."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 import networkx as nx
@@ -7,6 +8,7 @@ from attrs import evolve
 
 from trainreg.network import Line, Link, Network
 from trainreg.timetable.assumed import AssumedNetwork
+from trainreg.timetable.infer import infer_lines
 from trainreg.timetable.links import missing_links
 from trainreg.timetable.model import Problem, Service
 from trainreg.units import KM
@@ -55,6 +57,31 @@ def complete_network(
     known = {station: bureau for station, bureau in (bureau_of or {}).items() if station in graph}
     bureaus = _bureaus(graph, known, bureau_names, problems) if known else None
     return AssumedNetwork(lines, bureaus, name=name, assumed=assumed), problems
+
+
+def network_of(services: Sequence[Service], known: Network | None) -> tuple[Network, list[Problem]]:
+    """The lines that the services imply; or a known network, with what it lacks for them."""
+    if known is None:
+        return Network(infer_lines({None: [service.calls for service in services]})), []
+    bureaus = {name: station.bureau for name, station in known.stations.items() if station.bureau}
+    lines = list(known.lines.values())
+    grown, problems = complete_network(lines, services, bureaus, known.bureaus, name=known.name)
+    return (grown, problems) if len(grown.lines) > len(lines) else (known, [])
+
+
+def bureaus_by_calls(trains: Iterable[tuple[str, Iterable[str], int]]) -> dict[str, list[str]]:
+    """A station belongs to the operator that calls there most.
+
+    Each of `trains` is an operator, the stations called at, and how many trains do so.
+    """
+    calls: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    for operator, stations, count in trains:
+        for station in stations:
+            calls[station][operator] += count
+    bureaus: dict[str, list[str]] = {}
+    for station, counts in sorted(calls.items()):
+        bureaus.setdefault(max(sorted(counts), key=counts.__getitem__), []).append(station)
+    return bureaus
 
 
 def _line_of(name: str, graph: "nx.Graph[str]") -> Line:

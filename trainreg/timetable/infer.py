@@ -1,16 +1,20 @@
 """Finds the lines that a timetable's trains must be running on."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import groupby, pairwise
-from typing import NamedTuple
+from itertools import accumulate, groupby, pairwise
+from typing import NamedTuple, TypeVar
+
+from networkx.utils import UnionFind
 
 from trainreg.network import Line
+from trainreg.timetable.courses import Stopping
 from trainreg.timetable.layout import lay_line
 from trainreg.timetable.model import Call
 from trainreg.timetable.routes import stated_distance
 from trainreg.timetable.topology import Distance, Pair, Pattern, Topology, pair
 
 _Way = tuple[str, ...]
+_Key = TypeVar("_Key")
 
 
 class System(NamedTuple):
@@ -26,6 +30,32 @@ class Inferred(NamedTuple):
     lines: list[Line]
     ways: list[list[_Way]]
     lengths: list[dict[Pair, int]]
+
+
+def systems_of(patterns: Mapping[_Key, tuple[str, Sequence[str]]]) -> list[list[_Key]]:
+    """Group patterns, each a mode and its platforms, by the system of tracks that they use.
+
+    Two modes are one system if both join the same platforms.
+    """
+    modes: UnionFind[str] = UnionFind()
+    kinds = {mode for mode, _ in patterns.values()}
+    users: dict[Pair, str] = {}
+    for mode, platforms in patterns.values() if len(kinds) > 1 else ():
+        for step in pairwise(platforms):
+            if (other := users.setdefault(pair(*step), mode)) != mode:
+                modes.union(mode, other)
+    systems: dict[str, list[_Key]] = {}
+    for key, (mode, _) in patterns.items():
+        systems.setdefault(modes[mode], []).append(key)
+    return list(systems.values())
+
+
+def stopping(called: Iterable[str], way: _Way, lengths: Mapping[Pair, int]) -> Stopping:
+    """A train's calls on the way that `infer` has found for it."""
+    place = 0
+    calls = tuple([place := way.index(station, place) for station in called])
+    metres = accumulate([lengths[(a, b) if a < b else (b, a)] for a, b in pairwise(way)], initial=0)
+    return Stopping(way, tuple(metres), calls)
 
 
 def infer_lines(

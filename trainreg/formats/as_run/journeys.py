@@ -5,9 +5,7 @@ from datetime import date, tzinfo
 from typing import NamedTuple
 
 from trainreg.network import Network
-from trainreg.timetable import Call, Problem, Service, Timetable
-from trainreg.timetable.complete import complete_network
-from trainreg.timetable.infer import infer_lines
+from trainreg.timetable import Call, Service, Timetable
 from trainreg.timetable.model import day_origin
 from trainreg.tracking import Sighting
 
@@ -51,16 +49,6 @@ def sightings_of(journey: Journey) -> Iterator[Sighting]:
             yield Sighting(name, arrival, station, event, date=day)
         if departure is not None and departure != arrival:
             yield Sighting(name, departure, station, "departure", date=day)
-
-
-def network_of(services: Sequence[Service], known: Network | None) -> tuple[Network, list[Problem]]:
-    """The lines that the services imply; or a known network, with what it lacks for them."""
-    if known is None:
-        return Network(infer_lines({None: [service.calls for service in services]})), []
-    bureaus = {name: station.bureau for name, station in known.stations.items() if station.bureau}
-    lines = list(known.lines.values())
-    grown, problems = complete_network(lines, services, bureaus, known.bureaus, name=known.name)
-    return (grown, problems) if len(grown.lines) > len(lines) else (known, [])
 
 
 def plans_of(

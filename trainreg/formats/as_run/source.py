@@ -16,12 +16,13 @@ from trainreg import _checks
 from trainreg.errors import FormatError, InvalidValueError
 from trainreg.formats import limits
 from trainreg.formats.as_run import darwin, digitraffic, sightings, table
-from trainreg.formats.as_run.journeys import Journey, network_of, plans_of, service_of, sightings_of
+from trainreg.formats.as_run.journeys import Journey, plans_of, service_of, sightings_of
 from trainreg.formats.gtfs.messages import unpacked
 from trainreg.formats.sheets import Book, Column, NoTableError, Table, open_book, read_table
 from trainreg.formats.text import decode
 from trainreg.network import Network
 from trainreg.timetable import Problem, Timetable
+from trainreg.timetable.complete import network_of
 from trainreg.tracking import Note, Sighting
 from trainreg.tracking.plan import FIRST_DATED
 

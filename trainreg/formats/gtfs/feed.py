@@ -10,11 +10,12 @@ from trainreg.errors import FormatError
 from trainreg.formats import limits
 from trainreg.formats.gtfs.archive import open_archive
 from trainreg.formats.gtfs.calendars import Calendar
-from trainreg.formats.gtfs.railway import Railway, Way
+from trainreg.formats.gtfs.railway import Railway
 from trainreg.formats.gtfs.routes import read_routes
 from trainreg.formats.gtfs.shapes import Shapes
 from trainreg.formats.gtfs.stops import gather, read_stops
 from trainreg.formats.gtfs.trips import Trip, read_trips
+from trainreg.timetable.courses import Stopping
 from trainreg.timetable.routes import FASTEST, ROUNDING
 
 
@@ -53,7 +54,7 @@ class Feed:
             )
         self.notes += self._too_fast()
 
-    def way(self, trip: Trip) -> Way:
+    def way(self, trip: Trip) -> Stopping:
         return self._ways[trip.route, trip.stops]
 
     def dates(self) -> dict[date, int]:

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from itertools import accumulate
 from typing import NamedTuple
 
-from trainreg.formats.gtfs.courses import Course, Unplaced
+from trainreg.formats.gtfs.feed import Feed
 from trainreg.formats.gtfs.identity import Match
 from trainreg.formats.gtfs.messages import Event, Position, Status, StopUpdate, Update
-from trainreg.formats.gtfs.stops import Stations
-from trainreg.tracking.placing import Spot, by_point, by_times
+from trainreg.timetable.courses import Course
+from trainreg.tracking.placing import Spot, Unplaced, by_point, by_times
 
 OLD_POSITION_SECONDS = 300  # predictions are believed before a position of this age
 WAITING_SECONDS = 300  # a train without a position appears this long before it departs
@@ -39,9 +39,10 @@ class Locator:
     """`last` is where the train was last seen on this same way."""
 
     def __init__(
-        self, match: Match, course: Course, stations: Stations, now: float, last: Spot | None
+        self, match: Match, course: Course, feed: Feed, now: float, last: Spot | None
     ) -> None:
-        self._match, self._course, self._stations, self._now = match, course, stations, now
+        self._match, self._course, self._stations, self._now = match, course, feed.stations, now
+        self._length = feed.routes[course.route].train_length
         self._way, self._last = course.way, last
         self._origin = match.origin if course.scheduled else None
         self._times = self._predict(match.update) if match.update else None
@@ -80,10 +81,7 @@ class Locator:
         if not due:
             return {}
         places = [self._way.calls[index] for index in due]
-        part = self._way._replace(
-            metres=self._way.metres[places[0] :], calls=tuple(p - places[0] for p in places)
-        )
-        reach, leave = part.times(*zip(*due.values(), strict=True))
+        reach, leave = self._way.only(places).times(*zip(*due.values(), strict=True))
         return {step + 2 * places[0]: time for step, time in _by_step(reach, leave).items()}
 
     def expected(self) -> tuple[dict[int, float], list[int]]:
@@ -130,12 +128,9 @@ class Locator:
             return Spot(place, measured=True)
         off = None
         if position.point:
-            near, length = (
-                expected.step if place is None else 2 * place,
-                self._course.route.train_length,
-            )
+            near = expected.step if place is None else 2 * place
             spot, off = by_point(
-                way.stations, way.metres, self._stations.points, position.point, near, length
+                way.stations, way.metres, self._stations.points, position.point, near, self._length
             )
             if spot:
                 speed = position.speed

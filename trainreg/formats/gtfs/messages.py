@@ -10,8 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 from trainreg._extras import needs_extra
 from trainreg.errors import FormatError
 from trainreg.formats import limits
-from trainreg.formats.gtfs.geometry import point
-from trainreg.formats.gtfs.values import parse_date, parse_time
+from trainreg.formats.gtfs.values import parse_date, parse_time, point
 from trainreg.tracking.geometry import Point
 
 MOST_SNAPSHOT_BYTES = 256 * limits.MIB

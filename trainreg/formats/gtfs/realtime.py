@@ -10,7 +10,6 @@ from attrs import evolve
 
 from trainreg.errors import InvalidValueError
 from trainreg.formats import limits
-from trainreg.formats.gtfs.courses import Unplaced
 from trainreg.formats.gtfs.dating import Dating, Verdict
 from trainreg.formats.gtfs.detours import Detours
 from trainreg.formats.gtfs.feed import Feed
@@ -27,6 +26,7 @@ from trainreg.network import Network
 from trainreg.registry import Registry
 from trainreg.timetable.model import DAY, format_clock
 from trainreg.tracking import Tracker
+from trainreg.tracking.placing import Unplaced
 from trainreg.tracking.sighting import Note, Outcome
 from trainreg.tracking.snapshots import Entry, SnapshotTracker
 from trainreg.train import Train
@@ -244,9 +244,13 @@ class Realtime:
 
     def _entry(self, match: Match, name: str, now: float) -> Entry:
         match, course = self._detours.course(match, now)
-        path, route, last = course.way.stations, course.route, self._tracker.last(name)
+        path, route, last = (
+            course.way.stations,
+            self._feed.routes[course.route],
+            self._tracker.last(name),
+        )
         before = last.spot if last and last.path == path else None
-        locator = Locator(match, course, self._feed.stations, now, before)
+        locator = Locator(match, course, self._feed, now, before)
         spot, number = locator.spot(), match.update and match.update.number
         train = Train(
             name,

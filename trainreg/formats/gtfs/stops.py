@@ -6,8 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from trainreg.formats.gtfs.archive import Archive, name_of
-from trainreg.formats.gtfs.geometry import point
-from trainreg.formats.gtfs.values import distinct_names, number_or_nan
+from trainreg.formats.gtfs.values import distinct_names, number_or_nan, point
 from trainreg.formats.text import fold
 from trainreg.tracking.geometry import Point, distance
 from trainreg.units import KM

@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import date
 
+from trainreg.tracking.geometry import Point
+
 _TIME = re.compile(r"(\d{1,6}):([0-5]?\d)(?::([0-5]?\d|60)(?:\.0+)?)?", re.ASCII)
 _DATE = re.compile(r"(\d{4})[-/]?(\d\d)[-/]?(\d\d)(?:\.0)?", re.ASCII)
 _WHOLE = re.compile(r"(\d{1,15})(?:[.,]0*)?", re.ASCII)
@@ -61,3 +63,9 @@ def distinct_names(choices: Mapping[str, Sequence[str]]) -> dict[str, str]:
             for k, n in chosen.items()
         }
     return chosen
+
+
+def point(latitude: float, longitude: float) -> Point | None:
+    """None for what is no place, such as the 0, 0 that feeds write for 'unknown'."""
+    sound = abs(latitude) <= 90 and abs(longitude) <= 180 and (latitude or longitude)
+    return (latitude, longitude) if sound else None
