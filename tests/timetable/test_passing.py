@@ -61,6 +61,12 @@ def test_on_four_tracks_times_are_chosen_for_three_trains():
     assert (replay.conflicts, replay.network.sections[0].tracks[4:]) == ((), ())
 
 
+def test_a_train_that_finds_both_of_its_tracks_taken_is_one_conflict():
+    trains = service("L", "A 0, B 30"), service("M", "A 2, B 20"), service("X", "A 9, B 17")
+    replay = replay_on(line(tracks=4), *trains)
+    assert [(*c.services, c.seconds) for c in replay.conflicts] == [("X", "M", 180)]
+
+
 def test_a_time_that_a_reader_estimated_is_free_too():
     slow = service("L", "A 0, B 10-11, C 21", estimated=frozenset([1]))
     replay = replay_on(line(), slow, service("X", "A 2, B 9"))

@@ -2,10 +2,15 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 from math import inf
 
 from trainreg.timetable.model import DAY, Call, format_clock
+from trainreg.timetable.routes import FASTEST, ROUNDING, stated_distance
+from trainreg.units import KMH
+
+# The mean speeds of a train that runs for over a day without a call.
+_LONG_HAUL = 35 * KMH, 160 * KMH
 
 # A call, and the number of the row that gave it.
 Row = tuple[Call, int]
@@ -66,12 +71,34 @@ def in_order(rows: Sequence[Row], report: Callable[[int, str], None]) -> list[Ca
     return calls
 
 
+def lost_day(calls: Sequence[Call]) -> int | None:
+    """The call that must be a day later than its time of day shows, by the stated distances.
+
+    Its hop is the run's only impossible one, and with a day more it is an ordinary long haul.
+    Distances that do not rise from 0 are posts or mistakes, and show nothing.
+    """
+    distances = [call.distance for call in calls if call.distance is not None]
+    if distances[:1] != [0] or distances != sorted(distances):
+        return None
+    impossible = [
+        (index, metres / (end.arrival - start.departure + DAY))
+        for index, (start, end) in enumerate(pairwise(calls), 1)
+        if (metres := stated_distance(start, end))
+        and metres > FASTEST * (end.arrival - start.departure + ROUNDING)
+    ]
+    if len(impossible) == 1 and _LONG_HAUL[0] <= impossible[0][1] <= _LONG_HAUL[1]:
+        return impossible[0][0]
+    return None
+
+
+def later(calls: Iterable[Call], seconds: float) -> list[Call]:
+    return [c._replace(arrival=c.arrival + seconds, departure=c.departure + seconds) for c in calls]
+
+
 def on_its_day(calls: Sequence[Call]) -> list[Call]:
     """Shift a daily train by whole days, so that it first departs on day 0."""
     shift = calls[0].departure // DAY * DAY if calls else 0
-    if not shift:
-        return list(calls)
-    return [c._replace(arrival=c.arrival - shift, departure=c.departure - shift) for c in calls]
+    return later(calls, -shift) if shift else list(calls)
 
 
 def ranges(numbers: Iterable[int]) -> str:

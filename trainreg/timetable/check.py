@@ -15,9 +15,8 @@ from trainreg.timetable.passing import Needs, Passing
 from trainreg.timetable.paths import SECOND, Pace, Paths
 from trainreg.timetable.platforms import Platforms
 from trainreg.timetable.routes import Router
-from trainreg.timetable.running_days import clocks_change
 from trainreg.timetable.runs import Run, list_runs
-from trainreg.timetable.tracks import Blocked, Tracks, clash, clash_of
+from trainreg.timetable.tracks import Blocked, Stay, Tracks, clash, clash_of
 
 
 class Checked(NamedTuple):
@@ -29,12 +28,6 @@ class Checked(NamedTuple):
 
 def check(timetable: Timetable, pace: Pace | None, layover: float) -> Checked:
     network, daily, problems = timetable.network, timetable.daily, list(timetable.problems)
-    if daily and timetable.date and clocks_change((), timetable.date, timetable.timezone):
-        message = (
-            f"the clocks change on {timetable.date}, and a daily timetable does not follow them: "
-            "its times on the other side of the change from noon are out by as much"
-        )
-        problems.append(Problem(message))
     router = Router(network, timetable.services)
     trains = without_twins(itineraries(timetable, router, problems), router.legs, problems)
     paths = Paths(trains, router.legs, pace)
@@ -92,7 +85,7 @@ class _Plan:
         too_few = {section for section, found in times.items() if all_day(found)}
         for stay, rivals in blocked:
             leg = paths.leg[stay.visit]
-            for rival in rivals:
+            for rival in self._to_mend(stay, rivals):
                 pair = clash_of(rival, stay)
                 published = all(paths.published[v] and paths.published[v + 1] for v in pair[:2])
                 yield Conflict(
@@ -103,9 +96,21 @@ class _Plan:
                     (stay.run.service.name, rival.run.service.name),
                     published,
                     stay.enter / SECOND,
-                    seconds=self.passing.shortfall(self._occupation.orders(pair)) / SECOND,
+                    seconds=self._seconds(rival, stay),
                     cause=self._cause(pair, published, paths.section[stay.visit] in too_few),
                 )
+
+    def _to_mend(self, stay: Stay, rivals: list[Stay]) -> list[Stay]:
+        """A train with a choice of tracks needs only one: that on which it fails by least."""
+        if len(stay.tracks) == 1:
+            return rivals
+        by_track: dict[int, list[Stay]] = {}
+        for rival in rivals:
+            by_track.setdefault(rival.run.tracks[rival.hop], []).append(rival)
+        return min(by_track.values(), key=lambda own: sum(self._seconds(r, stay) for r in own))
+
+    def _seconds(self, rival: Stay, stay: Stay) -> float:
+        return self.passing.shortfall(self._occupation.orders(clash_of(rival, stay))) / SECOND
 
     def _cause(self, pair: Clash, published: bool, too_few: bool) -> Cause:
         visits = [pair.one, pair.other]

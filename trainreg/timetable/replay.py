@@ -17,6 +17,7 @@ from trainreg.timetable.coupling import LAYOVER
 from trainreg.timetable.model import DAY, Problem, Timetable, names_of
 from trainreg.timetable.paths import Pace
 from trainreg.timetable.player import Player
+from trainreg.timetable.running_days import following_the_clocks
 
 When = str | float | time | datetime
 Progress = Callable[[float, float], object]
@@ -41,7 +42,8 @@ class Replay:
     Passing times at skipped stations start from an estimate by distance, or by `pace`, and are
     moved so that trains pass and cross in stations. A run that even so cannot keep order or
     direction gets an inferred track: `network` has those, and `conflicts` says why. A set waits in
-    the station for its next service, if that leaves within `layover` seconds.
+    the station for its next service, if that leaves within `layover` seconds. A daily timetable
+    that meets a change of the clocks is played as the one day of its date, which `timetable` has.
 
     >>> from trainreg.timetable import demo_timetable
     >>> Replay(demo_timetable()).at("08:20").count(line="Coast")
@@ -53,7 +55,7 @@ class Replay:
     ) -> None:
         if not isinstance(timetable, Timetable):
             raise InvalidValueError(f"a replay needs a Timetable, not {timetable!r}")
-        self.timetable = timetable
+        self.timetable = timetable = following_the_clocks(timetable)
         with collector_paused():
             checked = check(timetable, pace, _checks.non_negative(layover, "layover"))
         self.runs = checked.runs

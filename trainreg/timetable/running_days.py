@@ -8,8 +8,8 @@ from typing import NamedTuple
 from attrs import evolve
 
 from trainreg.errors import FormatError
-from trainreg.timetable.calls import on_its_day
-from trainreg.timetable.model import DAY, Service, day_origin, wall_time
+from trainreg.timetable.calls import later, on_its_day
+from trainreg.timetable.model import DAY, Problem, Service, Timetable, day_origin, wall_time
 
 
 class Period(NamedTuple):
@@ -60,9 +60,7 @@ def choose_day(
             trains = "1 train runs" if some == 1 else f"{some:,} trains run"
             note(f"{trains} on some {which}; all are taken, since no day is chosen (--date)")
         daily = [evolve(one.service, calls=on_its_day(one.service.calls)) for one in listed]
-        if day is None or not clocks_change(daily, day, zone):
-            return Day(daily, day, daily=True)
-        listed = [Listed(service) for service in daily]
+        return Day(daily, day, daily=True)
     if day is None:
         day = min(counts)
         moved = [_moved(one.service, min(one.dates or [day]), day, zone) for one in listed]
@@ -82,8 +80,22 @@ def choose_day(
     return Day(services, day, daily=False)
 
 
-def clocks_change(services: Iterable[Service], day: date, zone: tzinfo) -> bool:
+def following_the_clocks(timetable: Timetable) -> Timetable:
+    """A daily timetable as the one day of its date, if the clocks change before its trains end."""
+    day, zone = timetable.date, timetable.timezone
+    if not (timetable.daily and day and _clocks_change(timetable.services, day, zone)):
+        return timetable
+    notes: list[str] = []
+    listed = [Listed(evolve(one, calls=on_its_day(one.calls))) for one in timetable.services]
+    services = list(_running(listed, day, zone, notes.append))
+    problems = [*timetable.problems, *map(Problem, notes)]
+    return evolve(timetable, services=services, daily=False, problems=problems)
+
+
+def _clocks_change(services: Iterable[Service], day: date, zone: tzinfo) -> bool:
     """Whether they do on that day, or before the last of its trains has ended."""
+    if zone.utcoffset(None) is not None:
+        return False
     end = max((service.calls[-1].departure for service in services if service.calls), default=0)
     end = min(max(end, DAY - 1), 30 * DAY)
     return _meet_a_change([wall_time(day, 0, zone), wall_time(day, end, zone)])
@@ -107,15 +119,15 @@ def _running(
         for back in range(int(service.calls[-1].departure // DAY) + 1 if service.calls else 1):
             own = day - timedelta(back)
             if one.starts_on(own):
-                timed = service if one.elapsed else _by_the_clock(service, own, zone, note)
-                yield evolve(_moved(timed, own, day, zone), day=-back)
+                timed = service if one.elapsed else by_the_clock(service, own, zone, note)
+                yield evolve(_moved(timed, own, day, zone), day=service.day - back)
 
 
-def _by_the_clock(
-    service: Service, day: date, zone: tzinfo, note: Callable[[str], None]
+def by_the_clock(
+    service: Service, day: date, zone: tzinfo, note: Callable[[str], None] = lambda _: None
 ) -> Service:
     """Make the wall clock's times seconds of that day. Of a repeated hour, the first is meant."""
-    if not service.calls or not clocks_change([service], day, zone):
+    if not service.calls or not _clocks_change([service], day, zone):
         return service
     origin, written = day_origin(day, zone), [t for call in service.calls for t in call[1:3]]
     walls = [wall_time(day, seconds, zone) for seconds in written]
@@ -136,12 +148,9 @@ def _by_the_clock(
 def _moved(service: Service, own: date, day: date, zone: tzinfo) -> Service:
     if own == day:
         return service
-    shift = day_origin(own, zone) - day_origin(day, zone)
-    calls = [
-        call._replace(arrival=call.arrival + shift, departure=call.departure + shift)
-        for call in service.calls
-    ]
-    return evolve(service, calls=calls)
+    return evolve(
+        service, calls=later(service.calls, day_origin(own, zone) - day_origin(day, zone))
+    )
 
 
 def _span(dates: Collection[date]) -> str:

@@ -1,11 +1,14 @@
 """The timetables that sightings are matched against."""
 
 from datetime import UTC, date, datetime, timedelta, tzinfo
+from itertools import chain
 from math import ceil, floor
 from typing import NamedTuple
 
 from trainreg.timetable import Service, Timetable
+from trainreg.timetable.courses import Stopping
 from trainreg.timetable.model import DAY, day_origin
+from trainreg.timetable.running_days import by_the_clock
 from trainreg.tracking.sighting import Sighting
 from trainreg.tracking.way import Routes, Way
 
@@ -118,7 +121,9 @@ class Plan:
         if self.day_of(at) is None:
             return Booking(service, None, float(days * DAY))
         day = date(1970, 1, 1) + timedelta(days)
-        return Booking(service, day, day_origin(day, self.timezone))
+        return Booking(
+            by_the_clock(service, day, self.timezone), day, day_origin(day, self.timezone)
+        )
 
 
 def lay_way(booking: Booking, routes: Routes) -> Way | None:
@@ -131,18 +136,13 @@ def lay_way(booking: Booking, routes: Routes) -> Way | None:
     if not legs:
         return None
     way = Way(legs[0].origin, legs)
-    planned, metres, last = way.planned, way.metres, -1
-    for call, index in zip(service.calls, indexes, strict=True):
-        if index is None:
-            continue
-        if index > last:
-            planned[2 * index] = origin + call.arrival
-        for passed in range(last + 1, index):
-            left, share = planned[2 * last + 1], metres[passed] - metres[last]
-            share /= metres[index] - metres[last]
-            planned[2 * passed] = left + round((planned[2 * index] - left) * share)
-            planned[2 * passed + 1] = planned[2 * passed]
-        planned[2 * index + 1], way.calls[index], last = origin + call.departure, call, index
+    made = [(i, call) for i, call in zip(indexes, service.calls, strict=True) if i is not None]
+    way.calls, last, planned = dict(made), len(legs), way.planned
+    places, calls = zip(*made, strict=True)
+    reach, leave = Stopping(tuple(way.stations), tuple(way.metres), places).times(
+        [origin + call.arrival for call in calls], [origin + call.departure for call in calls]
+    )
+    planned.update(enumerate(chain.from_iterable(zip(reach, leave, strict=True))))
     inner = [index for index in way.calls if 0 < index < last]
     stops = [index for index in inner if planned[2 * index] < planned[2 * index + 1]]
     skips = len(way.calls) < len(way.stations)

@@ -8,6 +8,7 @@ from attrs import evolve
 
 from trainreg.formats import read_timetable, write_tables
 from trainreg.timetable import Replay
+from trainreg.tracking.plan import Plan
 
 LONDON = ZoneInfo("Europe/London")
 DAYS = date(2025, 3, 30), date(2025, 10, 26)
@@ -46,8 +47,24 @@ def test_a_train_that_runs_during_the_change_is_reported(saved, day, leaves, arr
 
 
 @pytest.mark.parametrize("day", DAYS)
-def test_a_timetable_that_stays_daily_runs_and_says_so(saved, day):
+def test_a_daily_timetable_follows_the_clocks(saved, day):
     timetable = evolve(read_timetable(saved(HEADER + TRAINS.format(""))), date=day, timezone=LONDON)
-    result = Replay(timetable).run()
-    assert result.completed == 3
-    assert "the clocks change" in result.problems[0].message
+    replay = Replay(timetable)
+    found = [sorted(s.id for s in replay.at(at).trains()) for at in ("0:15", "1:20", "8:20")]
+    assert found == [["E", "N@-1"], [], ["M"]]
+    assert (replay.run().completed, replay.problems) == (3, ())
+
+
+@pytest.mark.parametrize(("day", "hours"), [(date(2025, 3, 29), 6), (date(2025, 10, 25), 8)])
+def test_a_night_train_of_the_day_before_arrives_by_the_clock(saved, day, hours):
+    daily = read_timetable(saved(HEADER + "N,A,,23:00,\nN,B,6:00,,\n"))
+    timetable = evolve(daily, date=day, timezone=LONDON)
+    replay = Replay(timetable)
+    run = next(run for run in replay.runs if run.id == "N")
+    assert (replay.timetable.clock(run.end), run.end - run.start) == ("06:00:00+1", hours * 3600)
+    assert "while the clocks change" in replay.problems[0].message
+
+    plan = Plan()
+    plan.add(timetable)
+    booking, _ = plan.find("N", timetable.origin + run.start, None, "A")
+    assert (booking.day, booking.end) == (day, timetable.origin + run.end)

@@ -151,3 +151,27 @@ def test_a_table_of_one_date_has_no_other(tmp_path):
     write_tables(tmp_path, evolve(demo_timetable(), daily=False, date=date(2024, 1, 31)))
     with pytest.raises(FormatError, match="the table has 2024-01-31"):
         read_timetable(tmp_path, date=date(2024, 2, 1))
+
+
+@TARGETS
+def test_sets_and_estimated_times_are_kept(tmp_path, target):
+    def facts(timetable):
+        return [(s.block, s.continues_as, s.estimated) for s in timetable.services]
+
+    one, other, *rest = demo_timetable().services
+    one = evolve(one, block="=07", continues_as=[other.name, "a | b"], estimated=frozenset([1]))
+    other = evolve(other, block="01", estimated=frozenset(range(len(other.calls))))
+    timetable = evolve(demo_timetable(), services=[one, other, *rest])
+    write_tables(tmp_path / target, timetable)
+    again = read_timetable(tmp_path / target)
+    assert (facts(again), again.problems) == (facts(timetable), ())
+
+
+def test_a_table_of_ones_own_may_name_sets_and_estimated_times(saved):
+    rows = "1,A,8:00,7,\n1,X,,,\n1,B,8:10,,yes\n1,C,8:20,,\n2,C,8:40,7,\n2,A,9:00,,\n"
+    rows += "3,A,10:00,8,\n3,C,10:20,9,\n"
+    timetable = read_timetable(saved("train,station,time,交路,approximate\n" + rows))
+    facts = [(service.block, service.estimated) for service in timetable.services]
+    assert facts == [("7", {1}), ("7", set()), (None, set())]
+    assert [state.station for state in Replay(timetable).at("8:30").trains()] == ["C"]
+    assert "several blocks" in timetable.problems[-1].message

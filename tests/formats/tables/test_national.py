@@ -13,7 +13,8 @@ def test_all_china_at_noon(data):
         bureaus=data("china-2016/bureaus.csv"),
     )
     assert (len(timetable.services), len(timetable.network.bureaus)) == (7225, 18)
-    assert not [p for p in timetable.problems if "timetable.csv" in p.message]
+    mended = [p.service for p in timetable.problems if "timetable.csv" in p.message]
+    assert mended == ["P97", "K4212", "K4732/K4733"]  # each runs for over a day without a call
     replay = Replay(timetable)
     assert len(replay.conflicts) < 1000
     assert "search limit" not in {conflict.cause for conflict in replay.conflicts}

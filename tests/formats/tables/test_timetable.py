@@ -427,3 +427,22 @@ def test_a_dwell_fills_a_blank_departure_only(saved):
     rows = "X,A,,8:00,\nX,B,8:10,,15\nX,C,8:35,8:36,9\nX,D,8:50,,\n"
     calls = read_timetable(saved(f"{HEADER.strip()},dwell\n{rows}")).services[0].calls
     assert [call.departure - call.arrival for call in calls] == [0, 900, 60, 0]
+
+
+@pytest.mark.parametrize(
+    ("rows", "hours"),
+    [
+        ("A,17:00,0 B,17:15,1500 C,18:45,1600", [17, 41.25, 42.75]),
+        ("A,22:00,0 B,23:00,90 C,1:00,2000", [22, 23, 49]),
+        ("A,8:00,0 B,8:15,230 C,9:00,260", [8, 8.25, 9]),  # too short for a day
+        ("A,8:00,20 B,9:00,1500 C,10:00,1600", [8, 9, 10]),  # posts
+        ("A,8:00,0 B,8:15,1500 C,8:30,3000", [8, 8.25, 8.5]),  # metres
+        ("A,23:00,0 B,24:15,1500", [23, 24.25]),  # the day is stated
+    ],
+)
+def test_a_hop_that_no_train_could_make_may_be_a_day_longer(saved, rows, hours):
+    lines = "".join(f"1,{row}\n" for row in rows.split())
+    timetable = read_timetable(saved("train,station,time,km\n" + lines))
+    assert [call.arrival / 3600 for call in timetable.services[0].calls] == hours
+    said = " ".join(problem.message for problem in Replay(timetable).problems)
+    assert ("next day's" if hours[-1] > 40 else "over 450 km/h") in said

@@ -98,6 +98,8 @@ _COMMON = (
     Column("valid_to", ["valid until", "to date", "end date", "last date", "截止日期", "结束日期"]),
     Column("line", LINE),
     Column("category", CATEGORY),
+    Column("block", ["block id", "交路", "车底交路"]),
+    Column("continues_as", ["next train", "接续车次"]),
     Column("train_length", ["列车长度", "车长"], units=METRES),
 )
 CALLS = (
@@ -111,6 +113,7 @@ CALLS = (
     Column("platform", PLATFORM),
     Column("new_number", ["current number", "当前车次", "本站车次"]),
     Column("bureau", ["铁路局", "路局", "所属路局", "所属铁路局", "所属局"]),
+    Column("approximate"),
     Column("first_number"),
     Column("service_day"),
     Column("trainreg_timetable"),

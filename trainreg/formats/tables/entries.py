@@ -14,6 +14,7 @@ from trainreg.formats.sheets.clock import Clock, Moment
 from trainreg.formats.tables.call_columns import ACTUAL, ARRIVAL, DEPARTURE, PLANNED
 from trainreg.formats.tables.days import Days
 from trainreg.formats.tables.entry import Entry, Remarks
+from trainreg.formats.tables.words import parse_names
 from trainreg.formats.text import fold
 from trainreg.timetable import Problem
 
@@ -61,7 +62,7 @@ class _Reader:
         self._days = days
         self.idle = set(days.unused)
         self._events = {"", *ARRIVES, *DEPARTS, *PASSES}
-        self._plain = [item for item in (_TEXTS | _NUMBERS).items() if item[0] in table]
+        self._plain = [item for item in (_TEXTS | _NUMBERS | _OTHERS).items() if item[0] in table]
         self._values: defaultdict[str, dict[Cell, Any]] = defaultdict(dict)
         self._train = ""
         self._has_event = "event" in table
@@ -168,11 +169,16 @@ class _Reader:
     def _parse(self, row: Row, key: str) -> object:
         if key in self._times:
             return None if row.cell(key) in self._untimed else row.parse(key, self._clock.moment)
+        if key == "approximate":
+            return row.flag(key)
+        if key == "continues_as":
+            return row.parse(key, lambda cell: parse_names(cells.text(cell)))
         return row.text(key) if key in _TEXTS else row.number(key)
 
 
 _TEXTS = {
     **{key: key for key in ("run", "line", "category", "platform", "bureau", "first_number")},
+    "block": "block",
     "new_number": "number",
     "station_code": "code",
 }
@@ -181,6 +187,7 @@ _NUMBERS = {
     "km": "distance",
     "train_length": "length",
 }
+_OTHERS = {key: key for key in ("approximate", "continues_as")}
 
 
 def _pair(

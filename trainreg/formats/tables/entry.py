@@ -40,6 +40,9 @@ class Entry:
     first_number: str = ""
     service_day: float | None = None
     length: float | None = None
+    approximate: bool = False
+    block: str = ""
+    continues_as: tuple[str, ...] = ()
 
     @property
     def first(self) -> Moment | None:

@@ -10,12 +10,14 @@ from trainreg.formats.tables import profiles
 from trainreg.formats.tables.files import File, in_folder
 from trainreg.formats.tables.line_rows import Sheet, bureau_sheet, kilometres, line_sheet, sheet_of
 from trainreg.formats.tables.stamp import Stamp, format_stamp
+from trainreg.formats.tables.words import format_names
 from trainreg.network import Network
 from trainreg.timetable import Service, Timetable
 
 _HEADERS = (
     *("train", "seq", "station", "arrival", "departure", "km", "platform", "new_number"),
-    *("first_number", "category", "line", "train_length_m", "service_day", "trainreg_timetable"),
+    *("approximate", "first_number", "category", "line", "train_length_m", "block"),
+    *("continues_as", "service_day", "trainreg_timetable"),
 )
 _NAMES = ("timetable", "lines", "bureaus", "profiles")
 _USUAL_LENGTH = Service("any", []).length
@@ -77,6 +79,8 @@ def _records(service: Service) -> Iterator[dict[str, object]]:
         "category": service.category,
         "line": service.line,
         "train_length_m": None if service.length == _USUAL_LENGTH else service.length,
+        "block": service.block,
+        "continues_as": format_names(service.continues_as) or None,
         "service_day": service.day or None,
     }
     if not service.calls:
@@ -90,5 +94,6 @@ def _records(service: Service) -> Iterator[dict[str, object]]:
             "km": kilometres(call.distance),
             "platform": call.platform,
             "new_number": call.number,
+            "approximate": seq - 1 in service.estimated or None,
         }
         whole = {"train": service.name}

@@ -181,12 +181,15 @@ def _respelt(services: Sequence[Service], known: Sequence[Line]) -> list[Service
         own = line.get(service.line or "")
         if own != service.line or any(station[c.station] != c.station for c in service.calls):
             calls: list[Call] = []
-            for call in service.calls:
+            estimated = set()
+            for index, call in enumerate(service.calls):
                 call = call._replace(station=station[call.station])
                 if calls and calls[-1].station == call.station:
                     call = call._replace(arrival=calls.pop().arrival)
+                if index in service.estimated:
+                    estimated.add(len(calls))
                 calls.append(call)
-            service = evolve(service, calls=calls, line=own)
+            service = evolve(service, calls=calls, line=own, estimated=frozenset(estimated))
         respelt.append(service)
     return respelt
 

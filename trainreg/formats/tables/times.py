@@ -9,7 +9,7 @@ from trainreg.formats import limits
 from trainreg.formats.sheets.clock import DAY, Moment
 from trainreg.formats.tables.entry import Entry, Remarks
 from trainreg.timetable import Call
-from trainreg.timetable.calls import Row, in_order, ranges
+from trainreg.timetable.calls import Row, in_order, later, lost_day, ranges
 from trainreg.timetable.model import day_origin, format_clock, wall_time
 
 _HOUR = 3600
@@ -74,8 +74,22 @@ def calls_of(run: Sequence[Entry], day: date | None, zone: tzinfo, remarks: Rema
         _drop_placeholders(timed[0], timed[-1])
     rows = list(_Timeline(day, zone, remarks).rows(timed))
     calls = in_order(rows, lambda index, message: remarks.about(timed[index], message))
+    late = lost_day(calls) if len(calls) == len(timed) else None
+    if late and not any(map(_states_its_day, timed)):
+        calls[late:] = later(calls[late:], DAY)
+        start, end = calls[late - 1 : late + 1]
+        remarks.about(
+            timed[late],
+            f"no train could be at {end.station!r} so soon; it is taken as the next day's time, "
+            f"{format_clock(end.arrival - start.departure)} after {start.station!r}",
+        )
     check_length(calls, run[0], remarks.file)
     return calls
+
+
+def _states_its_day(entry: Entry) -> bool:
+    moments = filter(None, (entry.arrival, entry.departure))
+    return entry.day is not None or any(m.day or m.seconds >= DAY for m in moments)
 
 
 def _are_two_calls(before: Entry, entry: Entry) -> bool:

@@ -22,7 +22,13 @@ from trainreg.formats.tables.trains import Run, as_listed, list_runs
 from trainreg.formats.text import fold
 from trainreg.timetable import Call, Problem, Service, Timetable
 from trainreg.timetable.namesakes import settle_namesakes
-from trainreg.timetable.running_days import Day, Listed, choose_day, clocks_change, no_service
+from trainreg.timetable.running_days import (
+    Day,
+    Listed,
+    choose_day,
+    following_the_clocks,
+    no_service,
+)
 
 
 def read_table_timetable(
@@ -65,9 +71,7 @@ def read_table_timetable(
     network, services, problems = fit(services, tables, bureau_of=bureau_of, literal=literal)
     listed = [one._replace(service=new) for one, new in zip(listed, services, strict=True)]
     varies = any(one.dates or one.period for one in listed)
-    if stamp is None or (
-        stamp.daily and (varies or (date and clocks_change(services, date, zone)))
-    ):
+    if stamp is None or (stamp.daily and varies):
         day = choose_day(listed, date, zone, remarks.file, remarks.add)
     elif date and stamp.date and date != stamp.date and not stamp.daily:
         raise no_service(date, [stamp.date], remarks.file)
@@ -75,9 +79,10 @@ def read_table_timetable(
         day = Day(services, date or stamp.date, stamp.daily)
     said = [problem for part in parts for problem in part.remarks.problems]
     problems = [*remarks.problems, *said, *problems]
-    return Timetable(
+    timetable = Timetable(
         network, day.services, daily=day.daily, date=day.date, timezone=zone, problems=problems
     )
+    return following_the_clocks(timetable) if date else timetable
 
 
 def _listed(
@@ -166,11 +171,30 @@ def _as_written(run: Run, remarks: Remarks) -> Listed:
 
 def _service(run: Run, calls: list[Call], number: str | None, remarks: Remarks) -> Service:
     lines = {entry.line for entry in run if entry.line}
-    category = next((entry.category for entry in run if entry.category), None)
-    line = lines.pop() if len(lines) == 1 else None
+    blocks = {entry.block for entry in run if entry.block}
+    if len(blocks) > 1:
+        remarks.about(run[0], "its rows name several blocks, so none is used")
     try:
-        service = Service(run[0].train, calls, number=number, category=category, line=line)
+        service = Service(
+            run[0].train,
+            calls,
+            number=number,
+            category=next((entry.category for entry in run if entry.category), None),
+            line=lines.pop() if len(lines) == 1 else None,
+            estimated=_estimated(run, calls),
+            block=blocks.pop() if len(blocks) == 1 else None,
+            continues_as=dict.fromkeys(name for entry in run for name in entry.continues_as),
+        )
         length = next((entry.length for entry in run if entry.length), None)
         return service if length is None else evolve(service, length=length)
     except InvalidValueError as error:
         raise FormatError(str(error), file=remarks.file, row=run[0].row) from None
+
+
+def _estimated(run: Run, calls: Sequence[Call]) -> frozenset[int]:
+    """The calls whose rows are marked. Rows that made no call are passed over."""
+    if not any(entry.approximate for entry in run):
+        return frozenset()
+    rows = (entry for entry in run if entry.first)
+    own = (next((entry for entry in rows if entry.station == c.station), None) for c in calls)
+    return frozenset(index for index, entry in enumerate(own) if entry and entry.approximate)

@@ -169,6 +169,7 @@ def _joined(group: Run, *, headed: bool = False) -> Run:
                 last.departure = last.departure or entry.departure
                 last.actual = last.actual[0] or entry.actual[0], last.actual[1] or entry.actual[1]
                 last.platform = last.platform or entry.platform
+                last.approximate = last.approximate or entry.approximate
                 last.distance = entry.distance if last.distance is None else last.distance
                 continue
         joined.append(entry)
