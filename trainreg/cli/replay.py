@@ -1,7 +1,9 @@
 """`trainreg replay`: run a day, and check its timetable."""
 
-from collections.abc import Sequence
-from contextlib import nullcontext
+import atexit
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from math import ceil
 from pathlib import Path
 from typing import Annotated
@@ -50,7 +52,7 @@ def command(
     """Run a timetable's day through the registry, and list its conflicts and problems."""
     spare_inputs([output, store], reading.inputs(source))
     # A store makes far more short-lived objects, and so keeps the collector.
-    with nullcontext() if store else collector_paused(), progress_bar("Replaying") as progress:
+    with nullcontext() if store else _uncollected(), progress_bar("Replaying") as progress:
         replay = reading.replay(source)
         conflicts = replay.conflicts_of(line=line, bureau=bureau, train=train)
         if output:
@@ -65,6 +67,19 @@ def command(
         print_json(_document(result, replay.timetable))
     else:
         _print(result, replay.timetable, None if everything else _SHOWN, listed=not output)
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Keep the cycle collector off a day's objects, then and at exit. Each pass takes seconds."""
+    with collector_paused():
+        yield
+        if not gc.get_freeze_count():
+            # This puts them in the oldest generation without a pass.
+            gc.freeze()
+            gc.unfreeze()
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)
 
 
 def _record(conflict: Conflict, timetable: Timetable) -> dict[str, object]:

@@ -156,8 +156,8 @@ def _on_the_move(
     """By section, the passes for which the slower train stands long enough in no station near."""
     if not clashes:
         return
-    earliest, latest = (bounds.tolist() for bounds in paths.windows())
-    section, calls = paths.section.tolist(), paths.calls.tolist()
+    earliest, latest = (bounds.data for bounds in paths.windows())
+    section, calls = paths.section.data, paths.calls.data
     for slow, fast, shift in clashes:
         # The sections that the two share, between the faster one's calls.
         back, on = 0, 1

@@ -6,6 +6,7 @@ from datetime import date, datetime, time, timedelta
 from itertools import accumulate, pairwise
 from os import PathLike
 
+from trainreg._collector import collector_paused
 from trainreg.errors import FormatError, InvalidValueError
 from trainreg.formats import limits
 from trainreg.formats.gtfs.calendars import describe
@@ -17,6 +18,7 @@ from trainreg.timetable.model import DAY, Call, Problem, Service, Timetable, day
 _NONE = frozenset[int]()
 
 
+@collector_paused()
 def read_gtfs(
     path: str | PathLike[str], *, date: date | None = None, encoding: str | None = None
 ) -> Timetable:
