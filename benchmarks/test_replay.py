@@ -1,10 +1,12 @@
 """National timetables: time, memory, and how both grow with the number of trains."""
 
+import cProfile
 import json
 import os
 import subprocess
 import sys
 import tracemalloc
+from datetime import date
 from functools import partial
 from pathlib import Path
 
@@ -81,6 +83,20 @@ def test_a_feed_with_a_route_for_each_train(benchmark, figure, tmp_path):
     figure(f"a feed of {NATIONAL:,} routes", time, f"s, {calls:,} calls; {memory / 1e6:.0f} MB")
     note = f"× the time and {more_memory / memory:.1f}× the memory"
     figure(f"{more_calls / calls:.1f} times its calls", longer, note)
+
+
+def test_work_for_more_routes(benchmark, figure, tmp_path):
+    """A count of function calls does not depend on the processor's caches, as time does."""
+
+    def work(trains):
+        feed, day = tmp_path / str(trains), date.fromisoformat(national_feed.DAY)
+        calls = national_feed.write_feed(feed, trains)
+        with cProfile.Profile() as profile:
+            assert Replay(read_timetable(feed, date=day)).run().completed == trains
+        return calls, sum(entry.callcount for entry in profile.getstats())
+
+    (calls, little), (more, much) = benchmark.pedantic(lambda: (work(1500), work(7500)))
+    figure(f"{more / calls:.1f} times a feed's calls", much / little, "× the function calls")
 
 
 def test_time_for_ten_times_the_trains(benchmark, figure, national_and_a_tenth):

@@ -4,7 +4,7 @@ Readers make a `model` timetable. They use `calls` to put rows in order, and `in
 for what a source leaves unsaid. `check` plans its day: each `itinerary` over the network's
 `routes`, the `coupling` of services that are one train, their `paths`, the `passing` times, and the
 `runs` with their `tracks` and `conflicts`. A `player` gives the commands in the order of `steps`,
-and `replay` puts all that together.
+and `replay` puts all that together. `courses` has the ways of live trains that leave their plan.
 """
 
 from trainreg.timetable.conflicts import Conflict, ConflictGroup, group_conflicts

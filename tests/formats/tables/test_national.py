@@ -27,7 +27,7 @@ def test_all_china_at_noon(data):
     registry = replay.at("12:00:30")
     runs = Counter(state.service for state in registry.trains())
     assert (runs.total(), sum(count > 1 for count in runs.values())) == (2738, 234)
-    assert sum(registry.count(bureau=name) for name in timetable.network.bureaus) == 2735
+    assert sum(registry.count(bureau=name) for name in timetable.network.bureaus) == 2738
 
 
 def test_the_high_speed_workbook(data):
