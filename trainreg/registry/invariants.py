@@ -103,8 +103,9 @@ def _indexes(ledger: Ledger) -> Iterator[Breach]:
     scanned = {("address", held_address(s.record), n) for n, s in states.items() if s.address}
     scanned |= {("number", s.number, n) for n, s in states.items() if s.number != s.id}
     scanned |= {("group", (s.bureau, s.line, s.direction, s.stage), n) for n, s in states.items()}
+    listed = {(listing, group) for listing, groups in index.listings.items() for group in groups}
     for key, group in index.groups.items():
-        if group in index.listings["bureau", key[0]] and group in index.listings["line", key[1]]:
+        if (("bureau", key[0]), group) in listed and (("line", key[1]), group) in listed:
             places = [place for place in group.places if place.listed]
             found = [n for p in places for n in p.queue().trains(p.queued_as()) if n.place is p]
             indexed.update(("group", key, node) for node in found)
