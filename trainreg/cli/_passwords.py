@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from typer.core import TyperGroup
+from trainreg.cli._help import Group
 
 _SECRET = re.compile(r"(:(?!//)|;).*@|(pas+w\w*|pwd)\s*=", re.IGNORECASE | re.DOTALL)
 # The shell has split `password = secret`.
@@ -22,7 +22,7 @@ def hidden(message: str, arguments: Sequence[str]) -> str:
     return message
 
 
-class DiscreetGroup(TyperGroup):
+class DiscreetGroup(Group):
     """A usage error quotes the arguments that it does not understand."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:

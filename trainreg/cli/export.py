@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from trainreg.cli._inputs import spare_inputs
+from trainreg.cli._inputs import folders_among, spare_inputs
 from trainreg.cli.output import JsonFlag, print_json, say, warn
 from trainreg.cli.source import Reading, Source, reads_timetable
 from trainreg.formats.tables import write_tables
@@ -31,7 +31,8 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Write a timetable and its network as tables that can be edited and read back."""
-    spare_inputs(tables_in(output) if output.is_dir() else [output], reading.inputs(source))
+    tables = [table for folder in folders_among([output]) for table in tables_in(folder)]
+    spare_inputs(tables or [output], reading.inputs(source))
     timetable = reading.timetable(source)
     files = write_tables(output, timetable.network if network_only else timetable, replace=replace)
     if as_json:

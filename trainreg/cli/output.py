@@ -2,21 +2,22 @@
 
 import json
 import re
+import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Annotated
 
 import typer
-from rich.cells import cell_len
 from rich.console import Console
 from rich.progress import Progress
 from rich.text import Text
 
+from trainreg.cli._table import lay_out
+
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
-_NUMBER = re.compile(r"[-+]?\d[\d,]*(\.\d+)?[%×]?")
 
 
 def _plain(text: str) -> str:
@@ -39,26 +40,18 @@ def print_json(document: object) -> None:
 def print_table(
     headers: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None
 ) -> None:
-    """Print columns aligned by display width, numbers to the right. No cell is ever cut."""
+    """Print aligned columns that fit a terminal. A pipe gets each row whole, on one line."""
     body = [
         ["" if cell is None else _plain(str(cell)).replace("\n", " ") for cell in row]
         for row in rows
     ]
-    columns = list(zip(headers, *body, strict=True))
-    widths = [max(map(cell_len, column)) for column in columns]
-    numeric = [all(_NUMBER.fullmatch(cell) for cell in column[1:] if cell) for column in columns]
-
-    def line(cells: Sequence[str]) -> str:
-        padded = []
-        for cell, width, right in zip(cells, widths, numeric, strict=True):
-            space = " " * (width - cell_len(cell))
-            padded.append(space + cell if right else cell + space)
-        return "  ".join(padded).rstrip()
-
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else None
+    heading, lines = lay_out([*map(_plain, headers)], body, width)
     if title:
         say(title)
-    Console(soft_wrap=True).print(Text(line(headers), style="bold"))
-    print("\n".join(map(line, [["-" * width for width in widths], *body])))
+    for line in heading:
+        Console(soft_wrap=True).print(Text(line, style="bold"))
+    print("\n".join(lines))
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """`trainreg signals`: lay out signals and axle counters, or check a layout."""
 
+import os
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,7 +9,7 @@ import attrs
 import typer
 
 from trainreg import _checks
-from trainreg.cli._inputs import spare_inputs
+from trainreg.cli._inputs import folders_among, spare_inputs
 from trainreg.cli.output import JsonFlag, print_json, warn
 from trainreg.errors import InvalidValueError
 from trainreg.units import KMH
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from trainreg.planning.signals import Rules
 
 _NOT_MET = 3
+_DRAWINGS = (".svg", ".dxf")
 
 
 class Method(StrEnum):
@@ -29,7 +31,8 @@ def _write_template(path: Path | None) -> None:
         from trainreg.formats.signals import write_plan
         from trainreg.planning.signals import example_plan
 
-        if path.is_file() or (path.is_dir() and any(path.iterdir())):
+        real = Path(os.path.realpath(path))
+        if real.is_file() or (real.is_dir() and any(real.iterdir())):
             raise InvalidValueError(f"{path} exists already, and a template would replace it")
         write_plan(example_plan(), path)
         raise typer.Exit
@@ -169,6 +172,7 @@ def _changed(rules: "Rules", settings: list[str]) -> "Rules":
 
 def _check_outputs(outputs: dict[str, Path | None], inputs: list[Path | None]) -> None:
     """Refuse before the work what could not be saved after it, or would replace an input."""
+    from trainreg.formats.signals.columns import table_named
     from trainreg.formats.signals.dxf import need_cad
 
     for flag, target in outputs.items():
@@ -181,6 +185,11 @@ def _check_outputs(outputs: dict[str, Path | None], inputs: list[Path | None]) -
             raise InvalidValueError(f"--csv takes a folder for its many tables, not {target}")
         if flag != "csv" and suffix != f".{flag}":
             raise InvalidValueError(f"--{flag}: the name {target} must end in .{flag}")
-        spare_inputs([target, *(target.glob("*.csv") if flag == "csv" else ())], inputs)
         if flag == "dxf":
             need_cad()
+    written = [
+        table for folder in folders_among([outputs["csv"]]) for table in folder.glob("*.csv")
+    ]
+    read = [table for folder in folders_among(inputs) for table in folder.iterdir()]
+    read = [table for table in read if table_named(table.stem) and table.suffix not in _DRAWINGS]
+    spare_inputs([*outputs.values(), *written], [*inputs, *read])

@@ -6,7 +6,6 @@ all, and calls `reading.timetable(path)` or `reading.replay(path)`.
 
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, time
 from datetime import date as Date
@@ -18,10 +17,11 @@ import typer
 from attrs import evolve
 
 from trainreg import _checks
-from trainreg.cli._inputs import Place
+from trainreg.cli._inputs import Place, folders_among
 from trainreg.cli._shared import shared_options
 from trainreg.cli.output import warn
 from trainreg.errors import InvalidValueError
+from trainreg.formats.gtfs import is_gtfs
 from trainreg.formats.source import read_timetable
 from trainreg.formats.tables.files import in_folder, tables_in
 from trainreg.journal import is_store
@@ -97,13 +97,14 @@ class Reading:
 
     def inputs(self, source: Place) -> list[Place]:
         """The files and folders that this reading of the source may open."""
-        given = [source, self.lines, self.bureaus, self.stock]
-        folders = []
-        for path in filter(None, given):
-            with suppress(OSError):  # a store's URL may be too long for a path
-                folders += [path] if Path(path).is_dir() else []
         profiles = self.lines and in_folder(self.lines.parent, "profiles")
-        return [*given, profiles, *(table for folder in folders for table in tables_in(folder))]
+        found: list[Place] = [source, self.lines, self.bureaus, self.stock, profiles]
+        for folder in folders_among([source, self.lines, self.bureaus]):
+            found += tables_in(folder)
+            if is_gtfs(folder):
+                # A feed may lie one folder down.
+                found += [*folder.glob("*.[tT][xX][tT]"), *folder.glob("*/*.txt")]
+        return found
 
     def at(self, source: Path | None, text: str) -> "tuple[Reading, str]":
         """Turn a moment such as 2025-03-04T08:30+08:00 into its day's reading and a time of it."""

@@ -14,6 +14,7 @@ import typer
 
 from trainreg import _checks
 from trainreg.cli import _tracking as shared
+from trainreg.cli._inputs import spare_inputs
 from trainreg.cli.output import JsonFlag, print_json, print_table, say, warn
 from trainreg.cli.source import Reading, reads_timetable
 from trainreg.errors import FormatError, InvalidValueError
@@ -99,6 +100,7 @@ def command(
         raise InvalidValueError("a URL is followed by itself and as it is now, with no --at")
     if not url and (every is not None or header):
         raise InvalidValueError("--every and --header are for a URL")
+    spare_inputs([store], [*sources, stations, *reading.inputs(plan)])
     with closing(shared.open_session(reading, plan, stations, hold, notes, store)) as session:
         notes.aloud = every is not None or (sources == ["-"] and at is None)
         if url:
