@@ -8,7 +8,7 @@ RELEASE := dfaf0b0
 BUILT_FROM := pyproject.toml hatch_build.py hatch_build.h $(wildcard trainreg/registry/*.py)
 PYTEST := $(CURDIR)/$(BIN)/pytest --numprocesses=auto --maxprocesses=4
 
-.PHONY: demo test test-uncompiled lint bench bench-sumo install-check
+.PHONY: demo test test-uncompiled lint docs bench bench-sumo install-check
 
 demo: .venv/with-core
 	$(BIN)/trainreg demo
@@ -28,6 +28,10 @@ lint: .venv/with-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict trainreg
 	$(BIN)/lint-imports
+
+# The manual and the API reference, in build/site. Any warning fails it.
+docs: .venv/with-dev
+	$(BIN)/mkdocs build --strict
 
 bench: .venv/with-dev .venv/with-bench
 	$(BIN)/pytest $(or $(ARGS),benchmarks) --benchmark-columns=min,median,rounds
