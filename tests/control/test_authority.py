@@ -176,7 +176,7 @@ def test_a_single_track_is_never_granted_from_both_ends():
     controller.set_through_route("down", "C")
     assert ends(controller, "down")[0] == 9000
     stand(registry, "up", "C", "up")
-    with pytest.raises(errors.TrackLockedError, match="'down'.* still in use"):
+    with pytest.raises(errors.TrackLockedError, match=r"'down'.* still in use"):
         registry.begin_departure("up", "B")
     registry.place("up", "C", "B", head=300, reason="it has left all the same")
     assert ends(controller, "up") == (0, "opposing_lock", "down")

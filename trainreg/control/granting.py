@@ -21,7 +21,7 @@ from trainreg.control.ways import lane_of, lead
 from trainreg.control.zone_map import ZoneMap
 from trainreg.network.profile import SpeedLimit
 from trainreg.registry import Alarm, Stage, TrainState
-from trainreg.registry.notes import BACK, FORWARD, IN, OUT, LaneKey, opposite
+from trainreg.registry.notes import BACK, FORWARD, IN, OUT, LaneKey
 from trainreg.registry.occupancy import Occupancy, Outlook
 
 # (end, reason, cause, leader's speed)
@@ -29,7 +29,8 @@ _Limit = tuple[float, Reason, str, float]
 # The temporary speed limits, mapped as zones of their names, and their speeds.
 Limits = tuple[ZoneMap, dict[str, float]]
 
-_DEPARTURE, _TRAIN = Stage.DEPARTURE, Reason.TRAIN_AHEAD
+_DEPARTURE, _TRAIN, _new = Stage.DEPARTURE, Reason.TRAIN_AHEAD, tuple.__new__
+_NO_WAY_OUT = Reason.NO_DEPARTURE_ROUTE
 _NO_ROUTE, _PARTED, _end = Reason.NO_ARRIVAL_ROUTE, Alarm.INTEGRITY, itemgetter(0)
 
 
@@ -99,50 +100,68 @@ class Granting:
         """Give each train of a lane its authority up to the next station."""
         first, clearance = outlooks[0][0], self._clearance
         leg: Any = first.leg
-        home, departing = self._without_route(key, leg), []
-        reserved, turning, rivals = self._notes.reserved, self._notes.turning, self._rivals
-        edge = leg.length - self._clearance
+        notes, rivals, departing = self._notes, self._rivals, []
+        reserved, edge = notes.reserved, leg.length - clearance
+        home: _Limit = leg.length - self._home(leg), _NO_ROUTE, key[2], 0.0
+        against = key[0], key[2], key[1], key[3]
+        claimant = self.interlocking.claimant(against) if notes.at.get(against) else None
+        if claimant:
+            home = 0.0, Reason.OPPOSING_LOCK, claimant, 0.0
+        # Whether a train that follows another of its lane has only the margin to keep.
+        plain, heard_since = not (notes.turning or self._settings.blocks), self._heard_since
         for state, position, leader in outlooks:
-            name = state.id
+            name, routed = state.id, state.arrival_route
             if state.setting_back:
                 found[name] = _backwards(state, self._behind_it(key, state, position, leader))
                 rivals[name] = state
                 continue
-            limit = self._at_station(state) if state.arrival_route and home[0] else home
-            if leader is not None:
-                if turning and self._may_come(leader, state):
-                    end = min(state.head, position - self._clearance)
-                    behind = end, Reason.OPPOSING_LOCK, leader.id, 0.0
-                # An engine may go right up to the train that it is sent to.
-                elif state.rescuing is not None and leader.id == state.rescuing:
-                    behind = position, _TRAIN, leader.id, self._speed(leader)
-                elif (leader.leg is not state.leg or leader.setting_back) and _comes(leader, state):
-                    end = min(state.head, position - self._clearance)
-                    behind = end, Reason.OPPOSING_LOCK, leader.id, 0.0
-                else:
-                    behind = self._behind(key, position, leader)
-                limit = behind if behind[0] < limit[0] else limit
-            if facing is not None and state is first:
+            end, reason, cause, speed = self._at_station(state) if routed and not claimant else home
+            if leader is None:
+                pass
+            elif plain and leader.leg is leg and not (leader.setting_back or state.rescuing):
+                if position - clearance < end:
+                    end, reason, cause = position - clearance, _TRAIN, leader.id
+                    known = leader.reported_at >= heard_since and not leader.alarms
+                    speed = leader.speed if known else self._speed(leader)
+            elif (behind := self._short_of(key, state, position, leader))[0] < end:
+                end, reason, cause, speed = behind
+            head = state.head
+            if facing is not None and state is first and head < end:
                 other = self._trains.train(facing)
                 if facing != state.rescuing or (other and self._may_come(other, state)):
-                    limit = min(limit, (state.head, Reason.OPPOSING_LOCK, facing, 0.0), key=_end)
+                    end, reason, cause, speed = head, Reason.OPPOSING_LOCK, facing, 0.0
             if state.stage is _DEPARTURE:
+                limit = end, reason, cause, speed
                 if closure := self._trains.closure_ahead(name, self._at):
-                    limit = state.head, Reason.TRACK_CLOSED, closure, 0.0
+                    limit = head, Reason.TRACK_CLOSED, closure, 0.0
                 departing.append((state, limit, leader and leader.id))
                 rivals[name] = state
                 continue
-            found[name] = _authority(state, limit)
+            left = end - head if end > head else 0.0
+            found[name] = _new(Authority, (name, end, left, reason, cause, speed))
             # Most trains need nothing at a station, or have all that they need without a route.
-            if state.tail < clearance:
+            if routed or state.tail < clearance:
                 rivals[name] = state
-            elif limit[0] > edge or state.arrival_route:
-                if state.arrival_route or reserved.get(name) != ((IN, key, None, None),):
+            elif end > edge:
+                if reserved.get(name) != ((IN, key, None, None),):
                     rivals[name] = state
-            elif name in reserved or state.head > edge:
+            elif name in reserved or head > edge:
                 rivals[name] = state
         if departing:
             self._in_turn(found, key, departing)
+
+    def _short_of(
+        self, key: LaneKey, state: TrainState, position: float, leader: TrainState
+    ) -> _Limit:
+        comes = self._may_come(leader, state)
+        # An engine may go right up to the train that it is sent to.
+        if leader.id == state.rescuing and not comes:
+            return position, _TRAIN, leader.id, self._speed(leader)
+        if comes or (
+            (leader.leg is not state.leg or leader.setting_back) and _comes(leader, state)
+        ):
+            return min(state.head, position - self._clearance), Reason.OPPOSING_LOCK, leader.id, 0.0
+        return self._behind(key, position, leader)
 
     def _in_turn(
         self, found: dict[str, Authority], key: LaneKey, departing: list[tuple[Any, _Limit, Any]]
@@ -207,12 +226,6 @@ class Granting:
             authority.limits = tuple(SpeedLimit(*limit) for limit in sorted(limits))
         return authority
 
-    def _without_route(self, key: LaneKey, leg: Any) -> _Limit:
-        """How far a train may go on a lane that is empty ahead, with no arrival route."""
-        if claimant := self.interlocking.claimant(opposite(key)):
-            return 0.0, Reason.OPPOSING_LOCK, claimant, 0.0
-        return leg.length - self._home(leg), _NO_ROUTE, key[2], 0.0
-
     def _home(self, leg: Any) -> float:
         """A home signal that would not stand within its section stands half way along it."""
         home = self._settings.home_signal
@@ -220,20 +233,17 @@ class Granting:
 
     def _at_station(self, state: TrainState) -> _Limit:
         """A train without a route onward. If no track on its line is free, that is the reason."""
-        station, end = (
-            str(state.destination or state.station),
-            state.leg.length if state.leg else state.head,
-        )
-        opposing = [
-            self.routes.opposing(lane_of(leg, track), state)
-            for leg in self._ways.out_of[station]
-            if state.line in leg.section.lines
-            and not self.routes.turns_back(state, leg.destination)
-            for track in leg.tracks
-        ]
-        if opposing and all(opposing) and self.routes.onward(state) is None:
-            return end, Reason.OPPOSING_LOCK, str(opposing[0]), 0.0
-        return end, Reason.NO_DEPARTURE_ROUTE, station, 0.0
+        leg = state.leg
+        station, end = (leg.destination, leg.length) if leg else (str(state.station), state.head)
+        if state.id in self._notes.routes and self.routes.onward(state):
+            return end, _NO_WAY_OUT, station, 0.0
+        opposing = None
+        for lane, lines in self._ways.lanes_out[station]:
+            if state.line in lines and not self.routes.turns_back(state, lane[2]):
+                if (holder := self.routes.opposing(lane, state)) is None:
+                    return end, _NO_WAY_OUT, station, 0.0
+                opposing = opposing or holder
+        return end, Reason.OPPOSING_LOCK if opposing else _NO_WAY_OUT, opposing or station, 0.0
 
     def _behind(self, key: LaneKey, tail: float, leader: TrainState) -> _Limit:
         blocks = self._settings.blocks
@@ -261,12 +271,15 @@ class Granting:
             onward = self.routes.onward(state)
             if onward is None and self.routes.of(state) is None:
                 self._notes.set_route(state.id, None)
-            elif onward and authority.reason is Reason.NO_DEPARTURE_ROUTE:
+            elif onward and authority.reason is _NO_WAY_OUT:
                 offset = leg.length if leg else 0.0
                 end, reason, cause, speed = self._through(state, onward, offset)
                 end = max(offset + end, authority.end)
                 authority = _authority(state, (end, reason, cause, speed))
-        needs = interlocking.needs(state, lane_of(leg, state.track) if leg else None, onward)
+        needs = interlocking.needs(state, onward)
+        settled = not (whole or self._watched or state.setting_back) and authority.distance
+        if settled and interlocking.has_just(state.id, needs, authority.end):
+            return authority
         make, front = _backwards if state.setting_back else _authority, lead(state)
         barred = interlocking.limit(state, needs, reach(state, authority), front, whole)
         if barred and barred[0] < reach(state, authority):
@@ -315,6 +328,4 @@ def _backwards(state: TrainState, limit: _Limit) -> Authority:
 def _authority(state: TrainState, limit: _Limit) -> Authority:
     end, reason, cause, speed = limit
     left = end - state.head
-    return tuple.__new__(
-        Authority, (state.id, end, left if left > 0.0 else 0.0, reason, cause, speed)
-    )
+    return _new(Authority, (state.id, end, left if left > 0.0 else 0.0, reason, cause, speed))

@@ -39,40 +39,54 @@ class Interlocking:
 
     def claimant(self, key: LaneKey, but: str = "") -> str | None:
         """A train that has authority onto a lane, and is not in its queue."""
-        for name in self._notes.at.get(key[1], ()):
-            if name != but and self.has_out(name, key):
+        for name in self._notes.at.get(key, ()):
+            if name != but:
                 state = self._trains.train(name)
                 if state and not (state.leg and lane_of(state.leg, state.track) == key):
                     return name
         return None
 
     def has_out(self, name: str, key: LaneKey) -> bool:
-        return any(one[1] == key and one[0] is OUT for one in self._notes.reserved.get(name, ()))
+        return name in self._notes.at.get(key, ())
 
-    def needs(self, state: TrainState, key: LaneKey | None, onward: LaneKey | None) -> list[Need]:
-        """All that a train's routes could need, in order, from its own lane `key` on."""
+    def needs(self, state: TrainState, onward: LaneKey | None) -> list[Need]:
+        """All that a train's routes could need, in order."""
         found: list[Need] = []
-        clearance, leg, head = self._clearance, state.leg, state.head
-        platform, length = state.platform, 0.0
-        if leg is not None and key is not None:
+        clearance, leg, platform = self._clearance, state.leg, state.platform
+        if leg is None:
+            length, start = 0.0, state.head
+        else:
+            key, length = lane_of(leg, state.track), leg.length
+            start, short = length, length - clearance
             if state.setting_back:
-                back = Reservation(BACK_IN, opposite(key), self._platform(state, key[1]))
-                return [(back, -clearance)]
-            length = leg.length
-            if state.stage is _DEPARTURE or state.tail < clearance:
+                platform = self._named(platform, key[1]) if state.arrival_route else None
+                return [(Reservation(BACK_IN, opposite(key), platform), -clearance)]
+            if state.tail < clearance or state.stage is _DEPARTURE:
                 left = self._named(self._trains.platform(state.id), key[1])
-                found.append((_new(Reservation, (OUT, key, left, None)), head))
-            platform = self._platform(state, key[2])
-            # To draw alongside another train, it must have the way to its own platform track.
-            short = clearance + (self._trains.nearest_tail(state.id) if state.platform else 0.0)
-            found.append((_new(Reservation, (IN, key, platform, None)), length - short))
+                found.append((_new(Reservation, (OUT, key, left, None)), state.head))
+            if not state.arrival_route:
+                platform = None
+            elif platform is None:
+                platform = self._named(None, key[2])
+            else:  # To draw alongside another train, it must have the way to its own track.
+                short -= self._trains.nearest_tail(state.id)
+            found.append((_new(Reservation, (IN, key, platform, None)), short))
         if onward is not None:
             end = length + self._ways.legs[onward[:3]].length - clearance
-            start = length if leg is not None else head
-            platform = self._named(platform, onward[1])
+            platform = platform or self._named(None, onward[1])
             found.append((_new(Reservation, (OUT, onward, platform, None)), start))
             found.append((_new(Reservation, (IN, onward, None, None)), max(end, start)))
         return found
+
+    def has_just(self, name: str, needs: list[Need], reach: float) -> bool:
+        """Whether a train has what an authority up to `reach` needs, and nothing else."""
+        held, count = self._notes.reserved.get(name, ()), 0
+        for one, short in needs:
+            if reach > short:
+                if one not in held:
+                    return False
+                count += 1
+        return count == len(held)
 
     def limit(
         self, state: TrainState, needs: list[Need], reach: float, lead: float, whole: bool
@@ -109,8 +123,6 @@ class Interlocking:
         name, notes = state.id, self._notes
         held = notes.reserved.get(name, ())
         wanted = [one for one, short in needs if reach > short and (reach > lead or one in held)]
-        if len(wanted) == len(held) and tuple(wanted) == held:
-            return
         kept, ways = [], [one[:3] for one in wanted]
         for one in self._trains.unpassed(name, held, self._clearance) if held else ():
             # Given a route, a train no longer needs what it had without one.
@@ -129,9 +141,6 @@ class Interlocking:
             self._notes.set_reserved(name, others)
         elif len(others) == len(held):
             self._notes.set_reserved(name, (Reservation(ZONE, zone, None, self._at), *held))
-
-    def _platform(self, state: TrainState, station: str) -> str | None:
-        return self._named(state.platform, station) if state.arrival_route else None
 
     def _named(self, platform: str | None, station: str) -> str | None:
         if platform is None and (declared := self._ways.platforms[station]):

@@ -36,9 +36,10 @@ class ThroughRoutes:
 
     def opposing(self, key: LaneKey, state: TrainState) -> str | None:
         """Another train that holds the lane's track the other way, or has authority to."""
-        return self._trains.opposing(key, state.id) or self._interlocking.claimant(
-            opposite(key), state.id
-        )
+        holder, against = self._trains.opposing(key, state.id), opposite(key)
+        if holder is None and self._notes.at.get(against):
+            return self._interlocking.claimant(against, state.id)
+        return holder
 
     def turns_back(self, state: TrainState, to: str) -> bool:
         """Whether a train at a station would have to turn round to leave it for `to`."""

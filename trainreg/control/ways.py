@@ -35,6 +35,11 @@ class Ways:
             if self.legs.setdefault(way_of(leg), leg) is leg:
                 self.out_of[leg.origin].append(leg)
                 self.into[leg.destination].append(leg)
+        # The lanes that are normally worked out of each station, with their lines.
+        self.lanes_out = {
+            station: [(lane_of(leg, n), leg.section.lines) for leg in legs for n in leg.tracks]
+            for station, legs in self.out_of.items()
+        }
 
     def section(self, lane: LaneKey) -> Section:
         """A lane's section, even if no leg runs that way."""

@@ -69,8 +69,9 @@ class Notes:
         # The trains whose through routes format 1 has marked as granted.
         self.granted: dict[str, bool] = {}
         self.reserved: dict[str, Reservations] = {}
-        # The trains that have a reservation at each station, and those with one along their lane.
-        self.at: dict[str, dict[str, None]] = {}
+        # The trains that have a reservation at each station, and one out onto each lane.
+        self.at: dict[Any, dict[str, None]] = {}
+        # Those that have one along their own lane.
         self.turning: dict[str, bool] = {}
         # The trains that were ever sent an authority. None if another process may have sent some.
         self.served: set[str] | None = None
@@ -132,14 +133,15 @@ class Notes:
             _put(self.configuration, key, text)
 
     def _reserve(self, train_id: str, reserved: Reservations) -> None:
-        """Each step can be made again, in case it is cut short."""
         was = self.reserved.get(train_id, ())
         if was != reserved:
-            stations, turning = _summary(reserved)
-            for station in stations:
-                self.at.setdefault(station, {})[train_id] = None
-            for station in _summary(was)[0] - stations:
-                self.at[station].pop(train_id, None)
+            # If this is cut short, the next call finds a difference, and all that is listed.
+            self.reserved[train_id] = (*was, *reserved, *was, *reserved)
+            places, turning = _summary(reserved)
+            for place in places:
+                self.at.setdefault(place, {})[train_id] = None
+            for place in _summary(was)[0] - places:
+                self.at.get(place, {}).pop(train_id, None)
             _put(self.turning, train_id, turning)
             _put(self.reserved, train_id, reserved)
 
@@ -198,6 +200,6 @@ def _reserved_text(reserved: Reservations) -> str:
 
 
 @lru_cache(maxsize=1 << 15)
-def _summary(reserved: Reservations) -> tuple[frozenset[str], bool]:
-    stations = frozenset(station for one in reserved if (station := one.station) is not None)
-    return stations, any(one.kind in (FORWARD, BACK) for one in reserved)
+def _summary(reserved: Reservations) -> tuple[frozenset[Any], bool]:
+    places = {one.station for one in reserved} | {one.lane for one in reserved if one.kind is OUT}
+    return frozenset(places - {None}), any(one.kind in (FORWARD, BACK) for one in reserved)

@@ -129,7 +129,7 @@ def _show_way_out(ledger: Ledger, node: Node, reserved: Reservations, at: float)
 
 def _is_out_unseen(ledger: Ledger, node: Node, way: Any) -> bool:
     """Whether it has run out onto a lane that its extent does not show."""
-    place, lane = node.place, node.place.lane
+    lane = node.place.lane
     if lane is not None and lane.start.name != way[1]:
         return node.head > lane.length
     if ledger.places.find_lane(way) in (lane, node.heading) or node.head <= max(node.route_from, 0):
@@ -147,10 +147,8 @@ def _faces_away(node: Node, station: str) -> bool:
 
 def opposing(ledger: Ledger, lane: Lane, train: Node | None) -> Node | None:
     """Another train that has authority onto a lane's track from its far end."""
-    notes, against = notes_of(ledger), opposite(lane.key())
-    for name in sorted(notes.at.get(lane.end.name, ())):
-        node, ways = ledger.nodes.get(name), [one[:2] for one in notes.reserved.get(name, ())]
-        if node is not None and node is not train and (OUT, against) in ways:
+    for name in sorted(notes_of(ledger).at.get(opposite(lane.key()), ())):
+        if (node := ledger.nodes.get(name)) is not None and node is not train:
             return node
     return None
 

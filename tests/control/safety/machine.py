@@ -15,7 +15,7 @@ or `enter_station`, are given only when it is true.
 import argparse
 from collections import Counter
 from contextlib import suppress
-from copy import deepcopy
+from dataclasses import replace
 from random import Random
 
 from tests.control.safety.truth import YARD, Call, Run, Vehicle, judge
@@ -28,6 +28,18 @@ LINES = {
     "Cross": {"X": 0, "C": 3000, "Y": 6000},
 }
 STEPS = 2000
+# Each kind of step, by how often it comes.
+WEIGHTS = {
+    60: "tick",
+    40: "report",
+    30: "next_in_order",
+    20: "grant_all",
+    6: "grant register cancel_departure rescue join",
+    4: "begin_departure enter_station set_platform cancel_arrival_route cancel_set_back",
+    3: "set_arrival_route set_through_route cancel_through_route",
+    2: "enter_section begin_arrival reverse set_back",
+    1: "place withdraw retire attach detach close_track zone paperwork restart",
+}
 
 
 class Machine:
@@ -52,7 +64,7 @@ class Machine:
         # What the ground side knows: the call that each train measures from, and its through lane.
         self.index, self.through = {}, {}
         self.radio, self.log, self.counts = [], [], Counter()
-        self.steps = [getattr(self, name) for name, n in WEIGHTS.items() for _ in range(n)]
+        self.steps = [getattr(self, s) for n, names in WEIGHTS.items() for s in names.split() * n]
 
     def open(self):
         if self.store is None:
@@ -79,6 +91,17 @@ class Machine:
         result = getattr(giver, command)(*arguments, **options)
         self.log.append((self.now, command, arguments, options, result))
         return result
+
+    def show(self, names, count):
+        print([(line.name, line.tracks) for line in self.network.lines.values()])
+        about = [e for e in self.log if e[1] == "authorities" or any(n in str(e[2]) for n in names)]
+        for at, command, arguments, options, result in about[-count:]:
+            if command == "authorities":
+                result = [result[name][:5] for name in names if name in result]
+            print(" ", at, command, arguments, options or "", result or "")
+        for name in names:
+            print(self.trains[name], self.registry.train(name))
+        print(self.registry.annotations())
 
     # The railway
 
@@ -170,7 +193,7 @@ class Machine:
         if not authority.distance:
             end = float("inf") if state.setting_back else float("-inf")
         run = Run(lanes, end, state.setting_back, self.number)
-        self.counts["metres"] += authority.distance > 0
+        self.counts["authorities to move"] += authority.distance > 0
         train.sent = [*[old for old in train.sent if (old.lanes, old.end) != (lanes, end)], run]
         self.send(lambda: train.calls is calls and train.receive(run))
 
@@ -397,33 +420,36 @@ class Machine:
             self.registry = self.open()
         self.controller = Controller.resume(self.registry)
 
+    def begin_arrival(self, train):
+        self.give("begin_arrival", train.name)
 
-def _plain(command, **options):
-    def step(self, train):
-        self.give(command, train.name, **options)
+    def cancel_departure(self, train):
+        self.give("cancel_departure", train.name)
 
-    step.__name__ = command
-    setattr(Machine, command, step)
+    def cancel_arrival_route(self, train):
+        self.give("cancel_arrival_route", train.name)
 
+    def cancel_through_route(self, train):
+        self.give("cancel_through_route", train.name)
 
-for _command in ("begin_arrival", "cancel_departure", "cancel_arrival_route", "cancel_set_back"):
-    _plain(_command)
-_plain("cancel_through_route")
+    def cancel_set_back(self, train):
+        self.give("cancel_set_back", train.name)
 
-WEIGHTS = {
-    **{"tick": 60, "report": 40, "grant": 8, "grant_all": 20, "next_in_order": 30, "register": 6},
-    **{
-        "begin_departure": 4,
-        "enter_section": 2,
-        "begin_arrival": 2,
-        "enter_station": 4,
-        "place": 1,
-    },
-    **{"set_arrival_route": 3, "set_platform": 4, "set_through_route": 3, "reverse": 2},
-    **{"cancel_departure": 6, "cancel_arrival_route": 4, "cancel_through_route": 3},
-    **{"set_back": 2, "cancel_set_back": 4, "rescue": 6, "join": 6, "detach": 1},
-    **{"withdraw": 1, "retire": 1, "close_track": 1, "zone": 1, "restart": 1},
-}
+    def attach(self, train):
+        longer = replace(train, length=train.length + 50)
+        others = [other for other in self.trains.values() if other is not train]
+        if train.speed or train.length > 150 or judge([*others, longer], longer):
+            return False
+        self.give("attach", train.name, length=50)
+        train.length += 50
+        return None
+
+    def paperwork(self, train):
+        """Commands that should change no authority's end."""
+        self.give("change_address", train.name, f"10.0.0.{self.random.randrange(9)}")
+        self.give("renumber", train.name, f"K{self.number}")
+        self.give("limit_speed", "slow", "Main", 2000, 4000, speed=20, reason="r")
+        self.give("update_network", self.network)
 
 
 def main():
@@ -440,20 +466,7 @@ def main():
             failures += 1
             print(f"seed {seed}, step {machine.number}: {error}")
             if given.show:
-                named = [name for name in machine.trains if name in str(error)]
-                print([(line.name, line.tracks) for line in machine.network.lines.values()])
-                entries = [
-                    e
-                    for e in machine.log
-                    if e[1] == "authorities" or any(n in str(e[2]) for n in named)
-                ]
-                for at, command, arguments, options, result in entries[-given.show :]:
-                    if command == "authorities":
-                        result = [tuple(result[name][:5]) for name in named if name in result]
-                    print(" ", at, command, arguments, options or "", result or "")
-                for name in named:
-                    print(deepcopy(machine.trains[name]), machine.registry.train(name))
-                print(machine.registry.annotations())
+                machine.show([name for name in machine.trains if name in str(error)], given.show)
         counts += machine.counts
     print(f"{failures} failures;", ", ".join(f"{n} {name}" for name, n in counts.most_common()))
     raise SystemExit(bool(failures))

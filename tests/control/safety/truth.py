@@ -177,10 +177,14 @@ def _apart(one, other):
     return bool(one.call.platform and other.call.platform not in (None, one.call.platform))
 
 
+def _is_track(one, other):
+    return one is not None and ({*one[1:3]}, one[3]) == ({*other[1:3]}, other[3])
+
+
 def _share_track(one, other):
     lane, a, b, start, end = one
     theirs, c, d, their_start, their_end = other
-    if (lane[0], {*lane[1:3]}, lane[3]) != (theirs[0], {*theirs[1:3]}, theirs[3]):
+    if not _is_track(theirs, lane):
         return False
     opposed = lane[1] != theirs[1]
     if opposed:
@@ -193,18 +197,10 @@ def _share_track(one, other):
         (end, their_end, low >= lane[4] - YARD),
     ]:
         if mine and its and within:
-            # Trains that go out have left their platform tracks, but those that come in have not.
-            coming = [visit.back or not visit.going or visit.going[3:] != lane[3:] or
-                      {*visit.going[1:3]} != {*lane[1:3]} for visit in (mine, its)]  # fmt: skip
-            if all(coming) and _apart(mine, its):
-                return False
-            aside = [
-                c and v.call.entered and not v.back
-                for c, v in zip(coming, (mine, its), strict=True)
-            ]
-            if opposed and any(aside):
-                return False
-            if any(aside) and _apart(mine, its):
+            # A train that goes out onto this track has left its platform track.
+            inside = [v for v in (mine, its) if v.back or not _is_track(v.going, lane)]
+            aside = [visit for visit in inside if visit.call.entered and not visit.back]
+            if (aside and opposed) or (_apart(mine, its) and (aside or len(inside) == 2)):
                 return False
     return True
 
