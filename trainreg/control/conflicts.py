@@ -6,26 +6,32 @@ apart only from one that keeps to a parallel track.
 """
 
 from trainreg.control.ways import Ways
-from trainreg.registry.notes import BACK_IN, OUT, LaneKey, Reservation
+from trainreg.registry.notes import BACK_IN, IN, OUT, Reservation
 
 
-def meet(ways: Ways, one: Reservation, other: Reservation, follows: bool, through: bool) -> bool:
+# A reservation, among all that its train has or needs at that station.
+Part = tuple[Reservation, list[Reservation]]
+
+
+def meet(ways: Ways, part: Part, other_part: Part, follows: bool) -> bool:
     """Whether two trains' reservations at one station, over different lanes, cannot both hold.
 
     If one leads in and the other out, `follows` says that the train going out has its tail towards
-    the one coming in, which keeps its distance from that. If both lead out, `through` says that
-    one of the trains may not be on a platform track of its own.
+    the one coming in, which keeps its distance from that.
     """
+    (one, mine), (other, theirs) = part, other_part
     named = one.platform and other.platform
+    crosses = _crosses(ways, mine) or _crosses(ways, theirs)
     if one.kind is OUT and other.kind is OUT:
-        if named and one.platform == other.platform:
+        if crosses or (named and one.platform == other.platform):
             return True
-        return not (_beside if through and not named else _in_line)(ways, one, other)
-    if named and one.platform != other.platform:
+        # A train that runs through unnamed is not known to be on a platform track of its own.
+        through = not named and any(way.kind is IN for way in (*mine, *theirs))
+        return not (_beside if through else _in_line)(ways, one, other)
+    if (named and one.platform != other.platform) or (follows and not head_on(one, other)):
         return False
-    if follows and not head_on(one, other):
-        return False
-    return bool(named) or "" in (one.platform, other.platform) or not _beside(ways, one, other)
+    unknown = "" in (one.platform, other.platform)
+    return bool(named) or unknown or crosses or not _beside(ways, one, other)
 
 
 def head_on(one: Reservation, other: Reservation) -> bool:
@@ -33,10 +39,15 @@ def head_on(one: Reservation, other: Reservation) -> bool:
     return (one.kind is OUT) != (other.kind is OUT) and _side(one) == _side(other)
 
 
-def changes_track(ways: Ways, coming: LaneKey, going: LaneKey) -> bool:
-    """Whether a movement may cross tracks that lie between its two."""
-    tracks = len(ways.section(coming).tracks)
-    return tracks > 2 and coming[3] != going[3] and len(ways.section(going).tracks) == tracks
+def _crosses(ways: Ways, movement: list[Reservation]) -> bool:
+    """Whether it changes line, or may cross tracks that lie between its two."""
+    ends = {one.kind: one for one in movement}
+    if IN not in ends or OUT not in ends:
+        return False
+    coming, going = ends[IN], ends[OUT]
+    tracks = {len(ways.section(one.lane).tracks) for one in (coming, going)}
+    wide = min(tracks) > 2 and coming.lane[3] != going.lane[3]
+    return wide or not _in_line(ways, coming, going)
 
 
 def _side(one: Reservation) -> tuple[str, str]:

@@ -4,7 +4,7 @@ Whatever an authority needs at a station is reserved before it is sent. Another 
 what meets that, or what meets a train that is at the post already, and waits a clearance short.
 """
 
-from trainreg.control.conflicts import changes_track, head_on, meet
+from trainreg.control.conflicts import head_on, meet
 from trainreg.control.ways import Ways, lane_of
 from trainreg.registry import Stage, TrainState
 from trainreg.registry.extent import STATION_REACH
@@ -186,7 +186,7 @@ class Interlocking:
         # A train that is on the points had best clear them.
         clearing = across and (state.tail < 0.0 or state.stage is not _DEPARTURE)
         for name in sorted(others):
-            for theirs in others[name]:
+            for theirs in sorted(others[name], key=lambda way: way.kind is not OUT):
                 if clearing and theirs.lane != one.lane and not head_on(one, theirs):
                     continue
                 if self._meets(state, one, mine, name, theirs, others[name]):
@@ -214,15 +214,7 @@ class Interlocking:
             follows = any(way.kind is IN and way.lane == coming.lane for way in ways)
             junction = self._ways.is_junction(coming.lane[2])
             follows = follows or self._trains.leads(going, coming.lane, junction)
-        through = any(way.kind is IN for way in (*mine, *theirs))
-        if meet(self._ways, one, other, follows, through):
-            return True
-        apart = follows or (one.platform and other.platform and OUT != one.kind == other.kind)
-        return not apart and any(map(self._crosses, (mine, theirs)))
-
-    def _crosses(self, movement: list[Reservation]) -> bool:
-        lanes = {one.kind: one.lane for one in movement}
-        return IN in lanes and OUT in lanes and changes_track(self._ways, lanes[IN], lanes[OUT])
+        return meet(self._ways, (one, mine), (other, theirs), follows)
 
     def _state(self, name: str) -> TrainState:
         state = self._trains.train(name)

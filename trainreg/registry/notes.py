@@ -110,7 +110,11 @@ class Notes:
         if self.unsaved:
             self.unsaved = {}
         if self._source is not annotations:
-            kinds = {"held.": self.held, "route.": self.routes, "reserved.": self.reserved}
+            kinds: dict[str, Any] = {
+                "held.": self.held,
+                "route.": self.routes,
+                "reserved.": self.reserved,
+            }
             known = [PREFIX + kind + name for kind, names in kinds.items() for name in names]
             self._stale.update(known, self.configuration)
             self._stale.update(name for name in annotations if name.startswith(PREFIX))

@@ -73,10 +73,10 @@ class Occupancy:
     def leads(self, train_id: str, key: Any, junction: bool) -> bool:
         """Whether a train in a station is known to be in front of any that come in off a lane."""
         node = self._ledger.nodes[train_id]
-        trail, berth = way_in(node), berth_of(node)
-        if node.place.stages.name != key[2] or (trail and trail[0].key() != key):
+        if node.place.stages.name != key[2]:
             return False
-        return berth.trails_towards(key[1]) and (berth.side is not None or not junction)
+        trail = way_in(node)
+        return trail[0].key() == key if trail else not junction and trails_towards(node, key[1])
 
     def has_started(self, train_id: str) -> bool:
         """Whether a train has gone past the post, and past where it stood, on its way out."""
