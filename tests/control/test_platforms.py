@@ -135,3 +135,15 @@ def test_a_train_that_has_come_in_can_say_that_it_stopped_short(registry):
     registry.place(Train("Y", 400), "A", "B", head=5000, reason="test")
     registry.report("X", head=-199, speed=0)
     assert registry.train_ahead("Y").gap == 4401
+
+
+@pytest.mark.parametrize("registry", ["junction"], indirect=True)
+def test_a_train_that_has_left_is_not_met_by_the_next_for_its_platform(registry):
+    stand(registry, "X", 0)
+    registry.begin_departure("X", "C")
+    registry.enter_section("X")
+    registry.report("X", head=400, speed=20)
+    registry.place(Train("Y", 200), "E", "B", head=7500, reason="test")
+    registry.set_arrival_route("Y", platform="1")
+    registry.report("X", head=450, speed=20)
+    assert (registry.train("X").alarms, limit(registry, "X")) == (set(), (10_000, "C"))

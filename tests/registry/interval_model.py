@@ -82,6 +82,10 @@ def still_on_platform(train):
     if train.backing and train.platform and train.safe_tail < 1000:
         return True
     on_it = train.stage != "arrival" and train.safe_tail < train.route_from
+    line, way = train.stood if train.stage == "departure" and train.stood else (None, None)
+    on_it = on_it or (
+        line == train.line and way not in (None, train.direction) and train.head < 1000
+    )
     return bool(train.leg and platform_behind(train)) and on_it
 
 

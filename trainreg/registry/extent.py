@@ -125,8 +125,11 @@ def _is_leaving(node: Node) -> bool:
     if node.rearmost < (STATION_REACH if node.orders.backing and node.platform else 0.0):
         return True
     stood_there = node.stage is not ARRIVAL and node.rearmost < node.route_from
-    # One that has turned for its route reports where it stands only afterwards.
-    stood_there = stood_there or (node.stage is DEPARTURE and node.head < STATION_REACH)
+    stood: Place | None = node.stood if node.stage is DEPARTURE else None
+    if stood is not None and stood.direction is not None and stood.line == node.place.line:
+        # One that has turned for its route reports where it stands only afterwards.
+        turned = stood.direction is not node.place.direction
+        stood_there = stood_there or (turned and node.head < STATION_REACH)
     return stood_there and platform_of(node) is not None
 
 

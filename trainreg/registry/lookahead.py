@@ -17,6 +17,7 @@ from trainreg.registry.extent import (
     STATION_REACH,
     berth_of,
     is_in,
+    is_on_left,
     marks_at,
     marks_on,
     platform_of,
@@ -88,9 +89,13 @@ class Sight:
         # A head at the very post says that a train is in the station, and not where.
         if own.platform is None or (self.sure and node.head == 0.0):
             return
+        # Once it is out in the section, a train that is still to come in is on another track.
+        gone = node.stage is not DEPARTURE and node.place.lane is not None and not is_on_left(node)
+        gone = gone and own.low >= 0.0 and not node.orders.backing
         for mark in marks_at(node.place.stages) if own.low < STATION_REACH else []:
             other = mark.node
-            if mark.platform != own.platform or self._ignores(mark):
+            coming = gone and other.place.stages is not node.place.stages and mark.high < 0.0
+            if mark.platform != own.platform or coming or self._ignores(mark):
                 pass
             elif own.side not in mark.faces and mark.side not in own.faces:
                 # Split, it may be the rear part: a part that has said where it is settles that.

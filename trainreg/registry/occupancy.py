@@ -122,11 +122,10 @@ class Occupancy:
         node: Node = self._ledger.nodes[train_id]
         lane, low = node.place.lane, 0.0
         for mark in [] if lane is None else marks_at(lane.end):
-            if (
-                mark.low < low
-                and mark.node is not node
-                and mark.trails_towards(node.place.stages.name)
-            ):
+            ahead = (
+                lane is not None and mark.high > node.head - lane.length and mark.node is not node
+            )
+            if ahead and mark.low < low and mark.trails_towards(node.place.stages.name):
                 low = mark.low
         return -low
 
