@@ -6,6 +6,7 @@ import pytest
 from benchmarks.turns import in_turns
 from trainreg.formats import read_timetable
 from trainreg.timetable import Replay
+from trainreg.views.web.parameters import Board
 from trainreg.views.web.playback import Playback
 from trainreg.views.web.view import view
 
@@ -27,7 +28,7 @@ def test_a_page_of_the_national_board(benchmark, figure, playback, page):
         place[page] = max(names, key=lambda name: registry.count(**{page: name}))
 
     def own():
-        return msgspec.json.encode(view(playback, **place))
+        return msgspec.json.encode(view(playback, Board(**place)))
 
     def everything():
         return msgspec.json.encode([train.as_dict() for train in registry.trains()])

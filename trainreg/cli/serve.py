@@ -10,8 +10,9 @@ from typing import Annotated
 
 import typer
 
+from trainreg import _checks
 from trainreg.cli import _tracking as shared
-from trainreg.cli._store import open_store
+from trainreg.cli._store import open_store, span_in_words
 from trainreg.cli.output import say, warn
 from trainreg.cli.source import Reading, reads_timetable
 from trainreg.errors import InvalidValueError
@@ -41,17 +42,21 @@ def command(
     more: Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)] = None,
     plan: shared.PlanOption = None,
     at: Annotated[
-        str | None, typer.Option(metavar="HH:MM[:SS]", help="Where a timetable starts playing.")
+        str | None, typer.Option(metavar="HH:MM[:SS]", help="Where playing starts.")
     ] = None,
     speed: Annotated[
-        float | None, typer.Option(help="Timetable seconds a second.", show_default="30")
+        float | None, typer.Option(help="Seconds played in a second.", show_default="30")
     ] = None,
-    paused: Annotated[bool, typer.Option("--paused", help="Start a timetable paused.")] = False,
+    paused: Annotated[bool, typer.Option("--paused", help="Start paused.")] = False,
     realtime: Annotated[list[str] | None, typer.Option(metavar="URL|FILE", help=_REALTIME)] = None,
     every: Annotated[float, typer.Option(help="Seconds between polls of a feed.")] = 30,
     header: shared.HeaderOption = None,
     hold: shared.HoldOption = 60,
     stations: shared.StationsOption = None,
+    silent_after: Annotated[
+        float | None,
+        typer.Option(help="Seconds without news that mark a train as silent.", show_default="300"),
+    ] = None,
     host: Annotated[str, typer.Option(help="Any but loopback needs a token.")] = HOST,
     port: Annotated[int, typer.Option(help="0 takes any that is free.")] = PORT,
     token: Annotated[
@@ -74,8 +79,13 @@ def command(
     )
     if (plan or stations or more) and not (recorded or (live and not more)):
         raise InvalidValueError("--plan, --stations and several SOURCEs are for files of sightings")
-    if (stored or realtime or live) and (at is not None or speed is not None or paused):
-        raise InvalidValueError("--at, --speed and --paused are for playing a timetable")
+    playing = at is not None or speed is not None or paused
+    if (realtime or live) and playing:
+        raise InvalidValueError(
+            "--at, --speed and --paused are for playing a timetable, a recording or a store"
+        )
+    if silent_after is not None:
+        _checks.positive(silent_after, "--silent-after")
     if realtime and (stored or live or source is None):
         raise InvalidValueError("--realtime needs its static GTFS feed as SOURCE")
     if header and not (realtime or live):
@@ -86,7 +96,17 @@ def command(
     with ExitStack() as held, suppress(KeyboardInterrupt):
         if source is not None and stored:
             registry, clock = held.enter_context(open_store(source, reading))
-            shown = FollowedStore(registry, clock.timezone)
+            if playing:
+                from trainreg.views.web.history import StorePlayback
+
+                start, span = None if at is None else clock.seconds(at), registry.history.span
+                if span is None or not (start is None or span[0] <= start <= span[1]):
+                    raise InvalidValueError(f"cannot play there: {span_in_words(registry, clock)}")
+                shown = StorePlayback(
+                    registry, clock.timezone, start=start, speed=pace, paused=paused
+                )
+            else:
+                shown = FollowedStore(registry, clock.timezone)
         elif source is not None and realtime:
             if unused := [n for n, value in vars(reading).items() if value and n != "encoding"]:
                 raise InvalidValueError(f"--{unused[0]} is for a timetable, and not for --realtime")
@@ -105,6 +125,7 @@ def command(
             reading, at = (reading, at) if at is None else reading.at(path, at)
             replay = reading.replay(path)
             shown = Playback(replay, start=at, speed=pace, paused=paused)
+        shown.silent_after = silent_after
         if shown.problems:
             warn(f"problems in the {shown.kind}: {len(shown.problems):,}; the board lists them")
         address = held.enter_context(serving(shown, host, port, token))

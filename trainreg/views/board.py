@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from trainreg import _checks
 from trainreg._extras import needs_extra
 from trainreg.errors import InvalidValueError
 from trainreg.registry import Registry
@@ -23,17 +24,19 @@ def board_app(
     token: str | None = None,
     unguarded: bool = False,
     tracker: "Tracker | None" = None,
+    silent_after: float | None = None,
 ) -> "FastAPI":
     """The board and the API as an ASGI application, to mount or to run. It only reads.
 
     Without a `token` it answers clients on this machine alone, unless it is `unguarded`, which is
     for a program that controls access itself. It listens for as long as the registry lives.
-    With the registry's `tracker` it shows delays and forecasts too.
+    With the registry's `tracker` it shows delays and forecasts too. A train is marked as silent
+    after `silent_after` seconds: by default the registry's `max_age`, or else five minutes.
     """
     require_web()
     from trainreg.views.web.app import build_app
 
-    return build_app(_source(registry, tracker), token, unguarded)
+    return build_app(_source(registry, tracker, silent_after), token, unguarded)
 
 
 @contextmanager
@@ -44,6 +47,7 @@ def serve_board(
     port: int = PORT,
     token: str | None = None,
     tracker: "Tracker | None" = None,
+    silent_after: float | None = None,
 ) -> Iterator[str]:
     """Serve the board and the API from another thread while the block runs. Yields the address.
 
@@ -52,7 +56,7 @@ def serve_board(
     require_web()
     from trainreg.views.web.server import serving
 
-    source = _source(registry, tracker)
+    source = _source(registry, tracker, silent_after)
     try:
         with serving(source, host, port, token) as address:
             yield address
@@ -66,7 +70,7 @@ def require_web() -> None:
         import uvicorn  # noqa: F401
 
 
-def _source(registry: Registry, tracker: "Tracker | None") -> "Source":
+def _source(registry: Registry, tracker: "Tracker | None", silent_after: float | None) -> "Source":
     from trainreg.views.web.source import Source
     from trainreg.views.web.watch import Watch
 
@@ -74,4 +78,8 @@ def _source(registry: Registry, tracker: "Tracker | None") -> "Source":
         raise InvalidValueError(f"the board needs a Registry, not {registry!r}")
     if tracker is not None and getattr(tracker, "registry", None) is not registry:
         raise InvalidValueError(f"tracker must be a Tracker of this registry, not {tracker!r}")
-    return Source(Watch(registry, tracker=tracker))
+    if silent_after is not None:
+        silent_after = _checks.positive(silent_after, "silent_after")
+    source = Source(Watch(registry, tracker=tracker))
+    source.silent_after = silent_after
+    return source

@@ -26,7 +26,7 @@ def planned_traffic(replay: Replay, axis: Axis, start: When | None, end: When | 
     timetable = replay.timetable
     runs = [run for run in replay.runs if not (timetable.daily and run.shift)]
     traces = [trace for run in runs for trace in _traces(run, axis)]
-    flags = list(_flags(replay, axis))
+    flags = list(conflict_flags(replay, axis))
     categories = settle_categories(traces)
 
     first, last = 0.0, float(DAY)
@@ -105,7 +105,7 @@ def _add(trace: Trace, time: float, position: float, estimated: bool) -> None:
         trace.points.append(point)
 
 
-def _flags(replay: Replay, axis: Axis) -> Iterator[Flag]:
+def conflict_flags(replay: Replay, axis: Axis) -> Iterator[Flag]:
     runs: dict[str, list[Run]] = defaultdict(list)
     for run in replay.runs:
         runs[run.service.name].append(run)

@@ -7,11 +7,14 @@ import msgspec
 from attrs import asdict
 from fastapi import APIRouter, Header, Query, Response
 
+from trainreg import _checks
+from trainreg.errors import UnknownTrainError
 from trainreg.registry import TrainState
-from trainreg.views.web import documents, layout, shapes, streams
+from trainreg.views.web import alerts, documents, layout, shapes, streams, timetables
 from trainreg.views.web import parameters as takes
+from trainreg.views.web.diagram import diagram as build_diagram
 from trainreg.views.web.restrictions import restrictions as list_restrictions
-from trainreg.views.web.search import matches
+from trainreg.views.web.search import fold, journey_named, matches
 from trainreg.views.web.source import Source
 from trainreg.views.web.view import view as build_view
 
@@ -38,9 +41,16 @@ def routes(source: Source) -> APIRouter:
     )
     _trains(router, source)
     _delays(router, source)
+    _times(router, source)
     _railway(router, source)
     _changes(router, source)
     return router
+
+
+def _place(source: Source, query: takes.Place) -> alerts.Place:
+    """Refuses an unknown name."""
+    source.watch.registry.count(bureau=query.bureau, line=query.line, station=query.station)
+    return alerts.Place(query.bureau, query.line, query.station)
 
 
 def _trains(router: APIRouter, source: Source) -> None:
@@ -84,14 +94,15 @@ def _trains(router: APIRouter, source: Source) -> None:
 
     @router.get("/search", response_model=list[shapes.Match])
     def search(query: Annotated[takes.Search, Query()]) -> Response:
-        """Trains by number, service, id or address, and places by name, the best match first."""
-        return answer(matches(source.watch, query.q, query.limit))
+        """The day's trains by any name, and places by name or pinyin, the best match first."""
+        return answer(matches(source.watch, query.q, query.limit, source.now()))
 
     @router.get("/alarms", response_model=list[shapes.StandingAlarm])
-    def alarms(_: _Nothing) -> Response:
-        """Every alarm that stands."""
-        watch = source.watch
-        return answer(documents.alarms(watch, documents.alarmed(watch)))
+    def alarms(query: Annotated[takes.Alarms, Query()]) -> Response:
+        """The alarms that stand, and pass every filter."""
+        watch, place = source.watch, _place(source, query)
+        trains = list(filter(place.has, documents.alarmed(watch)))
+        return answer(alerts.alarms(watch, trains, query.alarm, query.q))
 
 
 def _delays(router: APIRouter, source: Source) -> None:
@@ -116,6 +127,29 @@ def _delays(router: APIRouter, source: Source) -> None:
         tracker = source.watch.tracker
         rows = tracker.punctuality(query.by, within=query.within) if tracker else []
         return answer([{**asdict(row), "share": row.share} for row in rows])
+
+
+def _times(router: APIRouter, source: Source) -> None:
+    @router.get("/timetable", response_model=shapes.TrainTimetable)
+    def timetable(query: Annotated[takes.OfTrain, Query()]) -> Response:
+        """A train's planned, actual and forecast times, whether or not it is running."""
+        watch, now = source.watch, source.now()
+        if (journey := journey_named(watch, query.train, now)) is None:
+            known = {name for name, _ in watch.day.names(now)}
+            raise UnknownTrainError(query.train, _checks.suggest(query.train, known))
+        return answer(timetables.of_train(watch.day, journey))
+
+    @router.get("/calls", response_model=shapes.StationCalls)
+    def calls(query: Annotated[takes.AtStation, Query()]) -> Response:
+        """A station's arrivals, departures and passes, with their platform tracks."""
+        watch, now = source.watch, source.now()
+        station = watch.registry.network.station(query.station).name
+        return answer(timetables.of_station(watch.day, station, *query.period(now), now))
+
+    @router.get("/diagram", response_model=shapes.Diagram)
+    def diagram(query: Annotated[takes.AlongLine, Query()]) -> Response:
+        """A line's train diagram: plan, actual and forecast, closures and conflicts."""
+        return answer(build_diagram(source, query.line, *query.period(source.now())))
 
 
 def _railway(router: APIRouter, source: Source) -> None:
@@ -160,21 +194,29 @@ def _railway(router: APIRouter, source: Source) -> None:
         return answer(list_restrictions(source.watch.registry, query.line, source.now()))
 
     @router.get("/conflicts", response_model=shapes.Findings)
-    def conflicts(_: _Nothing) -> Response:
+    def conflicts(query: Annotated[takes.Conflicts, Query()]) -> Response:
         """The conflicts and problems of the timetable being played, or a feed's problems."""
-        return answer({"conflicts": list(source.conflicts), "problems": list(source.problems)})
+        place = _place(source, query)
+        found = alerts.conflicts(source, place, query.conflict, query.published, query.q)
+        found = alerts.next_first(source, found) if query.sort == "next" else found
+        return answer({"conflicts": found, "problems": list(source.problems)})
+
+    @router.get("/problems", response_model=shapes.Problems)
+    def problems(query: Annotated[takes.Problems, Query()]) -> Response:
+        """What was left out of the source, or had to be assumed."""
+        wanted = fold(query.q or "")
+        found = [text for text in list(source.problems) if not wanted or wanted in fold(text)]
+        page = found[query.offset : query.offset + query.limit]
+        return answer({"total": len(found), "problems": page})
 
 
 def _changes(router: APIRouter, source: Source) -> None:
     opener = streams.Streams(source)
 
-    def check(query: takes.Place) -> None:
-        source.watch.registry.count(bureau=query.bureau, line=query.line, station=query.station)
-
     @router.get("/events", response_model=shapes.Events)
     def events(query: Annotated[takes.EventListing, Query()]) -> Response:
         """The events after a number, for a client that polls."""
-        check(query)
+        _place(source, query)
         watch = source.watch
         after = watch.last_event() if query.after is None else query.after
         batch = streams.read(watch, after, query.epoch, query.limit)
@@ -197,18 +239,18 @@ def _changes(router: APIRouter, source: Source) -> None:
         longer kept or that numbering has started afresh: read the trains again. Both have `epoch`
         and `after`.
         """
-        check(query)
+        _place(source, query)
         if last_event_id is not None:
             query.after = last_event_id
         return opener.events(query)
 
     @router.get("/view", response_model=shapes.View)
-    def view(query: Annotated[takes.Page, Query()]) -> Response:
+    def view(query: Annotated[takes.Board, Query()]) -> Response:
         """What one page of the board shows."""
-        return answer(build_view(source, **query.model_dump()))
+        return answer(build_view(source, query))
 
     @router.get("/view/stream", response_class=Response, responses=_STREAM)
-    def view_stream(query: Annotated[takes.Page, Query()]) -> Response:
+    def view_stream(query: Annotated[takes.Board, Query()]) -> Response:
         """Server-sent events: a whole View, then the parts that change, four times a second."""
-        check(query)
-        return opener.views(lambda: build_view(source, **query.model_dump()))
+        _place(source, query)
+        return opener.views(lambda: build_view(source, query))

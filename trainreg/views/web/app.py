@@ -10,8 +10,10 @@ from fastapi.responses import HTMLResponse
 from starlette.exceptions import HTTPException
 
 from trainreg import _checks, errors
+from trainreg.journal import StoredRegistry
 from trainreg.views.web import api
 from trainreg.views.web.guard import Guard, check_token, refuse
+from trainreg.views.web.history import Past
 from trainreg.views.web.parameters import Nothing
 from trainreg.views.web.playback import Playing
 from trainreg.views.web.reference import reference_page
@@ -40,6 +42,7 @@ def build_app(source: Source, token: str | None, unguarded: bool = False) -> Fas
     app.add_middleware(Guard, token=token, unguarded=unguarded)
     if isinstance(source, Playing):
         _controls(app, source)
+    _history(app, source)
     _pages(app)
     _refusals(app)
     return app
@@ -63,6 +66,13 @@ def _controls(app: FastAPI, playback: Playing) -> None:
     def control(wanted: _Control) -> Response:
         playback.control(**wanted.model_dump())
         return api.answer(playback.playback())
+
+
+def _history(app: FastAPI, source: Source) -> None:
+    """A store's past has a board of its own, behind this one's guard."""
+    if isinstance(store := source.watch.registry, StoredRegistry):
+        source.other_time = "past"
+        app.mount("/history", Past(source, store, lambda past: build_app(past, None, True)))
 
 
 def _pages(app: FastAPI) -> None:

@@ -21,7 +21,11 @@ _COMMON = {field.name for field in fields(events.TrainEvent)}
 _OWN_FIELDS = {kind: [f.name for f in fields(kind) if f.name not in _COMMON] for kind in KINDS}
 
 
-def status(source: Source, watch: Watch) -> shapes.Status:
+def silent(source: Source, watch: Watch) -> list[TrainState]:
+    return watch.day.silent(source.now(), source.silence())
+
+
+def status(source: Source, watch: Watch, quiet: list[TrainState] | None = None) -> shapes.Status:
     now = source.now()
     offset = datetime.fromtimestamp(now, source.timezone).utcoffset() if source.timezone else None
     return {
@@ -34,7 +38,30 @@ def status(source: Source, watch: Watch) -> shapes.Status:
         "epoch": watch.epoch,
         "playback": source.playback(),
         "trouble": source.trouble,
+        "live": source.is_live(),
+        "silent": len(silent(source, watch) if quiet is None else quiet),
+        "silent_after": source.silence(),
+        "alarmed": len(watch.alarmed()),
+        "other_time": source.other_time,
     }
+
+
+def tag(watch: Watch, train: TrainState, is_silent: bool) -> shapes.Tag:
+    facts = watch.day.facts(train)
+    found: shapes.Tag = {"label": facts.label, "colour": facts.colour}
+    if facts.category is not None:
+        found["category"] = facts.category
+    if facts.heard is not None:
+        found["heard"] = facts.heard
+    if is_silent:
+        found["silent"] = True
+    if facts.estimated:
+        found["estimated"] = True
+    if facts.assumed:
+        found["assumed"] = list(facts.assumed)
+    if facts.delay is not None:
+        found["delay"] = round(facts.delay)
+    return found
 
 
 def state(train: TrainState) -> shapes.TrainState:

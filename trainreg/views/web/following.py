@@ -7,12 +7,11 @@ from threading import Event
 from typing import Generic, TypeVar
 
 from trainreg.journal import StoredRegistry
-from trainreg.registry import events
 from trainreg.timetable.model import DAY
 from trainreg.tracking import Tracker
 from trainreg.tracking.sighting import Outcome
 from trainreg.views.web.source import Source
-from trainreg.views.web.watch import MOVES, Watch
+from trainreg.views.web.watch import Watch
 
 # Given the signal to stop and where to report a failure, yields a feed's snapshots as they come.
 Snapshots = Callable[[Event, Callable[[Exception], None]], Iterable[bytes]]
@@ -20,7 +19,8 @@ Snapshots = Callable[[Event, Callable[[Exception], None]], Iterable[bytes]]
 _Message = TypeVar("_Message")
 
 _CHECK_EVERY = 1.0
-_RECALLED = 1800.0
+# A source's clock may be so many seconds from ours.
+_LIVE_WITHIN = 300.0
 
 
 class _Followed(Source):
@@ -28,6 +28,9 @@ class _Followed(Source):
         """The wall clock; but for a recording, or times from another clock, the latest change's."""
         wall, latest = super().now(), self.watch.latest
         return wall if latest is None or 0 <= wall - latest < DAY else latest
+
+    def is_live(self) -> bool:
+        return abs(self.now() - super().now()) < _LIVE_WITHIN
 
 
 class FollowedStore(_Followed):
@@ -38,7 +41,7 @@ class FollowedStore(_Followed):
     def __init__(self, registry: StoredRegistry, timezone: tzinfo | None = None) -> None:
         self._registry, self.timezone = registry, timezone
         self._numbers = 0, 0
-        super().__init__(self._new_watch())
+        super().__init__(Watch(registry))
 
     def workers(self) -> list[Callable[[], None]]:
         return [self._keep_checking]
@@ -49,21 +52,13 @@ class FollowedStore(_Followed):
         # A registry that reloads its store, after pruning or a restore, tells no subscriber.
         if stored < heard or (stored > heard and numbers == self._numbers):
             self.watch.close()
-            self.watch = self._new_watch()
+            self.watch = Watch(self._registry)
         self._numbers = numbers
 
     def _keep_checking(self) -> None:
         while not self.stopping.wait(_CHECK_EVERY):
             with self.attempt("store"):
                 self.check()
-
-    def _new_watch(self) -> Watch:
-        watch, history = Watch(self._registry), self._registry.history
-        if span := history.span:
-            since = max(span[1] - _RECALLED, span[0])
-            past: Iterable[events.TrainEvent] = history.events(*MOVES, start=since)
-            watch.recall(past, span[1])
-        return watch
 
 
 class FollowedFeed(_Followed):

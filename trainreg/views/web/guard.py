@@ -22,9 +22,12 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
 }
 _SIGN_IN = """<!doctype html><html lang="en"><meta charset="utf-8"><title>trainreg</title>
-<meta name="color-scheme" content="light dark"><form><p>This board needs its token.</p>
-<label>Token <input name="token" type="password" autocomplete="off" autofocus></label>
-<button>Open</button></form>"""
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="color-scheme" content="light dark"><main><form>
+<p>This board needs its token. <span lang="zh">请输入访问令牌。</span></p>
+<p><label>Token <span lang="zh">令牌</span>
+<input name="token" type="password" autocomplete="off" autofocus></label></p>
+<button>Open <span lang="zh">打开</span></button></form></main>"""
 
 
 def is_loopback(host: str) -> bool:

@@ -7,10 +7,11 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from trainreg.errors import InvalidValueError
 from trainreg.network import Direction
-from trainreg.registry import Stage, events
+from trainreg.registry import Alarm, Stage, events
 from trainreg.registry.queries import Filters
 from trainreg.views.web.documents import KINDS
 
+_HOUR = 3600
 _KINDS = {name: kind for kind, name in KINDS.items()}
 EventKind = StrEnum("EventKind", {name: name for name in _KINDS})  # type: ignore[misc]
 
@@ -37,6 +38,59 @@ class Place(OnLine, InBureau):
 
 class Page(Place):
     train: str | None = _optional("A train's id.")
+
+
+class _Filter(Nothing):
+    q: str | None = _optional("A train's number or a place's name, or else part.", max_length=100)
+
+
+class Alarms(_Filter, Place):
+    alarm: Alarm | None = _optional("Only alarms of this kind.")
+
+
+class _ConflictFilter(_Filter):
+    conflict: Literal["overtake", "opposing", "platform"] | None = _optional("Only this kind.")
+    published: bool | None = _optional("Only conflicts on published times, or only the others.")
+
+
+class Conflicts(_ConflictFilter, Place):
+    sort: Literal["found", "next"] = Field("found", description="With next, from now onwards.")
+
+
+class Board(_ConflictFilter, Alarms, Page):
+    rows: int = Field(30, ge=1, le=1000, description="The most rows in each list of alerts.")
+
+
+class Problems(Nothing):
+    q: str | None = _optional("Only problems with this text in them.", max_length=100)
+    limit: int = Field(1000, ge=1, le=10_000, description="The most problems to return.")
+    offset: int = Field(0, ge=0, description="Problems to pass over first.")
+
+
+class OfTrain(Nothing):
+    train: str = Field(min_length=1, description="A train's id, or any number that it carries.")
+
+
+class _Period(Nothing):
+    start: float | None = _optional("Default: an hour ago.", ge=-1e6, le=1e11)
+    end: float | None = _optional("Default: three hours after start.", ge=-1e6, le=1e11)
+
+    def period(self, now: float) -> tuple[float, float]:
+        start = self.start
+        if start is None:
+            start = now - _HOUR if self.end is None else self.end - 3 * _HOUR
+        end = start + 3 * _HOUR if self.end is None else self.end
+        if not 0 < end - start <= 72 * _HOUR:
+            raise InvalidValueError("end must be after start, and within three days")
+        return start, end
+
+
+class AtStation(_Period):
+    station: str = Field(description="A station's name.")
+
+
+class AlongLine(_Period):
+    line: str = Field(description="A line's name.")
 
 
 class Depth(OnLine, InBureau):

@@ -13,7 +13,9 @@ from trainreg.timetable import Replay
 from trainreg.timetable.model import DAY
 from trainreg.timetable.replay import When
 from trainreg.tracking import Sighting, Tracker
+from trainreg.views.diagram.classes import MODES, label_of
 from trainreg.views.web import shapes
+from trainreg.views.web.day.played import Planned, PlayedDay
 from trainreg.views.web.source import Source
 from trainreg.views.web.watch import Watch
 
@@ -26,7 +28,7 @@ _SHORTEST_STEP, _LONGEST_STEP = 0.125, 1.0
 _MORNING = 8 * 3600.0
 
 
-class _Player(Protocol):
+class Player(Protocol):
     time: float
     registry: Registry
 
@@ -50,6 +52,9 @@ class Playing(Source):
 
     def now(self) -> float:
         return self._origin + self._player.time
+
+    def is_live(self) -> bool:
+        return False
 
     def playback(self) -> shapes.Playback:
         start, end = self._origin, self._origin + self._end
@@ -95,7 +100,7 @@ class Playing(Source):
             needed = self._player.registry.count() / _REPORTS_A_SECOND
             self._interval = min(max(needed, _SHORTEST_STEP), _LONGEST_STEP)
 
-    def _cue(self, seconds: float) -> tuple[_Player, Watch]:
+    def _cue(self, seconds: float) -> tuple[Player, Watch]:
         raise NotImplementedError
 
 
@@ -108,7 +113,10 @@ class Playback(Playing):
         self, replay: Replay, *, start: When | None = None, speed: float = 30, paused: bool = False
     ) -> None:
         timetable = replay.timetable
-        self._replay, self._daily = replay, timetable.daily
+        self._replay, self._daily, self._planned = replay, timetable.daily, Planned(replay)
+        self.replay = replay
+        labels = {service.name: label_of(service) for service in timetable.services}
+        labels |= {s.name: s.name for s in timetable.services if s.category not in MODES}
         self._end = DAY - 1.0 if self._daily else max([DAY, *(run.end for run in replay.runs)])
         opening = self._opening(start)
         super().__init__(timetable.origin, self._end, self._daily, opening, speed, paused)
@@ -121,6 +129,7 @@ class Playback(Playing):
                 "to": conflict.destination,
                 "line": conflict.line,
                 "services": list(conflict.services),
+                "labels": [labels.get(name, name) for name in conflict.services],
                 "published": conflict.published,
                 "at": self._origin + conflict.time,
             }
@@ -141,9 +150,9 @@ class Playback(Playing):
             raise InvalidValueError(f"the timetable runs from 00:00:00 to {last}, not at {start}")
         return seconds
 
-    def _cue(self, seconds: float) -> tuple[_Player, Watch]:
+    def _cue(self, seconds: float) -> tuple[Player, Watch]:
         player = self._replay.player(max(seconds - _LEAD_IN, 0.0))
-        watch = Watch(player.registry)
+        watch = Watch(player.registry, day=PlayedDay(player.registry, self._planned))
         # A handover is noticed at a report, so a small railway reports on the way.
         while player.time + _LEAD_STEP < seconds and player.registry.count() < _FEW_TRAINS:
             _move(player, player.time + _LEAD_STEP)
@@ -174,7 +183,7 @@ class RecordedPlayback(Playing):
         first, last = min(first, start), max(last, start)
         super().__init__(first, last - first, False, start - first, speed, paused)
 
-    def _cue(self, seconds: float) -> tuple[_Player, Watch]:
+    def _cue(self, seconds: float) -> tuple[Player, Watch]:
         tracker = self._new_tracker()
         player = _Feeder(tracker, self._sightings, self._times, self._origin)
         player.advance(max(seconds - _LEAD_IN, 0.0))
@@ -202,7 +211,7 @@ class _Feeder:
         self._tracker.estimate_positions()
 
 
-def _move(player: _Player, to: float) -> None:
+def _move(player: Player, to: float) -> None:
     # As one instant: no client sees a train in its new section at its old position.
     with player.registry.reading():
         player.advance(to)

@@ -8,6 +8,8 @@ from trainreg.network import Direction
 from trainreg.registry import Alarm, Stage
 from trainreg.train import BrakeMode
 
+Standing = Literal["planned", "running", "ended"]
+
 
 class Refusal(TypedDict):
     """Any answer but 200. `suggestions` holds known names near an unknown one."""
@@ -31,7 +33,9 @@ class Status(TypedDict):
 
     `utc_offset` is the railway's, in seconds, if it is known.
     `epoch` changes whenever event numbers start afresh. `trouble` says why a store or feed is not
-    being followed.
+    being followed. `live` is false unless `time` is the present. `silent` trains have not been
+    heard of for `silent_after` seconds. `other_time` says that the store's past has a board at
+    `history/`, or that this is that board.
     """
 
     name: str
@@ -43,6 +47,11 @@ class Status(TypedDict):
     epoch: str
     playback: Playback | None
     trouble: str | None
+    live: bool
+    silent: int
+    silent_after: float
+    alarmed: int
+    other_time: Literal["past", "present"] | None
 
 
 class TrainState(TypedDict):
@@ -251,6 +260,7 @@ Conflict = TypedDict(
         "to": str,
         "line": str,
         "services": list[str],
+        "labels": list[str],
         "published": bool,
         "at": float,
     },
@@ -339,12 +349,18 @@ class Zone(TypedDict):
 
 
 class Match(TypedDict):
-    """`name` is a train's id, or the name of a place. `label` is what matched."""
+    """`name` is a train's id, or the name of a place. `label` is what matched.
+
+    A train has its own label as `train`, and unless it is running, its first `departure`.
+    """
 
     kind: Literal["train", "station", "line", "bureau"]
     name: str
     label: str
     detail: str
+    train: NotRequired[str]
+    standing: NotRequired[Standing]
+    departure: NotRequired[float]
 
 
 class Event(TypedDict):
@@ -436,14 +452,186 @@ class StationView(TypedDict):
     platforms: list[Platform]
 
 
+class Tag(TypedDict):
+    """How a running train is shown. Keys that do not apply are left out.
+
+    `label` is its number, or else its route and destination. `heard` is when its place was last
+    learnt. An `estimated` position was worked out. `assumed` has keys of the state that no source
+    gave, such as `length`.
+    """
+
+    label: str
+    colour: str
+    category: NotRequired[str]
+    heard: NotRequired[float]
+    silent: NotRequired[bool]
+    estimated: NotRequired[bool]
+    assumed: NotRequired[list[str]]
+    delay: NotRequired[float]
+
+
+class TimetableRow(TypedDict):
+    """A train at one station. `arrival` and `departure` are actual, and may be `estimated`.
+
+    `label` is the one that it leaves with. `delay` rests on the forecast where that is all.
+    """
+
+    station: str
+    label: str
+    platform: str | None
+    planned_arrival: float | None
+    planned_departure: float | None
+    plan_estimated: bool
+    arrival: float | None
+    departure: float | None
+    estimated: bool
+    forecast_arrival: float | None
+    forecast_departure: float | None
+    delay: float | None
+
+
+class TrainTimetable(TypedDict):
+    """A run, and the `line` that it starts on. A timetable that is `played` has only its plan."""
+
+    id: str
+    label: str
+    category: str | None
+    colour: str
+    standing: Standing
+    played: bool
+    line: str | None
+    rows: list[TimetableRow]
+
+
+class Call(TimetableRow):
+    """A stop or a pass. `origin` is null where the run starts, and `destination` where it ends."""
+
+    id: str
+    colour: str
+    standing: Standing
+    origin: str | None
+    destination: str | None
+    line: str | None
+    direction: Direction | None
+
+
+class StationCalls(TypedDict):
+    """The trains at a station from `start` to `end`."""
+
+    station: str
+    start: float
+    end: float
+    played: bool
+    calls: list[Call]
+
+
+class Mark(TypedDict):
+    """A station, `position` metres from the top of a diagram."""
+
+    name: str
+    position: float
+    post: float
+    junction: bool
+
+
+class Path(TypedDict):
+    """As much of a run as has one label and direction.
+
+    Each vertex is a time, a position, and whether the time is an estimate.
+    """
+
+    id: str
+    label: str
+    category: str | None
+    colour: str
+    direction: Direction
+    plan: list[tuple[int, int, bool]]
+    actual: list[tuple[int, int, bool]]
+    forecast: list[tuple[int, int, bool]]
+
+
+class Box(TypedDict):
+    """A closure or a temporary speed limit, between two positions of a diagram."""
+
+    kind: Literal["closure", "speed_limit"]
+    name: str
+    reason: str
+    speed: float | None
+    track: int | None
+    since: float
+    until: float | None
+    low: float
+    high: float
+
+
+class Ring(TypedDict):
+    """Where the lines of a conflict's two trains cross."""
+
+    at: float
+    position: float
+    published: bool
+
+
+class Diagram(TypedDict):
+    """A line's trains from `start` to `end`, as known at `time`, and since `known_from`."""
+
+    line: str
+    start: float
+    end: float
+    time: float
+    played: bool
+    known_from: float | None
+    length: float
+    stations: list[Mark]
+    paths: list[Path]
+    boxes: list[Box]
+    conflicts: list[Ring]
+
+
+class Problems(TypedDict):
+    """One page of `total` problems."""
+
+    total: int
+    problems: list[str]
+
+
+class Listed(TypedDict):
+    """A train in a list, and where it is."""
+
+    id: str
+    line: str
+    station: str | None
+    origin: str | None
+    destination: str | None
+
+
+class Concern(TypedDict):
+    """One bureau's part of a line: its count of silent trains, and the id of its latest."""
+
+    bureau: str | None
+    line: str
+    silent: int
+    latest: str | None
+
+
 class Alerts(TypedDict):
-    """The view's alarms, and its conflicts nearest in time. The counts are of all of them."""
+    """The first of each list, and the count of all that pass the filters.
+
+    Alarms and silent trains are the whole railway's, and `silent_here` counts the page's own. Late
+    trains and conflicts are the page's own, the latest and the next first. Without a tracker,
+    `late_count` is null.
+    """
 
     alarm_count: int
     alarms: list[StandingAlarm]
     conflict_count: int
     conflicts: list[Conflict]
     problem_count: int
+    silent_count: int
+    silent_here: int
+    silent: list[Listed]
+    late_count: int | None
+    late: list[Listed]
 
 
 class Ended(TypedDict):
@@ -465,3 +653,7 @@ class View(TypedDict):
     train: TrainDetail | None
     ended: Ended | None
     alerts: Alerts
+    concerns: list[Concern] | None
+    timetable: TrainTimetable | None
+    calls: StationCalls | None
+    tags: dict[str, Tag]

@@ -8,10 +8,13 @@ from threading import Event, Thread
 from typing import Literal
 
 from trainreg.errors import TrainregError
+from trainreg.timetable import Replay
 from trainreg.views.web import shapes
 from trainreg.views.web.watch import Watch
 
 _log = logging.getLogger("trainreg")
+
+SILENT_AFTER = 300.0
 
 
 class Source:
@@ -20,7 +23,13 @@ class Source:
     kind: Literal["registry", "timetable", "store", "feed", "recording"] = "registry"
     conflicts: Sequence[shapes.Conflict] = ()
     problems: Sequence[str] = ()
+    # The timetable that is being played.
+    replay: Replay | None = None
     timezone: tzinfo | None = None
+    # Seconds without news after which a train is marked, if not the registry's `max_age`.
+    silent_after: float | None = None
+    # The board of the same store at another time, if there is one.
+    other_time: Literal["past", "present"] | None = None
 
     def __init__(self, watch: Watch) -> None:
         self.watch = watch
@@ -35,6 +44,14 @@ class Source:
     def now(self) -> float:
         return self.watch.registry.now()
 
+    def is_live(self) -> bool:
+        """Whether `now` is the present."""
+        return True
+
+    def silence(self) -> float:
+        limits = self.silent_after, self.watch.registry._core.max_age, SILENT_AFTER
+        return next(limit for limit in limits if limit is not None)
+
     def playback(self) -> shapes.Playback | None:
         return None
 
@@ -42,12 +59,16 @@ class Source:
         """Each runs in a thread of its own, until `stopping` is set."""
         return []
 
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        self.stopping.clear()
+    def start(self) -> list[Thread]:
         threads = [Thread(target=w, name="trainreg-source", daemon=True) for w in self.workers()]
         for thread in threads:
             thread.start()
+        return threads
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        self.stopping.clear()
+        threads = self.start()
         try:
             yield
         finally:

@@ -1,52 +1,93 @@
 """One page of the board as a document: what the page shows, and nothing else."""
 
+from collections.abc import Iterator
 from heapq import nsmallest
 
 from trainreg import _checks
 from trainreg.registry import Registry, Stage, TrainState
-from trainreg.views.web import documents, layout, shapes
+from trainreg.views.web import alerts, documents, layout, shapes, timetables
+from trainreg.views.web.parameters import Board
 from trainreg.views.web.restrictions import platforms, restrictions
+from trainreg.views.web.search import journey_named
 from trainreg.views.web.source import Source
 from trainreg.views.web.watch import Watch
 
-_MOST_ALERTS = 30
 _MOST_LINES = 6
+# A station's page has the calls of this period about now. It moves on in steps, so that they are
+# not sent again at every tick.
+_BEFORE, _AFTER, _STEP = 1800, 2 * 3600, 300
 
 
-def view(
-    source: Source, bureau: str | None, line: str | None, station: str | None, train: str | None
-) -> shapes.View:
+def view(source: Source, page: Board) -> shapes.View:
     """The narrowest place named, and the train. A train alone brings the line that it is on."""
-    watch = source.watch
-    registry = watch.registry
+    watch, now = source.watch, source.now()
+    registry, bureau, line, station = watch.registry, page.bureau, page.line, page.station
     registry.count(bureau=bureau, line=line, station=station)  # Refuses an unknown name.
-    if train is not None or (line is not None and station is None):
-        watch.overlay.refresh(source.now())
-    detail = ended = None
-    if train is not None:
+    if page.train is not None or (line is not None and station is None):
+        watch.overlay.refresh(now)
+    detail = ended = timetable = None
+    if (train := page.train) is not None:
+        if (journey := journey_named(watch, train, now)) and journey.points:
+            train, timetable = journey.id, timetables.of_train(watch.day, journey)
         with registry.reading():
             if train in registry:
                 detail = documents.detail(watch, train)
         if detail is None:
-            ended = _ended(watch, train)
+            ended = _ended(watch, train, known=timetable is not None)
         if bureau is line is station is None:
             line = detail["state"]["line"] if detail else watch.last_line(train)
-    overview = line is station is None
-    return {
-        "status": documents.status(source, watch),
+            line = line or (timetable["line"] if timetable else None)
+    overview, silent, delays = (
+        line is station is None,
+        documents.silent(source, watch),
+        watch.day.late(),
+    )
+    late = None if delays is None else [train for delay, train in delays if delay >= alerts.LATE]
+    start = now // _STEP * _STEP - _BEFORE
+    found: shapes.View = {
+        "status": documents.status(source, watch, silent),
         "summary": _overview(registry, bureau) if overview else None,
         "boundaries": documents.boundaries(registry, bureau) if overview and bureau else None,
         "strip": _strip(source, line, bureau) if line is not None and station is None else None,
         "station": None if station is None else _station(registry, station),
         "train": detail,
         "ended": ended,
-        "alerts": _alerts(source, watch, bureau, line, station),
+        "alerts": _alerts(source, watch, page, alerts.Place(bureau, line, station), silent, late),
+        "concerns": alerts.concerns(silent, late or []) if overview else None,
+        "timetable": timetable,
+        "calls": None,
+        "tags": {},
     }
+    if station is not None:
+        end = start + _BEFORE + _AFTER + _STEP
+        found["calls"] = timetables.of_station(watch.day, station, start, end, now)
+    quiet = {train.id for train in silent}
+    with registry.reading():
+        shown = [registry.train(name) for name in set(_trains_in(found)) if name in registry]
+    found["tags"] = {train.id: documents.tag(watch, train, train.id in quiet) for train in shown}
+    return found
 
 
-def _ended(watch: Watch, train: str) -> shapes.Ended:
+def _trains_in(view: shapes.View) -> Iterator[str]:
+    lists = view["alerts"]
+    yield from (alarm["train_id"] for alarm in lists["alarms"])
+    yield from (train["id"] for train in (*lists["silent"], *lists["late"]))
+    yield from filter(None, (concern["latest"] for concern in view["concerns"] or ()))
+    if strip := view["strip"]:
+        yield from (train["id"] for train in strip["trains"])
+    if station := view["station"]:
+        yield from (train["id"] for train in (*station["trains"], *station["approaching"]))
+        yield from (name for platform in station["platforms"] for name in platform["trains"])
+    if calls := view["calls"]:
+        yield from (call["id"] for call in calls["calls"] if call["standing"] == "running")
+    if train := view["train"]:
+        near = train["front"], train["rear"], train["expected_rear"], train["ahead"]
+        yield from (train["state"]["id"], *(other["id"] for other in near if other))
+
+
+def _ended(watch: Watch, train: str, known: bool) -> shapes.Ended:
     moves = documents.moves(watch, train)
-    near = [] if moves else _checks.suggest(train, (record.id for record in watch.records()))
+    near = [] if moves or known else _checks.suggest(train, (r.id for r in watch.records()))
     return {"id": train, "suggestions": near, "moves": moves}
 
 
@@ -134,30 +175,28 @@ def _station(registry: Registry, name: str) -> shapes.StationView:
 
 
 def _alerts(
-    source: Source, watch: Watch, bureau: str | None, line: str | None, station: str | None
+    source: Source,
+    watch: Watch,
+    page: Board,
+    place: alerts.Place,
+    silent: list[TrainState],
+    late: list[TrainState] | None,
 ) -> shapes.Alerts:
-    """Alarms are few and urgent, so every page has them all. Conflicts are the page's own."""
-    stations = watch.registry.network.stations
-    conflicts = source.conflicts
-    if station is not None:
-        conflicts = [c for c in conflicts if station in (c["from"], c["to"])]
-    elif line is not None:
-        # Those of other lines count too, where they are on this one's track.
-        sections = layout.legs_of(watch.registry.network, line)
-        ways = {(name, s.start, s.end) for s in sections for name in s.lines}
-        ways |= {(name, end, start) for name, start, end in ways}
-        ways |= {(name, at, at) for _, at, _ in ways for name in stations[at].lines}
-        conflicts = [c for c in conflicts if (c["line"], c["from"], c["to"]) in ways]
-    elif bureau is not None:
-        conflicts = [c for c in conflicts if stations[c["from"]].bureau == bureau]
-    # By the hour, so that the list is not sent again at every tick.
-    now = source.now() // 3600 * 3600 + 1800
-    nearest = nsmallest(_MOST_ALERTS, conflicts, key=lambda conflict: abs(conflict["at"] - now))
-    alarmed = documents.alarmed(watch)
+    """Alarms and silent trains are few and urgent, so every page has them all."""
+    rows = page.rows
+    alarms = alerts.alarms(watch, documents.alarmed(watch), page.alarm, page.q)
+    conflicts = alerts.conflicts(source, place, page.conflict, page.published, page.q)
+    quiet = sorted(alerts.trains_matching(watch, silent, page.q), key=lambda t: not place.has(t))
+    own = alerts.trains_matching(watch, list(filter(place.has, late or ())), page.q)
     return {
-        "alarm_count": sum(len(train.alarms) for train in alarmed),
-        "alarms": documents.alarms(watch, alarmed[:_MOST_ALERTS]),
+        "alarm_count": len(alarms),
+        "alarms": alarms[:rows],
         "conflict_count": len(conflicts),
-        "conflicts": sorted(nearest, key=lambda conflict: conflict["at"]),
+        "conflicts": alerts.next_first(source, conflicts)[:rows],
         "problem_count": len(source.problems),
+        "silent_count": len(quiet),
+        "silent_here": sum(map(place.has, silent)),
+        "silent": [alerts.listed(train) for train in quiet[:rows]],
+        "late_count": None if late is None else len(own),
+        "late": [alerts.listed(train) for train in own[:rows]],
     }

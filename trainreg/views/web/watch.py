@@ -10,20 +10,25 @@ from collections.abc import Iterable
 from threading import Lock
 from typing import NamedTuple
 
+from trainreg.journal import StoredRegistry
 from trainreg.registry import Registry, events
 from trainreg.registry.events import Event, TrainEvent
+from trainreg.timetable.model import DAY
 from trainreg.tracking import Tracker
 from trainreg.train import Train
+from trainreg.views.diagram.classes import Palette, class_of
+from trainreg.views.web.day.journeys import Day
+from trainreg.views.web.day.logbook import Logbook
+from trainreg.views.web.day.tracked import TrackedDay
 from trainreg.views.web.overlay import Overlay
 
 KEPT_EVENTS = 50_000
 KEPT_MOVES = 24
 KEPT_ENDED = 2_000
+# Of a store's past, about so many events are read, and those of at least so many seconds.
+_RECALLED_EVENTS, _RECALLED_SECONDS = 100_000, 1800.0
 
 _NOT_MOVES = (events.PositionReported, events.NeighboursChanged)
-MOVES: tuple[type[TrainEvent], ...] = tuple(
-    kind for kind in TrainEvent.__subclasses__() if kind not in _NOT_MOVES
-)
 _ENDINGS = (events.Retired, events.Withdrawn)
 
 
@@ -39,11 +44,18 @@ class Watch:
     """One registry, heard from now on. `epoch` tells its event numbers from any other's."""
 
     def __init__(
-        self, registry: Registry, kept_events: int = KEPT_EVENTS, tracker: Tracker | None = None
+        self,
+        registry: Registry,
+        kept_events: int = KEPT_EVENTS,
+        tracker: Tracker | None = None,
+        day: Day | None = None,
     ) -> None:
         self.registry, self.tracker = registry, tracker
         self.epoch = secrets.token_hex(6)
         self.overlay = Overlay(registry)
+        # A timetable's `day` knows all that its trains do, so its logbook stays empty.
+        self._own_day, self._palette = day, Palette()
+        self._use(Logbook(registry, self._palette))
         # The time of the latest change.
         self.latest: float | None = None
         # The number of the event that last changed the network.
@@ -57,7 +69,10 @@ class Watch:
             self._first = registry.last_event + 1
             self.last = registry.last_event
             self._survey()
+            self.logbook.known_from = max((t.time for t in registry.trains()), default=None)
             self.close = registry.subscribe(self._hear)
+        if isinstance(registry, StoredRegistry):
+            self.recall(registry)
 
     def since(self, after: int, most: int) -> Batch:
         """Up to `most` events after that number, or from the oldest kept if that is gone."""
@@ -76,13 +91,26 @@ class Watch:
         self._promised = self.registry.last_event
         return self._promised
 
-    def recall(self, past: Iterable[TrainEvent], latest: float) -> None:
-        """Take in moves from before the watch began, oldest first."""
+    def recall(self, store: StoredRegistry, until: float | None = None) -> None:
+        """Take in what a store has from before the watch began: up to a day, if that is quick."""
+        if (span := store.history.span) is None:
+            return
+        latest = span[1] if until is None else until
+        seconds = (span[1] - span[0]) * _RECALLED_EVENTS / max(store.last_event, 1)
+        since = max(latest - min(max(seconds, _RECALLED_SECONDS), DAY), span[0])
         earlier: dict[str, deque[TrainEvent]] = {}
-        for event in past:
-            if event.number < self._first:
-                earlier.setdefault(event.train_id, deque(maxlen=KEPT_MOVES)).append(event)
-        with self._lock:
+        logbook = Logbook(self.registry, self._palette)
+        logbook.known_from = since
+        for event in store.history.events(start=since, end=until):
+            if until is not None or event.number < self._first:
+                logbook.hear(event)
+                if isinstance(event, TrainEvent) and not isinstance(event, _NOT_MOVES):
+                    earlier.setdefault(event.train_id, deque(maxlen=KEPT_MOVES)).append(event)
+        with self.registry.reading(), self._lock:
+            for event in sorted(filter(None, self._ring), key=lambda event: event.number):
+                logbook.hear(event)
+            logbook.survey(self.registry.trains())
+            self._use(logbook)
             self.latest = max(latest, self.latest or 0.0)
             for name in earlier.keys() & self._records.keys():
                 if name in self._alarmed:
@@ -90,6 +118,13 @@ class Watch:
                     self._raised = {**{(name, e.alarm): e for e in raised}, **self._raised}
                 earlier[name].extend(self._moves.get(name, ()))
                 self._moves[name] = earlier[name]
+
+    def catch_up(self, missed: Iterable[Event]) -> None:
+        """The registry has been given a later state, which these events led to."""
+        with self._lock:
+            for event in missed:
+                self._keep(event)
+        self._survey()
 
     def moves(self, train_id: str) -> list[TrainEvent]:
         """The train's latest events but for reports and neighbours, the newest first."""
@@ -111,8 +146,15 @@ class Watch:
         """The event that raised a standing alarm, unless that was before the watch began."""
         return self._raised.get((train_id, alarm))
 
+    def _use(self, logbook: Logbook) -> None:
+        self.logbook = logbook
+        self.day = self._own_day or (TrackedDay(self.tracker, logbook) if self.tracker else logbook)
+
     def _survey(self) -> None:
         states = self.registry.trains()
+        if self._own_day is None:
+            self._palette.colours(class_of(t.category, t.number, t.line) for t in states)
+            self.logbook.survey(states)
         with self._lock:
             self._promised = self.last
             self._records = {state.id: state.record for state in states}
@@ -127,16 +169,22 @@ class Watch:
             # A follower that has reloaded its store skips numbers.
             self._survey()
         with self._lock:
-            if event.number > self.last + 1:
-                self._first = event.number
+            self._keep(event)
+
+    def _keep(self, event: Event) -> None:
+        if event.number > self.last + 1:
+            self._first = event.number
+        if event.number > self.last:
             self._ring[event.number % len(self._ring)] = event
             self.last = event.number
-            if isinstance(event, events.NetworkUpdated):
-                self.network = event.number
-            if self.latest is None or event.at > self.latest:
-                self.latest = event.at
-            if isinstance(event, TrainEvent) and not isinstance(event, _NOT_MOVES):
-                self._note(event)
+        if isinstance(event, events.NetworkUpdated):
+            self.network = event.number
+        if self.latest is None or event.at > self.latest:
+            self.latest = event.at
+        if isinstance(event, TrainEvent) and not isinstance(event, _NOT_MOVES):
+            self._note(event)
+        if self._own_day is None:
+            self.logbook.hear(event)
 
     def _note(self, event: TrainEvent) -> None:
         name = event.train_id
