@@ -32,6 +32,13 @@ def command(
     title: Annotated[str | None, typer.Option(help="In place of the line's name.")] = None,
     width: Annotated[int | None, typer.Option(help="Pixels. Default: to suit the traffic.")] = None,
     height: Annotated[int | None, typer.Option(help="Pixels. Default: to suit the line.")] = None,
+    paper: Annotated[
+        str | None,
+        typer.Option(help="Pages of A4 to A0, letter or tabloid. Default for a PDF: A3."),
+    ] = None,
+    hours: Annotated[
+        float | None, typer.Option(help="On each page or row. Default: to suit the traffic.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Draw a line's train diagram, from a timetable or a stored registry's history."""
@@ -39,6 +46,8 @@ def command(
 
     check_diagram_path(output)
     spare_inputs([output], reading.inputs(source))
+    if output.suffix.lower() == ".pdf" and (paper, width, height) == (None, None, None):
+        paper = "A3"
     draw = partial(
         train_diagram,
         line=line,
@@ -48,6 +57,8 @@ def command(
         title=title,
         width=width,
         height=height,
+        paper=paper,
+        hours=hours,
     )
     if stored := is_store(source):
         with open_store(source, reading) as (registry, clock):
@@ -62,11 +73,15 @@ def command(
         warn(f"no train runs on {diagram.line!r} in that window")
     if names := diagram.unlabelled:
         listed = ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if names[5:] else "")
-        warn(f"drawn without a number for lack of room: {listed}; try a greater --width")
+        cure = "a greater --width" if width or height else "fewer --hours"
+        warn(f"drawn without a number for lack of room: {listed}; try {cure}")
     counts = {"trains": diagram.trains, "conflicts": diagram.conflicts, "alarms": diagram.alarms}
+    pages = diagram.pages if output.suffix.lower() == ".pdf" else 1
     if as_json:
-        print_json({"file": str(output), "line": diagram.line, **counts, "unlabelled": names})
+        facts = {**counts, "unlabelled": names, "pages": pages}
+        print_json({"file": str(output), "line": diagram.line, **facts})
     else:
         del counts["conflicts" if stored else "alarms"]
+        counts |= {"pages": pages} if pages > 1 else {}
         listed = ", ".join(f"{n:,} {noun[: -1 if n == 1 else None]}" for noun, n in counts.items())
         say(f"{output}: {diagram.line}, {listed}")

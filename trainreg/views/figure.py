@@ -4,7 +4,7 @@ import io
 import logging
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from os import PathLike
@@ -58,9 +58,38 @@ def save_figure(
 
     Characters that no installed font has are reported to `on_note`, or else as a warning.
     """
+    check_plot_path(path)
+    _tell_missing(_set_fonts(figure), on_note)
+    kind = Path(path).suffix[1:].lower()
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+    picture = io.BytesIO()
+    with _quietly():
+        figure.savefig(picture, format=kind, metadata=undated)
+    Path(path).write_bytes(picture.getvalue())
+
+
+def save_pages(
+    figures: Iterable["Figure"],
+    path: str | PathLike[str],
+    *,
+    on_note: Callable[[str], None] | None = None,
+) -> None:
+    """As `save_figure`, for one PDF with a page for each."""
+    from matplotlib.backends.backend_pdf import PdfPages
+
+    document, missing = io.BytesIO(), set[str]()
+    with _quietly(), PdfPages(document, metadata={"CreationDate": None}) as pages:
+        for figure in figures:
+            missing.update(_set_fonts(figure))
+            pages.savefig(figure)
+    _tell_missing("".join(sorted(missing)), on_note)
+    Path(path).write_bytes(document.getvalue())
+
+
+def _set_fonts(figure: "Figure") -> str:
+    """Returns the characters that no font has."""
     from matplotlib.text import Text
 
-    check_plot_path(path)
     texts = figure.findobj(Text)
     for text in texts:
         text.set_text(_UNPRINTABLE.sub("\ufffd", text.get_text()))
@@ -76,17 +105,15 @@ def save_figure(
     families, missing = fonts_for("".join([*(text.get_text() for text in texts), *ticks]))
     for text in figure.findobj(Text):
         text.set_fontfamily(families)
+    return missing
+
+
+def _tell_missing(missing: str, on_note: Callable[[str], None] | None) -> None:
     if missing:
         (on_note or warnings.warn)(
             f"no installed font has {missing[:12]!r}, so the plot shows boxes; for Chinese, "
             "install Noto Sans CJK (on Debian and Ubuntu, the package fonts-noto-cjk)"
         )
-    kind = Path(path).suffix[1:].lower()
-    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
-    picture = io.BytesIO()
-    with _quietly():
-        figure.savefig(picture, format=kind, metadata=undated)
-    Path(path).write_bytes(picture.getvalue())
 
 
 def fonts_for(text: str) -> tuple[list[str], str]:

@@ -1,13 +1,11 @@
 """The board in headless Chromium, against a server on loopback."""
 
-import os
 import re
-import shutil
 from contextlib import contextmanager
 from urllib.parse import quote, urlsplit
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.views.web.railway import HOSTILE, busy_registry
 from trainreg import Line, Network, Post, Registry, Train
@@ -16,32 +14,6 @@ from trainreg.timetable import Replay, Service, Timetable, demo_timetable
 from trainreg.views import serve_board
 from trainreg.views.web.playback import Playback
 from trainreg.views.web.server import serving
-
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = os.environ.get("TRAINREG_CHROMIUM") or shutil.which("chromium")
-    if not program:
-        pytest.skip("there is no chromium on PATH, and TRAINREG_CHROMIUM is not set")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program)
-        yield browser
-        browser.close()
-
-
-@pytest.fixture
-def page(browser):
-    """Any script error, breach of the page's policy or request to another host fails the test."""
-    page = browser.new_page(viewport={"width": 1400, "height": 900})
-    faults, hosts = [], set()
-    page.on("pageerror", lambda error: faults.append(error.stack))
-    page.on("console", lambda m: "Failed to load" in m.text or faults.append(m.text))
-    page.on("request", lambda request: hosts.add(urlsplit(request.url).hostname))
-    yield page
-    page.close()
-    assert (faults, hosts) == ([], {"127.0.0.1"})
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 A source becomes `traces` along one line's `axis`. `layout` turns those into a `scene` of plain
 strokes and words, with `labels` where there is room, and `svg` or `plot` writes the scene out.
+`pages` cuts up what one sheet cannot hold. `classes` gives trains their labels and colours.
 """
 
 from trainreg.views.diagram.diagram import Diagram, train_diagram

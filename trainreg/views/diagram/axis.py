@@ -1,5 +1,6 @@
 """Where a line's stations and sections lie along the diagram's distance axis."""
 
+from copy import copy
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -56,6 +57,13 @@ class Axis:
         self.length = positions[-1] or 1.0
         self.positions = {mark.name: mark.position for mark in reversed(self.marks)}
         self._ring = line.ring is not None
+
+    def part(self, first: int, last: int) -> "Axis":
+        """For drawing the stations from one index to another, with positions from the first."""
+        part, top = copy(self), self.marks[first].position
+        part.marks = [m._replace(position=m.position - top) for m in self.marks[first : last + 1]]
+        part.length = part.marks[-1].position or 1.0
+        return part
 
     def span(self, leg: Leg) -> Span | None:
         """None for a leg that is not over this line's track. Another line's may share it."""

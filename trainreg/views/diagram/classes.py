@@ -53,6 +53,11 @@ def label_of(service: Service) -> str:
     return service.number or service.name
 
 
+def name_of(service: Service) -> str:
+    """Its name, with all its numbers; but a GTFS trip's name is only an id."""
+    return label_of(service) if service.category in MODES else service.name
+
+
 def label_on(line: str, number: str, service: str | None, category: str | None) -> str:
     """The label of a train that is known by its record alone, where a trip id may be its number.
 
@@ -84,6 +89,9 @@ class Palette:
         for name in sorted(filter(None, listed), key=lambda name: (name not in _USUAL, name)):
             self.colour(name)
         return {name: self.colour(name) for name in listed}
+
+    def known(self) -> dict[str, str]:
+        return {name: colour for name, colour in list(self._colours.items()) if name is not None}
 
     def colour(self, name: str | None) -> str:
         if name is not None and name not in self._colours:

@@ -12,20 +12,22 @@ from trainreg.errors import InvalidValueError
 from trainreg.journal import StoredRegistry, WallClock
 from trainreg.network import Direction, Network
 from trainreg.timetable import Replay, Timetable
+from trainreg.timetable.model import Extensible
 from trainreg.timetable.replay import When
 from trainreg.views.diagram.axis import Axis
 from trainreg.views.diagram.layout import lay_out
+from trainreg.views.diagram.pages import Drawn, on_one_sheet, on_pages, paper_size
 from trainreg.views.diagram.paper import LARGEST, time_text
 from trainreg.views.diagram.planned import planned_traffic
 from trainreg.views.diagram.plot import to_figure
 from trainreg.views.diagram.recorded import recorded_traffic
 from trainreg.views.diagram.scene import Scene
 from trainreg.views.diagram.svg import font_note, to_svg
-from trainreg.views.figure import check_plot_path, save_figure
+from trainreg.views.figure import check_plot_path, save_figure, save_pages
 
 
-@frozen
-class Diagram:
+@frozen(getstate_setstate=False)
+class Diagram(Extensible):
     """A drawn train diagram, which a notebook shows by itself.
 
     `trains`, `conflicts` and `alarms` count those in view: a timetable has conflicts, and a
@@ -38,6 +40,12 @@ class Diagram:
     alarms: int
     unlabelled: tuple[str, ...]
     _scene: Scene = field(repr=False)
+    _pages: tuple[Scene, ...] = field(default=(), repr=False)
+
+    @property
+    def pages(self) -> int:
+        """How many its PDF has."""
+        return len(self._pages) or 1
 
     def svg(self) -> str:
         return to_svg(self._scene)
@@ -49,9 +57,13 @@ class Diagram:
     ) -> None:
         """Write SVG, PNG or PDF, by the path's suffix. The last two need the `plot` extra.
 
-        A missing font is reported to `on_note`, or else as a warning.
+        A diagram for some `paper` is a PDF of several pages, and in the other formats has them one
+        under another. A missing font is reported to `on_note`, or else as a warning.
         """
         check_diagram_path(path)
+        if Path(path).suffix.lower() == ".pdf" and self._pages:
+            save_pages(map(to_figure, self._pages), path, on_note=on_note)
+            return
         if Path(path).suffix.lower() != ".svg":
             save_figure(to_figure(self._scene), path, on_note=on_note)
             return
@@ -77,11 +89,15 @@ def train_diagram(
     width: float | None = None,
     height: float | None = None,
     clock: WallClock | None = None,
+    paper: str | None = None,
+    hours: float | None = None,
 ) -> Diagram:
     """Draw time against distance for every train on a line's track.
 
     `line` may be left out where there is only one. A window that ends at or before its start runs
-    through midnight. `width` and `height` are pixels; by default the sheet grows with the traffic.
+    through midnight. `width` and `height` are pixels; by default the sheet grows with the traffic,
+    and a long one is folded into rows. With a `paper`, such as 'A3', it is cut into pages instead.
+    A row or a page has so many `hours`, or else as many as leave room for the numbers.
     A stored registry's history is drawn in the day and time zone of `clock`, or else its own.
 
     >>> from trainreg.timetable import demo_timetable
@@ -92,6 +108,13 @@ def train_diagram(
     for name, size in (("width", width), ("height", height)):
         if size is not None and not 300 <= _checks.finite(size, name) <= LARGEST:
             raise InvalidValueError(f"{name} must be from 300 to {LARGEST} pixels, not {size!r}")
+    sized = width is not None or height is not None
+    if sized and (paper is not None or hours is not None):
+        raise InvalidValueError("width and height make one sheet, and so go without paper or hours")
+    if hours is not None and _checks.finite(hours, "hours") < 0.25:
+        raise InvalidValueError(f"hours must be at least 0.25, not {hours!r}")
+    if paper is not None:
+        paper_size(paper)
     if isinstance(source, Timetable | Replay):
         timetable = source if isinstance(source, Timetable) else source.timetable
         axis = _axis(timetable.network, line)
@@ -104,13 +127,9 @@ def train_diagram(
         raise InvalidValueError(f"a diagram needs a timetable or a stored registry, not {source!r}")
 
     low, high = traffic.start, traffic.end
-    wanted = (trace for trace in traffic.traces if way in (None, trace.direction))
-    traffic.traces = [part for trace in wanted if (part := trace.within(low, high))]
-    traffic.flags = [
-        flag
-        for flag in traffic.flags
-        if low <= flag.time < high and (way is None or way in flag.directions)
-    ]
+    traffic.traces = [trace for trace in traffic.traces if way in (None, trace.direction)]
+    traffic.flags = [flag for flag in traffic.flags if way is None or way in flag.directions]
+    traffic = traffic.during(low, high)
     trains = len({trace.train for trace in traffic.traces})
     remarks = [
         traffic.day,
@@ -118,9 +137,17 @@ def train_diagram(
         f"{trains:,} {f'{way} ' if way else ''}train{'s' * (trains != 1)}",
     ]
     remark = " · ".join(filter(None, remarks))
-    scene, unlabelled = lay_out(axis, traffic, title or axis.line, remark, width, height)
+    title = title or axis.line
+    if sized:
+        scene, unlabelled = lay_out(axis, traffic, title, remark, width, height)
+        drawn = Drawn(scene, (), unlabelled)
+    elif paper is None:
+        drawn = on_one_sheet(axis, traffic, title, remark, hours)
+    else:
+        drawn = on_pages(axis, traffic, title, remark, paper, hours)
     alarms = sum(flag.kind == "alarm" for flag in traffic.flags)
-    return Diagram(axis.line, trains, len(traffic.flags) - alarms, alarms, tuple(unlabelled), scene)
+    counts = trains, len(traffic.flags) - alarms, alarms
+    return Diagram(axis.line, *counts, tuple(drawn.unlabelled), drawn.scene, drawn.pages)
 
 
 def _axis(network: Network, line: str | None) -> Axis:

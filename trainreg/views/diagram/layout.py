@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import cycle, groupby, pairwise
+from itertools import groupby, pairwise
 
 from trainreg.views.diagram.axis import Axis
 from trainreg.views.diagram.labels import Room, place_number
@@ -19,11 +19,6 @@ from trainreg.views.diagram.scene import (
 )
 from trainreg.views.diagram.traces import Trace, Traffic
 
-# Dark enough for small text on white. Red is kept for conflicts.
-_COLOURS = (
-    *("#0b62ba", "#b3541e", "#0a7d5a", "#a3338c", "#5b45c9", "#7a6a00"),
-    *("#0b7c91", "#3b4656", "#7d3f3f", "#4d7c0f", "#1e2f80", "#c2417a"),
-)
 _ESTIMATED = (5.0, 2.5)
 _FLAGS = {
     "published": ("conflict", Ring((0, 0), 8, "#e01b1b", 2.2)),
@@ -39,8 +34,7 @@ def lay_out(
     axis: Axis, traffic: Traffic, title: str, remark: str, width: float | None, height: float | None
 ) -> tuple[Scene, list[str]]:
     """Returns the scene, and the numbers of the trains that had no room for theirs."""
-    ranked = Counter(traffic.categories).most_common()
-    colours = dict(zip((category for category, _ in ranked), cycle(_COLOURS)))
+    colours = _colours(traffic)
     key, key_bottom = _key(traffic, colours, Paper(axis, traffic, 0, width, height).width)
     paper = Paper(axis, traffic, key_bottom + 46, width, height)
     title = shortened(title, 20, paper.width / 2)
@@ -56,7 +50,7 @@ def lay_out(
         room.draw(line)
     pen = 1.0 if room.crowded else 1.4
     for trace, line in zip(traffic.traces, lines, strict=True):
-        strokes = _strokes(trace, line, colours[trace.category], pen)
+        strokes = _strokes(trace, line, trace.colour or colours[trace.category], pen)
         groups.append(Group("train", [*strokes], _hint(traffic, trace)))
     flags = []
     for flag in traffic.flags:
@@ -69,10 +63,19 @@ def lay_out(
     small = paper.reminders()
     if paper.per_hour >= _MINUTES_FROM:
         for trace, line in zip(traffic.traces, lines, strict=True):
-            small += _minutes(traffic, trace, line, colours[trace.category])
+            small += _minutes(traffic, trace, line, trace.colour or colours[trace.category])
     small = [room.take(word) for word in small if room.crossings(word) is not None]
     groups += [Group("small", [*small]), Group("numbers", [*numbers]), *flags]
     return Scene(f"{title}, {remark}", paper.width, paper.height, groups), unnamed
+
+
+def key_height(traffic: Traffic, width: float) -> float:
+    return _key(traffic, _colours(traffic), width)[1]
+
+
+def _colours(traffic: Traffic) -> dict[str | None, str]:
+    """The commonest class first."""
+    return traffic.palette.colours(name for name, _ in Counter(traffic.categories).most_common())
 
 
 def _strokes(trace: Trace, line: list[XY], colour: str, pen: float) -> Iterator[Stroke]:
@@ -102,7 +105,12 @@ def _numbers(
         for trace, line in pairs:
             number = shortened(trace.number, _NUMBER_SIZE, 150)
             word = Word(
-                (0, 0), number, _NUMBER_SIZE, colours[trace.category], halo=True, boxed=boxed
+                (0, 0),
+                number,
+                _NUMBER_SIZE,
+                trace.colour or colours[trace.category],
+                halo=True,
+                boxed=boxed,
             )
             words += (placed := place_number(room, line, word, again))
             if not placed and not again:

@@ -11,9 +11,11 @@ from trainreg.views.diagram.traces import Point, Traffic
 
 INK, SOFT = "#1a2330", "#5c6878"
 _HOUR, _RULE, _FAINT = "#7fb08a", "#b5d3bb", "#e0ece2"
-_NAME_SIZE, _NAME_GAP, _POST_ROOM = 12.5, 15.0, 62.0
+_NAME_SIZE, NAME_GAP, _POST_ROOM = 12.5, 15.0, 62.0
 MARGIN = 16.0
 LARGEST = 16_000
+# Unless its width is given, a sheet is made high enough to be at most so many times as wide.
+_FLATTEST = 2.3
 
 
 class Paper:
@@ -28,18 +30,20 @@ class Paper:
         self.left, self.top = MARGIN + names + _POST_ROOM, top
         beside, below = MARGIN + names + 18, 46.0
         hours = (traffic.end - traffic.start) / 3600
-        across = min(max(hours * _hourly_width(traffic), 1100), LARGEST - self.left - beside)
+        across = min(max(hours * hourly_width(traffic), 1100), LARGEST - self.left - beside)
         down = min(max(len(axis.marks) * 34, axis.length / KM, 480), 2400)
         if width is not None:
             across = max(width - self.left - beside, 100)
+        else:
+            down = max(down, min(across / _FLATTEST, 2400))
         if height is not None:
             down = max(height - top - below, 100)
-        down = max(down, len(axis.marks) * _NAME_GAP)
+        down = max(down, len(axis.marks) * NAME_GAP)
         self.right, self.bottom = self.left + across, top + down
         self.per_hour = across / hours
         wishes = [self.y(mark.position) for mark in axis.marks]
-        rows = spread(wishes, _NAME_GAP)
-        self._rows = [max(row, top + index * _NAME_GAP) for index, row in enumerate(rows)]
+        rows = spread(wishes, NAME_GAP)
+        self._rows = [max(row, top + index * NAME_GAP) for index, row in enumerate(rows)]
         self.width = round(self.right + beside)
         self.height = round(max(self.bottom + below, self._rows[-1] + MARGIN))
 
@@ -115,7 +119,8 @@ def time_text(traffic: Traffic, time: float) -> str:
     return text[:5] + text[8:] if text[5:8] == ":00" else text
 
 
-def _hourly_width(traffic: Traffic) -> float:
+def hourly_width(traffic: Traffic) -> float:
+    """The pixels that an hour needs for the numbers of the busiest."""
     passing = Counter(
         (trace.direction, position, hour)
         for trace in traffic.traces

@@ -11,13 +11,13 @@ from trainreg.timetable.paths import Hop
 from trainreg.timetable.replay import When
 from trainreg.timetable.runs import Run
 from trainreg.views.diagram.axis import Axis
+from trainreg.views.diagram.classes import Palette, class_of_service, label_of, name_of
 from trainreg.views.diagram.traces import (
     Flag,
     Point,
     Trace,
     Traffic,
     check_window,
-    settle_categories,
 )
 
 
@@ -27,7 +27,7 @@ def planned_traffic(replay: Replay, axis: Axis, start: When | None, end: When | 
     runs = [run for run in replay.runs if not (timetable.daily and run.shift)]
     traces = [trace for run in runs for trace in _traces(run, axis)]
     flags = list(conflict_flags(replay, axis))
-    categories = settle_categories(traces)
+    categories = [trace.category for trace in traces]
 
     first, last = 0.0, float(DAY)
     if traces and not timetable.daily:
@@ -52,8 +52,9 @@ def planned_traffic(replay: Replay, axis: Axis, start: When | None, end: When | 
             for flag in flags
             for shift in _days(flag.time, flag.time, low, high)
         ]
+    palette = Palette(timetable.services)
     day = timetable.date.isoformat() if timetable.date else None
-    return Traffic(traces, flags, categories, low, high, timetable.clock, day)
+    return Traffic(traces, flags, categories, low, high, timetable.clock, day, palette)
 
 
 def _days(first: float, last: float, low: float, high: float) -> range:
@@ -63,7 +64,7 @@ def _days(first: float, last: float, low: float, high: float) -> range:
 
 def _traces(run: Run, axis: Axis) -> Iterator[Trace]:
     service, shift = run.service, run.shift
-    number = service.number or service.name
+    number, category = label_of(service), class_of_service(service)
     trace: Trace | None = None
     for hop in run.hops:
         call, next_call = hop.call, hop.next_call
@@ -77,9 +78,8 @@ def _traces(run: Run, axis: Axis) -> Iterator[Trace]:
         if span is None:
             continue
         if trace is None:
-            trace = Trace(
-                run.id, number, service.category, service.line or hop.leg.line, span.direction, []
-            )
+            line = service.line or hop.leg.line
+            trace = Trace(run.id, number, category, line, span.direction, [], service.colour)
             if call and not arrived:
                 _add(trace, call.arrival + shift, span.start, False)
         _add(trace, hop.departure + shift, span.start, call is None)
@@ -110,8 +110,9 @@ def conflict_flags(replay: Replay, axis: Axis) -> Iterator[Flag]:
     for run in replay.runs:
         runs[run.service.name].append(run)
     for conflict in replay.conflicts:
+        names = [name_of(runs[name][0].service) for name in conflict.services]
         if conflict.kind == "platform":
-            yield from _in_station(conflict, replay, axis)
+            yield from _in_station(conflict, names, replay, axis)
             continue
         leg = replay.timetable.network.leg(
             conflict.origin, conflict.destination, line=conflict.line
@@ -139,11 +140,11 @@ def conflict_flags(replay: Replay, axis: Axis) -> Iterator[Flag]:
             span.start + share * (span.end - span.start),
             "published" if conflict.published else "estimated",
             frozenset(ways),
-            f" {verb} ".join(conflict.services) + f" between {leg.origin} and {leg.destination}",
+            f" {verb} ".join(names) + f" between {leg.origin} and {leg.destination}",
         )
 
 
-def _in_station(conflict: Conflict, replay: Replay, axis: Axis) -> Iterator[Flag]:
+def _in_station(conflict: Conflict, names: list[str], replay: Replay, axis: Axis) -> Iterator[Flag]:
     legs = replay.timetable.network.legs(conflict.origin)
     if span := next(filter(None, map(axis.span, legs)), None):
         yield Flag(
@@ -151,7 +152,7 @@ def _in_station(conflict: Conflict, replay: Replay, axis: Axis) -> Iterator[Flag
             span.start,
             "published" if conflict.published else "estimated",
             frozenset(Direction),
-            " waits for ".join(conflict.services) + f" to leave {conflict.origin}",
+            " waits for ".join(names) + f" to leave {conflict.origin}",
         )
 
 

@@ -12,6 +12,7 @@ from trainreg.registry import TrainState, events
 from trainreg.timetable.model import DAY, format_clock
 from trainreg.timetable.replay import When
 from trainreg.views.diagram.axis import Axis
+from trainreg.views.diagram.classes import label_on
 from trainreg.views.diagram.traces import (
     Flag,
     Point,
@@ -112,6 +113,7 @@ class _Tracer:
 
     def see(self, state: TrainState, at: float, *, timed: bool) -> None:
         name, trace = state.id, self._open.get(state.id)
+        number = label_on(state.line, state.number, state.service, state.category)
         if (place := self._place(state)) is None:
             if trace and name in self._standing:
                 _extend(trace, Point(at - self._origin, trace.points[-1].position))
@@ -122,14 +124,14 @@ class _Tracer:
             last = trace.points[-1]
             moved = any(p.position != last.position for p in trace.points)
             round_the_ring = name in self._standing and last.position != point.position
-            if round_the_ring or (moved and (trace.number, trace.direction) != (state.number, way)):
+            if round_the_ring or (moved and (trace.number, trace.direction) != (number, way)):
                 _extend(trace, point._replace(position=last.position, timed=False))
                 self._close(name)
                 trace = None
             else:
-                trace.number, trace.direction = state.number, way
+                trace.number, trace.direction = number, way
         if trace is None:
-            trace = Trace(name, state.number, state.category, state.line, way, [])
+            trace = Trace(name, number, state.category, state.line, way, [])
             self._open[name] = trace
         _extend(trace, point)
         (self._standing.discard if state.leg else self._standing.add)(name)

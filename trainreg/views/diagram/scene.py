@@ -4,7 +4,9 @@ import re
 from typing import Literal, NamedTuple
 from unicodedata import east_asian_width
 
-from attrs import Factory, define
+from attrs import Factory, define, evolve
+
+from trainreg.timetable.model import Extensible
 
 XY = tuple[float, float]
 Dash = tuple[float, float] | None
@@ -52,15 +54,38 @@ class Group(NamedTuple):
     hint: str | None = None
 
 
-@define
-class Scene:
+@define(getstate_setstate=False)
+class Scene(Extensible):
     title: str
     width: float
     height: float
     groups: list[Group] = Factory(list)
+    pixels_an_inch: float = 96.0
+
+    def moved(self, right: float, down: float) -> "Scene":
+        def to(point: XY) -> XY:
+            return point[0] + right, point[1] + down
+
+        def shape(old: Stroke | Ring | Word) -> Stroke | Ring | Word:
+            if isinstance(old, Stroke):
+                return old._replace(lines=[list(map(to, line)) for line in old.lines])
+            if isinstance(old, Ring):
+                return old._replace(centre=to(old.centre))
+            return old._replace(at=to(old.at))
+
+        groups = [group._replace(shapes=list(map(shape, group.shapes))) for group in self.groups]
+        return evolve(self, groups=groups)
 
     def words(self) -> list[Word]:
         return [s for group in self.groups for s in group.shapes if isinstance(s, Word)]
+
+
+def stacked(scenes: list[Scene], title: str) -> Scene:
+    whole = Scene(title, max(scene.width for scene in scenes), 0)
+    for scene in scenes:
+        whole.groups += scene.moved(0, whole.height).groups
+        whole.height += scene.height
+    return whole
 
 
 def printable(text: str) -> str:

@@ -1,15 +1,15 @@
 """Trains as lines in time and distance, whatever they were read from."""
 
-import re
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
-from attrs import define, evolve
+from attrs import Factory, define, evolve
 
 from trainreg.errors import InvalidValueError
 from trainreg.network import Direction
 from trainreg.timetable.model import DAY
+from trainreg.views.diagram.classes import Palette, class_of
 
 
 class Point(NamedTuple):
@@ -31,6 +31,8 @@ class Trace:
     line: str
     direction: Direction | None
     points: list[Point]
+    # If its source draws it in another than its class's.
+    colour: str | None = None
 
     def shifted(self, seconds: float) -> "Trace":
         return evolve(self, points=[p._replace(time=p.time + seconds) for p in self.points])
@@ -63,19 +65,18 @@ class Traffic:
     end: float
     clock: Callable[[float], str]
     day: str | None
+    palette: Palette = Factory(Palette)
+
+    def during(self, start: float, end: float) -> "Traffic":
+        traces = [part for trace in self.traces if (part := trace.within(start, end))]
+        flags = [flag for flag in self.flags if start <= flag.time < end]
+        return evolve(self, traces=traces, flags=flags, start=start, end=end)
 
 
 def settle_categories(traces: list[Trace]) -> list[str | None]:
-    """Without classes, the letter that begins a number such as G101 stands for one.
-
-    Where that or the source leaves a single class, as most GTFS feeds do, lines stand for them.
-    """
-    if all(trace.category is None for trace in traces):
-        for trace in traces:
-            trace.category = trace.number[0] if re.match(r"[A-Z]\d", trace.number) else None
-    if len({t.category for t in traces}) == 1 and len({t.line for t in traces}) > 1:
-        for trace in traces:
-            trace.category = trace.line
+    """Give each trace the class that it is shown as."""
+    for trace in traces:
+        trace.category = class_of(trace.category, trace.number, trace.line)
     return [trace.category for trace in traces]
 
 

@@ -42,6 +42,7 @@ def status(source: Source, watch: Watch, quiet: list[TrainState] | None = None) 
         "silent": len(silent(source, watch) if quiet is None else quiet),
         "silent_after": source.silence(),
         "alarmed": len(watch.alarmed()),
+        "distances_guessed": watch.day.distances_guessed(now),
         "other_time": source.other_time,
     }
 

@@ -13,7 +13,7 @@ from trainreg.timetable import Replay
 from trainreg.timetable.model import DAY
 from trainreg.timetable.replay import When
 from trainreg.tracking import Sighting, Tracker
-from trainreg.views.diagram.classes import MODES, label_of
+from trainreg.views.diagram.classes import name_of
 from trainreg.views.web import shapes
 from trainreg.views.web.day.played import Planned, PlayedDay
 from trainreg.views.web.source import Source
@@ -115,8 +115,7 @@ class Playback(Playing):
         timetable = replay.timetable
         self._replay, self._daily, self._planned = replay, timetable.daily, Planned(replay)
         self.replay = replay
-        labels = {service.name: label_of(service) for service in timetable.services}
-        labels |= {s.name: s.name for s in timetable.services if s.category not in MODES}
+        labels = {service.name: name_of(service) for service in timetable.services}
         self._end = DAY - 1.0 if self._daily else max([DAY, *(run.end for run in replay.runs)])
         opening = self._opening(start)
         super().__init__(timetable.origin, self._end, self._daily, opening, speed, paused)

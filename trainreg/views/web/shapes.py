@@ -35,7 +35,8 @@ class Status(TypedDict):
     `epoch` changes whenever event numbers start afresh. `trouble` says why a store or feed is not
     being followed. `live` is false unless `time` is the present. `silent` trains have not been
     heard of for `silent_after` seconds. `other_time` says that the store's past has a board at
-    `history/`, or that this is that board.
+    `history/`, or that this is that board. Where the source has no distances,
+    `distances_guessed` says that they come from running times.
     """
 
     name: str
@@ -51,6 +52,7 @@ class Status(TypedDict):
     silent: int
     silent_after: float
     alarmed: int
+    distances_guessed: bool
     other_time: Literal["past", "present"] | None
 
 
@@ -426,6 +428,7 @@ class Marker(TypedDict):
     rescuing: NotRequired[str]
     closure: NotRequired[str]
     line: NotRequired[str]
+    heard: NotRequired[float]
 
 
 class Strip(TypedDict):
@@ -456,8 +459,8 @@ class Tag(TypedDict):
     """How a running train is shown. Keys that do not apply are left out.
 
     `label` is its number, or else its route and destination. `heard` is when its place was last
-    learnt. An `estimated` position was worked out. `assumed` has keys of the state that no source
-    gave, such as `length`.
+    learnt, which a strip has in its markers. An `estimated` position was worked out. `assumed` has
+    keys of the state that no source gave, such as `length`.
     """
 
     label: str
@@ -479,6 +482,7 @@ class TimetableRow(TypedDict):
     station: str
     label: str
     platform: str | None
+    stops: bool
     planned_arrival: float | None
     planned_departure: float | None
     plan_estimated: bool
@@ -643,7 +647,10 @@ class Ended(TypedDict):
 
 
 class View(TypedDict):
-    """What one page of the board shows. Parts that it does not show are null."""
+    """What one page of the board shows. Parts that it does not show are null.
+
+    `tags` has each running train that the page names, by id, and `colours` each class's colour.
+    """
 
     status: Status
     summary: Summary | None
@@ -657,3 +664,4 @@ class View(TypedDict):
     timetable: TrainTimetable | None
     calls: StationCalls | None
     tags: dict[str, Tag]
+    colours: dict[str, str]

@@ -71,6 +71,7 @@ def _row(journey: Journey, index: int) -> shapes.TimetableRow:
         "station": point.station,
         "label": point.label,
         "platform": point.platform,
+        "stops": point.stops,
         "planned_arrival": point.plan[0],
         "planned_departure": point.plan[1],
         "plan_estimated": point.plan_estimated,

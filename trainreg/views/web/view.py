@@ -57,15 +57,26 @@ def view(source: Source, page: Board) -> shapes.View:
         "timetable": timetable,
         "calls": None,
         "tags": {},
+        "colours": {},
     }
     if station is not None:
         end = start + _BEFORE + _AFTER + _STEP
         found["calls"] = timetables.of_station(watch.day, station, start, end, now)
-    quiet = {train.id for train in silent}
-    with registry.reading():
-        shown = [registry.train(name) for name in set(_trains_in(found)) if name in registry]
-    found["tags"] = {train.id: documents.tag(watch, train, train.id in quiet) for train in shown}
+    _add_tags(watch, found, {train.id for train in silent})
+    found["colours"] = watch.day.palette.known()
     return found
+
+
+def _add_tags(watch: Watch, view: shapes.View, silent: set[str]) -> None:
+    registry, named = watch.registry, set(_trains_in(view))
+    markers = {marker["id"]: marker for marker in view["strip"]["trains"]} if view["strip"] else {}
+    with registry.reading():
+        shown = [registry.train(name) for name in named.union(markers) if name in registry]
+    for train in shown:
+        tag = view["tags"][train.id] = documents.tag(watch, train, train.id in silent)
+        # So that a report changes the strip alone.
+        if train.id in markers and "heard" in tag:
+            markers[train.id]["heard"] = tag["heard"] if train.id in named else tag.pop("heard")
 
 
 def _trains_in(view: shapes.View) -> Iterator[str]:
@@ -73,8 +84,6 @@ def _trains_in(view: shapes.View) -> Iterator[str]:
     yield from (alarm["train_id"] for alarm in lists["alarms"])
     yield from (train["id"] for train in (*lists["silent"], *lists["late"]))
     yield from filter(None, (concern["latest"] for concern in view["concerns"] or ()))
-    if strip := view["strip"]:
-        yield from (train["id"] for train in strip["trains"])
     if station := view["station"]:
         yield from (train["id"] for train in (*station["trains"], *station["approaching"]))
         yield from (name for platform in station["platforms"] for name in platform["trains"])

@@ -10,8 +10,15 @@ from trainreg.timetable import Replay
 from trainreg.timetable.model import DAY, names_of
 from trainreg.timetable.paths import SECOND
 from trainreg.timetable.runs import Run, runs_by_path
-from trainreg.views.diagram.classes import Palette, class_of_service, label_of
-from trainreg.views.web.day.journeys import Day, Facts, Journey, Point, assumed_of
+from trainreg.views.diagram.classes import MODES, Palette, class_of_service, label_of
+from trainreg.views.web.day.journeys import (
+    Day,
+    Facts,
+    Journey,
+    Point,
+    assumed_of,
+    lengths_are_guessed,
+)
 from trainreg.views.web.shapes import Standing
 
 
@@ -21,6 +28,7 @@ class Planned:
     def __init__(self, replay: Replay) -> None:
         self.replay, self.origin = replay, replay.timetable.origin
         self.palette = Palette(replay.timetable.services)
+        self.guessed = lengths_are_guessed(replay.network, replay.timetable.services)
         self.runs = {run.id: run for run in replay.runs}
         self._of_path = runs_by_path(replay.runs)
         self.points = lru_cache(maxsize=1500)(self._points)
@@ -65,6 +73,7 @@ class Planned:
         times = (path.times / SECOND + (self.origin + shift)).tolist()
         published = columns.published[path.first : path.last + 1].tolist()
         legs, points = path.legs, []
+        ends, only_stops = (0, len(legs)), run.service.category in MODES
         for index, call in enumerate(columns.call[path.first : path.last + 1]):
             leg = legs[index] if index < len(legs) else None
             label = (call and call.number) or label
@@ -77,6 +86,7 @@ class Planned:
                     call is not None,
                     (times[2 * index], times[2 * index + 1]),
                     not published[index],
+                    stops=call is not None and (only_stops or index in ends or call[1] < call[2]),
                 )
             )
         return points
@@ -115,6 +125,9 @@ class PlayedDay(Day):
 
     def silent(self, now: float, longer_than: float) -> list[TrainState]:
         return []
+
+    def distances_guessed(self, now: float) -> bool:
+        return self._planned.guessed
 
     def _journey(self, run: Run, shift: float, now: float) -> Journey:
         category, second = class_of_service(run.service), now - self._planned.origin

@@ -10,7 +10,14 @@ from trainreg.tracking.plan import Booking, lay_way
 from trainreg.tracking.run import Run
 from trainreg.tracking.way import Routes, Way
 from trainreg.views.diagram.classes import MODES, class_of, class_of_service, label_of
-from trainreg.views.web.day.journeys import Day, Facts, Journey, Point, assumed_of
+from trainreg.views.web.day.journeys import (
+    Day,
+    Facts,
+    Journey,
+    Point,
+    assumed_of,
+    lengths_are_guessed,
+)
 from trainreg.views.web.day.logbook import Logbook
 from trainreg.views.web.shapes import Standing
 
@@ -29,6 +36,7 @@ class TrackedDay(Day):
         self._tracker, self._logbook = tracker, logbook
         self._routes = Routes(self.registry.network)
         self._booked: tuple[object, dict[_Key, Booking]] = None, {}
+        self._guessed = False
         self._ways: dict[_Key, Way | None] = {}
 
     def journey(self, train_id: str, now: float) -> Journey | None:
@@ -112,11 +120,15 @@ class TrackedDay(Day):
             ]
         return sorted(found, key=lambda late: (-late[0], late[1].id))
 
+    def distances_guessed(self, now: float) -> bool:
+        self._bookings(now)
+        return self._guessed
+
     def _runs(self) -> list[Run]:
         return [run for run in self._tracker._traffic.runs.values() if run.reached >= 0]
 
-    def _waiting(self, now: float) -> list[tuple[_Key, Booking]]:
-        """The plan's runs within a day of now that have had no sighting."""
+    def _bookings(self, now: float) -> dict[_Key, Booking]:
+        """The plan's runs within a day of now."""
         with self._tracker._lock:
             plan = self._tracker._traffic.plan
             moment = plan.version, now // 3600, self.registry.network
@@ -124,9 +136,16 @@ class TrackedDay(Day):
                 bookings = plan.between(now - DAY, now + DAY)
                 self._booked = moment, {_key(booking): booking for booking in bookings}
                 self._routes, self._ways = Routes(self.registry.network), {}
-                self.palette.learn(booking.service for booking in bookings)
+                services = [booking.service for booking in bookings]
+                self.palette.learn(services)
+                self._guessed = lengths_are_guessed(self.registry.network, services)
+            return self._booked[1]
+
+    def _waiting(self, now: float) -> list[tuple[_Key, Booking]]:
+        """Those that have had no sighting."""
+        with self._tracker._lock:
             begun = {_key(run.booking) for run in self._runs() if run.booking}
-            return [found for found in self._booked[1].items() if found[0] not in begun]
+            return [found for found in self._bookings(now).items() if found[0] not in begun]
 
     def _way(self, key: _Key, booking: Booking) -> Way | None:
         ways = self._ways
@@ -148,11 +167,17 @@ class TrackedDay(Day):
         service = booking.service
         category = class_of_service(service)
         colour = service.colour or self.palette.colour(category)
-        return Journey(service.name, category, colour, "planned", _points(way, label_of(service)))
+        return Journey(
+            service.name,
+            category,
+            colour,
+            "planned",
+            _points(way, label_of(service), service.category),
+        )
 
     def _journey(self, run: Run) -> Journey:
         running = self._tracker._traffic.present.get(run.id) is run
-        points = _points(run.way, _label(run))
+        points = _points(run.way, _label(run), run.record.category)
         ahead: Mapping[int, float] = self._tracker._ahead().get(run, {}) if running else {}
         for index, point in enumerate(points):
             steps = 2 * index, 2 * index + 1
@@ -185,7 +210,8 @@ def _label(run: Run) -> str:
     return record.number
 
 
-def _points(way: Way, label: str) -> list[Point]:
+def _points(way: Way, label: str, category: str | None) -> list[Point]:
+    only_stops = category in MODES
     points, planned = [], way.planned
     for index, station in enumerate(way.stations):
         call = way.calls.get(index)
@@ -193,7 +219,11 @@ def _points(way: Way, label: str) -> list[Point]:
         timed = call is not None or index in way.stops
         leg = way.legs[index] if index < len(way.legs) else None
         plan = planned.get(2 * index), planned.get(2 * index + 1)
-        points.append(Point(station, leg, label, call and call.platform, timed, plan, not timed))
+        platform, stops = (
+            call and call.platform,
+            index in way.stops or not planned or (timed and only_stops),
+        )
+        points.append(Point(station, leg, label, platform, timed, plan, not timed, stops=stops))
     return points
 
 

@@ -1,8 +1,8 @@
-// A view's address is its URL's fragment: #bureau=North&line=Coast&station=Mill&train=G1.
+// A view's address is its URL's fragment: #bureau=North&line=Coast&page=diagram&train=G1.
 
 import { h } from "./dom.js";
 
-const PARTS = ["bureau", "line", "station", "train"];
+const PARTS = ["bureau", "line", "station", "page", "train"];
 
 export function here() {
   const given = new URLSearchParams(location.hash.slice(1));
@@ -23,6 +23,9 @@ export const link = (view, ...children) => h("a", { href: href(view) }, children
 
 // Choosing a train keeps the place that is shown.
 export const withTrain = (id) => ({ ...here(), train: id });
+
+// Whoever is at a diagram stays with diagrams on the way to another line or train.
+export const alike = (view) => ({ ...view, page: here().page === "diagram" ? "diagram" : null });
 
 export function above(view) {
   const last = PARTS.findLast((part) => view[part] != null);

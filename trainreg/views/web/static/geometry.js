@@ -3,8 +3,8 @@
 // A slot is the space between two stations that are listed one after the other. A section usually
 // fills one, but one that runs past stations fills several, in a lane of its own.
 
-const SLOT = 185;
-const MARGIN = 58;
+// A slot's usual width and the margin, in pixels: on a wide screen, and on a narrow one.
+const [WIDE, NARROW] = [[185, 58], [125, 42]];
 const HEAD = 44;
 export const LANE = 36;
 const FOOT = 66;
@@ -78,6 +78,7 @@ export class Geometry {
   }
 
   #breakRows(width) {
+    const [SLOT, MARGIN] = width < 500 ? NARROW : WIDE;
     const room = Math.max(width - 2 * MARGIN, SLOT);
     const gaps = this.stations.slice(1).map((next, i) => Math.abs(next.post - this.stations[i].post));
     const usual = [...gaps].sort((a, b) => a - b)[gaps.length >> 1] || 1;

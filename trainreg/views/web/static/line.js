@@ -1,9 +1,11 @@
 // A line's page: the strip, and its trains as a list.
 
-import { here, link, withTrain } from "./address.js";
+import { here } from "./address.js";
 import { ask } from "./connection.js";
 import { h, update } from "./dom.js";
+import { t } from "./language.js";
 import { Strip } from "./strip.js";
+import { ageMark, legend, tag, trainLink } from "./tags.js";
 import * as words from "./words.js";
 
 const byNumber = new Intl.Collator("en", { numeric: true }).compare;
@@ -15,6 +17,7 @@ export class LinePage {
   #strip = null;
   #latest = null;
   #width = 0;
+  #chosen = null;
   #revealed = null;
   #network = null;
   element = h("div", null, this.#heading, this.#canvas, this.#lists);
@@ -40,30 +43,37 @@ export class LinePage {
     const width = this.#canvas.clientWidth;
     if (!this.#strip || !width || width === this.#width) return;
     this.#strip.layOut((this.#width = width));
-    if (this.#latest) this.show(this.#latest, true);
+    if (this.#latest) this.#draw(this.#latest, true, true);
   }
 
-  show(strip, jump) {
+  show(view, changed, jump) {
+    this.#chosen = view.train?.state.id;
+    this.#draw(view.strip, jump, Boolean(changed.strip || changed.tags));
+  }
+
+  #draw(strip, jump, moved) {
     this.#latest = strip;
     if ((this.#network ?? strip.network) !== strip.network) this.reload();
     this.#network = strip.network;
     const own = strip.trains.filter((train) => !train.line);
-    const categories = [...new Set(own.map(words.classOf).filter(Boolean))].sort();
-    const facts = words.counted(strip.count, "train")
-      + (strip.in_bureau == null ? "" : `, ${words.whole(strip.in_bureau)} in ${here().bureau}`);
+    const tags = strip.trains.map((train) => tag(train.id));
+    const facts = words.trains(strip.count)
+      + (strip.in_bureau == null ? "" : t(", {n} in {bureau}", { n: words.whole(strip.in_bureau), bureau: here().bureau }));
     update(this.#heading,
       h("h1", null, strip.line, h("small", null, facts)),
-      h("ul", { class: "legend" }, categories.map((category) =>
-        h("li", { class: words.colour({ category }) }, category))));
-    own.sort((a, b) => byNumber(a.number, b.number) || byNumber(a.id, b.id));
+      h("ul", { class: "legend" }, legend(tags),
+        tags.some((one) => one.estimated) && h("li", { class: "sample hollow" }, t("≈ estimated position")),
+        tags.some((one) => one.silent) && h("li", { class: "age silent" }, t("? silent"))));
+    own.sort((a, b) => byNumber(tag(a.id).label, tag(b.id).label) || byNumber(a.id, b.id));
     const ways = Map.groupBy(own, (train) => train.direction ?? null);
     update(this.#lists,
       ["down", "up", null].map((way) => (way || ways.has(way)) && list(way, ways.get(way) ?? [])),
       strip.zones.length > 0 && zones(strip.zones),
       strip.restrictions.length > 0 && restrictions(strip.restrictions));
     if (!this.#width) return;
-    this.#strip.show(strip, jump);
-    const { train, bureau } = here();
+    if (moved || jump) this.#strip.show(strip, jump);
+    else this.#strip.age(strip);
+    const [train, { bureau }] = [this.#chosen, here()];
     const subject = JSON.stringify([train, bureau]);
     if (this.#revealed !== subject) this.#strip.reveal(train, this.#revealed === null);
     this.#revealed = subject;
@@ -71,24 +81,24 @@ export class LinePage {
 }
 
 function list(way, trains) {
-  const title = { down: "Down ▸", up: "◂ Up" }[way] ?? "No direction yet";
+  const title = { down: `${words.DIRECTIONS.down} ▸`, up: `◂ ${words.DIRECTIONS.up}` }[way] ?? t("No direction yet");
   const chosen = here().train;
   return h("section", { "data-key": way ?? "none" },
     h("h2", null, title, h("span", { class: "badge" }, trains.length)),
     h("table", { class: "trains" }, trains.map((train) =>
       h("tr", { "data-key": train.id, class: train.id === chosen && "chosen" },
-        h("th", { class: train.alarm ? "alarm" : words.colour(train), scope: "row" },
-          link(withTrain(train.id), train.number)),
-        h("td", null, [words.place(train), words.orders(train)].filter(Boolean).join(" · ")),
+        h("th", { class: train.alarm && "alarm", scope: "row" }, trainLink(train.id)),
+        h("td", null, words.joined(words.place(train), words.orders(train))),
         h("td", { class: "number" },
-          train.stage === "section" ? words.speed(train.speed) : words.STAGES[train.stage])))));
+          train.stage === "section" ? words.about(tag(train.id).estimated, words.speed(train.speed)) : words.STAGES[train.stage],
+          ageMark(train.id, train.heard))))));
 }
 
 function restrictions(all) {
   const where = ({ stretches }) => `${stretches[0].origin} – ${stretches.at(-1).destination}`
-    + `, track ${stretches[0].tracks.join(" and ")}`;
+    + `, ${t("track {n}", { n: stretches[0].tracks.join(", ") })}`;
   return h("section", { "data-key": "restrictions" },
-    h("h2", null, "Closures and speed limits", h("span", { class: "badge" }, all.length)),
+    h("h2", null, t("Closures and speed limits"), h("span", { class: "badge" }, all.length)),
     h("table", { class: "zones" }, all.map((one) => h("tr", null,
       h("th", { scope: "row" }, one.name),
       h("td", null, one.stretches.length > 0 && where(one)),
@@ -98,10 +108,10 @@ function restrictions(all) {
 
 function zones(all) {
   return h("section", { "data-key": "zones" },
-    h("h2", null, "Zones", h("span", { class: "badge" }, all.length)),
+    h("h2", null, t("Zones"), h("span", { class: "badge" }, all.length)),
     h("table", { class: "zones" }, all.map((zone) => h("tr", null,
       h("th", { scope: "row" }, zone.name),
       h("td", null, `${words.post(zone.start)} – ${words.post(zone.end)}`),
-      h("td", null, [...zone.inside, ...zone.granted].map((id) => [link(withTrain(id), id), " "])),
+      h("td", null, [...zone.inside, ...zone.granted].map((id) => [trainLink(id), " "])),
       h("td", { class: "number" }, words.filling(zone))))));
 }

@@ -1,141 +1,136 @@
-// The side panel: one train, and the alarms and conflicts.
+// The side panel of one train.
 
 import { href, link, withTrain } from "./address.js";
 import { h } from "./dom.js";
+import { t } from "./language.js";
+import { age, assumes, now, paint, tag } from "./tags.js";
+import { trainTimetable } from "./timetable.js";
 import * as words from "./words.js";
 
 const MOVES = {
-  registered: (move) => `Registered at ${move.station}`,
-  departure_begun: (move) => `Departing ${move.origin}`,
-  entered_section: (move) => `Entered ${words.place(move)}`,
-  arrival_begun: (move) => `Arriving at ${move.station}`,
-  entered_station: (move) => `In ${move.station}`,
-  retired: (move) => `Ended its run at ${words.place(move)}`,
+  registered: (move) => t("Registered at {place}", { place: move.station }),
+  departure_begun: (move) => t("Departing {place}", { place: move.origin }),
+  entered_section: (move) => t("Entered {place}", { place: words.place(move) }),
+  arrival_begun: (move) => t("Arriving at {place}", { place: move.station }),
+  entered_station: (move) => t("In {place}", { place: move.station }),
+  retired: (move) => t("Ended its run at {place}", { place: words.place(move) }),
 };
 
-const sentence = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
+// The name of an event, a reason or a brake, as words.
+const phrase = (name) => t(name.replaceAll("_", " "));
+const sentence = (text) => text[0].toUpperCase() + text.slice(1);
 
-function title(number, category, view) {
-  return h("h2", { class: `name ${words.colour({ number, category })}` },
-    h("span", null, number), h("small", null, category),
-    h("a", { class: "close", href: href({ ...view, train: null }), "aria-label": "Close" }, "×"));
+function title({ label, category, colour }, address) {
+  return h("h2", { class: "name" },
+    h("span", { class: colour && "tag", style: colour && paint(colour) }, label), h("small", null, category),
+    h("a", { class: "close", href: href({ ...address, train: null }), "aria-label": t("Close") }, "×"));
 }
 
-export function trainPanel(train, view) {
+export function trainPanel({ train, timetable, status }, address) {
   const { state } = train;
+  const own = tag(state.id);
   const ahead = train.front ?? train.ahead;
   const behind = train.rear ?? train.expected_rear;
+  // A gap ends at the leader's tail, which is only as good as its position and its length.
+  const unsure = (leader, follower) => tag(leader).estimated || tag(follower).estimated || assumes(leader, "length")
+    || words.distancesGuessed();
   return [
-    title(state.number, state.category, view),
+    title(own, address),
     h("p", { class: "where" }, h("b", null, words.place(state)), h("br"),
-      [words.STAGES[state.stage], words.speed(state.speed), words.post(state.post), words.orders(state)]
-        .filter(Boolean).join(" · ")),
+      words.joined(words.STAGES[state.stage], words.about(own.estimated, words.speed(state.speed)),
+        words.post(state.post, own.estimated), words.orders(state))),
+    h("p", { id: "age", class: own.silent ? "caution" : "more" }, position(state.id, status)),
     train.progress?.delay != null && h("p", { id: "delay" }, h("b", null, words.delay(train.progress.delay)),
-      ` at ${words.clock(train.progress.seen)}`),
-    state.alarms.map((alarm) => h("p", { class: "warning" }, `${sentence(alarm)} alarm`)),
+      " ", t("at {time}", { time: words.clock(train.progress.seen) })),
+    state.alarms.map((alarm) => h("p", { class: "warning" }, t("{kind} alarm", { kind: words.ALARMS[alarm] ?? alarm }))),
     h("div", { class: "neighbours" },
-      neighbour("front", !train.front && ahead ? "Next ahead" : "Front", ahead),
-      neighbour("rear", !train.rear && behind ? "Expected rear" : "Rear", behind)),
+      neighbour("front", !train.front && ahead ? t("Next ahead") : t("Front"), ahead, ahead && unsure(ahead.id, state.id)),
+      neighbour("rear", !train.rear && behind ? t("Expected rear") : t("Rear"), behind, behind && unsure(state.id, behind.id))),
     train.authority && h("p", { id: "authority" },
-      h("b", null, `Authority ${words.distance(train.authority.distance)}`),
-      ` · ${train.authority.reason.replaceAll("_", " ")}: ${train.authority.cause}`),
-    forecast(train.progress?.forecast ?? []),
-    h("h3", null, "Record"),
+      h("b", null, t("Authority {distance}", { distance: words.distance(train.authority.distance) })),
+      ` · ${phrase(train.authority.reason)}: ${train.authority.cause}`),
+    timetable && trainTimetable(timetable),
+    h("h3", null, t("Record")),
     h("dl", { class: "record" }, record(train).filter(([, value]) => value).map(([name, value]) =>
       h("div", { "data-key": name }, h("dt", null, name), h("dd", null, value)))),
     moves(train.moves),
   ];
 }
 
+function position(id, status) {
+  const { heard, estimated } = tag(id);
+  if (heard == null) return status.source === "timetable" && t("Position estimated from the timetable");
+  return words.joined(t("Last heard {time}", { time: words.clock(heard) }), age(id),
+    estimated && t("position estimated since"));
+}
+
 function record({ state, performance }) {
+  const { estimated } = tag(state.id);
   const rate = (value) => value && `${value} m/s²`;
   const mass = (value) => value && `${words.whole(value / 1000)} t`;
+  const metres = (unsure, value) => words.about(unsure, `${words.whole(value)} m`);
+  const given = (key, text) => text && [text, assumes(state.id, key) && [" ", h("i", { class: "assumed" }, t("assumed"))]];
   const force = Math.max(0, ...performance.traction.map(([, effort]) => effort));
+  const tailUnsure = estimated || assumes(state.id, "length");
   return [
-    ["Id", state.id],
-    ["Service", state.service !== state.id && state.service],
-    ["Address", state.address],
-    ["Bureau", state.bureau && link({ bureau: state.bureau, train: state.id }, state.bureau)],
-    ["Line", link({ line: state.line, train: state.id }, state.line)],
-    ["Direction", words.DIRECTIONS[state.direction]],
-    ["Track", state.track],
-    ["Platform", state.platform],
-    ["Head", state.origin && `${words.whole(state.head)} m`],
-    ["Tail", state.origin && `${words.whole(state.tail)} m`],
-    ["Safe tail", state.safe_tail !== state.tail && `${words.whole(state.safe_tail)} m`],
-    ["Length", `${words.whole(state.length)} m`],
-    ["Locomotive", mass(state.locomotive_mass)],
-    ["Vehicles", mass(state.vehicle_mass)],
-    ["Top speed", performance.max_speed && words.speed(performance.max_speed)],
-    ["Traction", force && `${words.whole(force / 1000)} kN`],
-    ["Service brake", rate(performance.service_rate)],
-    ["Emergency", rate(performance.emergency_rate)],
-    ["Acceleration", rate(Number(state.acceleration.toFixed(2)))],
-    ["Braking", state.brake_mode !== "none" && state.brake_mode],
-    ["Reported", words.clock(state.reported_at)],
+    [t("Id"), state.id],
+    [t("Service"), state.service !== state.id && state.service],
+    [t("Address"), given("address", state.address)],
+    [t("Bureau"), state.bureau && link({ bureau: state.bureau, train: state.id }, state.bureau)],
+    [t("Line"), link({ line: state.line, train: state.id }, state.line)],
+    [t("Direction"), words.DIRECTIONS[state.direction]],
+    [t("Track"), state.track],
+    [t("Platform"), state.platform],
+    [t("Head"), state.origin && metres(estimated, state.head)],
+    [t("Tail"), state.origin && metres(tailUnsure, state.tail)],
+    [t("Safe tail"), state.safe_tail !== state.tail && metres(tailUnsure, state.safe_tail)],
+    [t("Length"), given("length", metres(false, state.length))],
+    [t("Locomotive"), mass(state.locomotive_mass)],
+    [t("Vehicles"), mass(state.vehicle_mass)],
+    [t("Top speed"), performance.max_speed && words.speed(performance.max_speed)],
+    [t("Traction"), force && `${words.whole(force / 1000)} kN`],
+    [t("Service brake"), rate(performance.service_rate)],
+    [t("Emergency"), rate(performance.emergency_rate)],
+    [t("Acceleration"), rate(Number(state.acceleration.toFixed(2)))],
+    [t("Braking"), state.brake_mode !== "none" && phrase(state.brake_mode)],
   ];
 }
 
-function neighbour(id, role, other) {
-  if (!other) return h("div", { id }, h("small", null, role), h("span", null, "None"));
+function neighbour(id, role, other, unsure) {
+  if (!other) return h("div", { id }, h("small", null, role), h("span", null, t("None")));
+  const { label, silent } = tag(other.id);
   return h("a", { id, href: href(withTrain(other.id)) },
     h("small", null, role),
-    h("b", null, other.number, h("em", null, other.gap == null ? "" : words.distance(other.gap))),
-    h("span", null, other.address ?? "no address"));
-}
-
-function forecast(points) {
-  return points.length > 0 && [
-    h("h3", null, "Forecast"),
-    h("ol", { id: "forecast", class: "moves", tabindex: 0, "aria-label": "Forecast" }, points.map((point) =>
-      h("li", null, h("time", null, words.clock(point.arrival)), h("span", null, point.station,
-        point.planned_arrival != null && ` · ${words.delay(point.arrival - point.planned_arrival)}`)))),
-  ];
+    h("b", null, label, h("em", null, other.gap == null ? "" : words.about(unsure, words.distance(other.gap)))),
+    !assumes(other.id, "address") && h("span", null, other.address ?? t("no address")),
+    silent && h("span", { class: "age silent" }, age(other.id)));
 }
 
 function moves(list) {
+  const detail = (move) => (move.kind.startsWith("alarm_") && words.ALARMS[move.detail]) || move.detail;
   return list.length > 0 && [
-    h("h3", null, "Recent moves"),
-    h("ol", { class: "moves", tabindex: 0, "aria-label": "Recent moves" }, list.map((move) =>
+    h("h3", null, t("Recent moves")),
+    h("ol", { class: "moves", tabindex: 0, "aria-label": t("Recent moves") }, list.map((move) =>
       h("li", null, h("time", null, words.clock(move.at)), h("span", null,
-        MOVES[move.kind]?.(move) ?? sentence(move.kind), move.detail && `: ${move.detail}`)))),
+        MOVES[move.kind]?.(move) ?? sentence(phrase(move.kind)), move.detail && `: ${detail(move)}`)))),
   ];
 }
 
-export function endedPanel(ended, view) {
+function absence(ended, timetable) {
+  if (timetable?.standing !== "planned") {
+    return timetable || ended.moves.length ? t("This train has ended its run.") : t("No such train is running.");
+  }
+  const start = timetable.rows[0]?.planned_departure;
+  return start < now() && !timetable.played ? t("This train is due, and has not been seen.") : t("This train has not started yet.");
+}
+
+export function endedPanel({ ended, timetable }, address) {
   return [
-    title(ended.id, null, view),
-    h("p", null, ended.moves.length ? "This train has ended its run." : "No such train is running."),
-    ended.suggestions.length > 0 && h("p", null, "Did you mean ",
-      ended.suggestions.map((id, index) => [index > 0 && " or ", link(withTrain(id), id)]), "?"),
+    title(timetable ?? { label: ended.id }, address),
+    h("p", null, absence(ended, timetable)),
+    ended.suggestions.length > 0 && h("p", { class: "choices" }, t("Did you mean:"), " ",
+      ended.suggestions.map((id) => link(withTrain(id), id))),
+    timetable && trainTimetable(timetable),
     moves(ended.moves),
-  ];
-}
-
-function list(name, count, items, extra) {
-  return [
-    h("h3", null, name, h("span", { class: count ? `badge ${extra}` : "badge" }, words.whole(count))),
-    h("ul", { class: extra }, items,
-      count > items.length && h("li", { class: "more" }, `and ${words.whole(count - items.length)} more`)),
-  ];
-}
-
-export function alertsPanel(alerts, status) {
-  const alarms = alerts.alarms.map((alarm) => h("li", { "data-key": alarm.alarm + alarm.train_id },
-    link({ train: alarm.train_id },
-      h("b", null, `${alarm.number} · ${sentence(alarm.alarm)}`),
-      h("time", null, alarm.at == null ? "" : words.clock(alarm.at)),
-      h("span", null, alarm.message ?? alarm.line))));
-  const conflicts = alerts.conflicts.map((conflict) => h("li", null,
-    h("a", { href: href({ line: conflict.line }), "data-seek": conflict.at },
-      h("b", null, conflict.services.join({ overtake: " passes ", platform: " waits for " }[conflict.kind] ?? " meets ")),
-      h("time", null, words.clock(conflict.at)),
-      h("span", null, `${conflict.from} → ${conflict.to} · `,
-        conflict.published ? "published times" : "estimated times"))));
-  return [
-    list("Alarms", alerts.alarm_count, alarms, "alarms"),
-    status.source === "timetable" && list("Conflicts", alerts.conflict_count, conflicts, "conflicts"),
-    alerts.problem_count > 0 && h("p", { class: "more" }, h("a", { href: "api/v1/conflicts" },
-      `${words.counted(alerts.problem_count, "problem")} in the ${status.source}`)),
   ];
 }

@@ -1,8 +1,9 @@
-// Pause, speed and seek, for a timetable that is being played.
+// Pause, speed and seek, for a timetable, a recording or a store that is being played.
 
 import { ask } from "./connection.js";
 import { byId, h, update } from "./dom.js";
-import { clock, minute } from "./words.js";
+import { t } from "./language.js";
+import { clock, day, minute } from "./words.js";
 
 const SPEEDS = [1, 5, 10, 30, 60, 120, 300, 600];
 const [pause, speed, slider] = ["pause", "speed", "seek"].map(byId);
@@ -39,13 +40,16 @@ export function showPlayer(latest) {
   byId("player").hidden = !playback;
   document.body.classList.toggle("timetable", Boolean(playback));
   if (!playback) return;
-  update(pause, playback.paused ? "Play" : "Pause");
+  update(pause, playback.paused ? t("Play") : t("Pause"));
   const speeds = [...new Set([...SPEEDS, playback.speed])].sort((a, b) => a - b);
   update(speed, speeds.map((value) => h("option", { value }, `${value}×`)));
   if (document.activeElement !== speed) speed.value = playback.speed;
-  update(byId("first"), minute(playback.start));
-  update(byId("last"), minute(playback.end));
-  Object.assign(slider, { min: playback.start, max: playback.end });
+  const dated = day(playback.start) !== day(playback.end);
+  for (const [id, time] of [["first", playback.start], ["last", playback.end]]) {
+    update(byId(id), dated && `${day(time).slice(5)} `, minute(time));
+  }
+  const step = playback.end - playback.start < 3 * 3600 ? 1 : 60;
+  Object.assign(slider, { step, min: Math.floor(playback.start / step) * step, max: Math.ceil(playback.end / step) * step });
   if (goal === null && !slider.matches(":active")) slider.value = status.time;
   slider.setAttribute("aria-valuetext", clock(status.time));
 }

@@ -1,23 +1,35 @@
 // The search box: a list of matches that the arrow keys walk.
 
-import { go } from "./address.js";
+import { alike, go } from "./address.js";
 import { ask } from "./connection.js";
 import { byId, h, update } from "./dom.js";
+import { t } from "./language.js";
+import { joined, minute } from "./words.js";
 
+const KINDS = { train: t("Train"), station: t("Station"), line: t("Line"), bureau: t("Bureau") };
+const STANDINGS = { planned: t("not running"), ended: t("ended") };
 const box = byId("search");
 const list = byId("matches");
 let matches = [];
 let active = 0;
+let remark = null;
 let pending = Promise.resolve();
 
-function draw(open, remark = "Nothing has that name") {
-  list.hidden = !open;
-  box.setAttribute("aria-expanded", open);
-  box.setAttribute("aria-activedescendant", open && matches.length ? `match-${active}` : "");
+const fold = (text) => text.normalize("NFKC").toLowerCase();
+
+function draw(open) {
+  byId("found").hidden = !open;
+  list.hidden = !matches.length;
+  box.setAttribute("aria-expanded", open && matches.length > 0);
+  if (open && matches[active]) box.setAttribute("aria-activedescendant", `match-${active}`);
+  else box.removeAttribute("aria-activedescendant");
+  update(byId("no-match"), remark);
   update(list, matches.map((match, index) =>
     h("li", { id: `match-${index}`, role: "option", "aria-selected": String(index === active) },
-      h("b", null, match.label), h("span", null, match.detail), h("small", null, match.kind))),
-  !matches.length && h("li", { class: "more" }, remark));
+      h("b", null, match.label),
+      h("span", null, joined(match.train !== match.label && match.train,
+        match.departure != null && minute(match.departure), !match.train?.endsWith(match.detail) && match.detail)),
+      h("small", null, STANDINGS[match.standing] ?? KINDS[match.kind]))));
 }
 
 async function find() {
@@ -25,8 +37,13 @@ async function find() {
   const path = `api/v1/search?${new URLSearchParams({ q: text })}`;
   const found = text ? await ask(path).catch(() => null) : [];
   if (text !== box.value.trim()) return;
-  [matches, active] = [found ?? [], 0];
-  draw(Boolean(text), found ? undefined : "The server does not answer");
+  matches = found ?? [];
+  // Where there is no G1, Enter must not open G15.
+  const another = /\d$/.test(fold(text)) && matches[0]?.kind === "train" && fold(matches[0].label) !== fold(text);
+  active = another ? -1 : 0;
+  remark = !found ? t("The server does not answer") : !matches.length ? t("Nothing has that name")
+    : another ? t("No train has just that number") : null;
+  draw(Boolean(text));
 }
 
 function choose(match) {
@@ -34,7 +51,8 @@ function choose(match) {
   box.value = "";
   matches = [];
   box.blur();
-  go({ [match.kind]: match.name });
+  const view = { [match.kind]: match.name };
+  go(["train", "line"].includes(match.kind) ? alike(view) : view);
 }
 
 box.addEventListener("input", () => (pending = find()));
@@ -44,7 +62,7 @@ box.addEventListener("keydown", async (event) => {
   const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
   if (step && matches.length) {
     event.preventDefault();
-    active = (active + step + matches.length) % matches.length;
+    active = (Math.max(active, step < 0 ? 0 : -1) + step + matches.length) % matches.length;
     draw(true);
   } else if (event.key === "Enter") {
     await pending;

@@ -3,10 +3,13 @@
 import { here, href, withTrain } from "./address.js";
 import { svg, update } from "./dom.js";
 import { Geometry, spread } from "./geometry.js";
-import { colour, counted, filling, orders, place, post, restriction, speed } from "./words.js";
+import { t } from "./language.js";
+import { age, now as clockTime, paint, tag } from "./tags.js";
+import { about, duration, filling, joined, orders, place, post, restriction, speed, trains as counted } from "./words.js";
 
 const MOST_STANDING = 3;
 const STILL = matchMedia("(prefers-reduced-motion: reduce)");
+const fits = new Map();
 const ruler = document.createElement("canvas").getContext("2d");
 
 function measure(text, size) {
@@ -48,6 +51,7 @@ export class Strip {
 
   // `jump` says that time has not run on from the last view, so nothing should glide.
   show(strip, jump) {
+    if (fits.size > 5000) fits.clear();
     const now = performance.now();
     const gap = now - this.#shownAt;
     if (gap < 3000) this.#period += (gap - this.#period) / 4;
@@ -61,7 +65,7 @@ export class Strip {
       const same = old?.train.origin === train.origin && old.train.destination === train.destination;
       const from = jump || STILL.matches ? train.head
         : same ? old.from + (old.train.head - old.from) * share : 0;
-      const mark = old?.train.number === train.number ? old.mark : this.#mark(train);
+      const mark = old?.mark.name === nameOf(train) ? old.mark : this.#mark(train);
       if (old?.mark === mark) before.delete(train.id);
       this.#dress(mark, train);
       this.#running.set(train.id, { train, track, from, mark });
@@ -77,13 +81,18 @@ export class Strip {
     this.#draw();
   }
 
+  // Time has passed with no news, so that only ages have changed.
+  age(strip) {
+    if (strip.trains.some((train) => tag(train.id).silent) && this.#share(performance.now()) === 1) this.show(strip, true);
+  }
+
   // Scrolls to the chosen train, or on opening to where the bureau's part of a long line begins.
   reveal(id, opening) {
     const marks = [...this.element.querySelectorAll("[data-train]")];
     const target = marks.find((mark) => mark.dataset.train === id)
       ?? (opening ? this.element.querySelector(".station:not(.foreign)") : null);
     const seen = target?.getBoundingClientRect();
-    if (seen && (seen.top < 60 || seen.bottom > innerHeight - 80)) {
+    if (seen && (seen.top < 60 || seen.bottom > (innerWidth > 860 ? innerHeight - 80 : innerHeight / 2))) {
       target.scrollIntoView({ block: "center" });
     }
   }
@@ -99,10 +108,10 @@ export class Strip {
       && this.geometry.point(track, section.start, section.boundary);
     return [
       this.geometry.pieces(track).map((piece) => svg("line", { class: classes, ...piece },
-        svg("title", null, `${section.start} – ${section.end}, track ${track.number}`,
-          track.inferred && " (inferred from the timetable)"))),
+        svg("title", null, joined(`${section.start} – ${section.end}`, t("track {n}", { n: track.number }),
+          track.inferred && t("inferred from the timetable"))))),
       boundary && svg("path", { class: "boundary", d: `M${boundary.x} ${boundary.y - 9}v18` },
-        svg("title", null, "Bureau boundary")),
+        svg("title", null, t("Bureau boundary"))),
     ];
   }
 
@@ -126,7 +135,7 @@ export class Strip {
   #stations(trains) {
     const { rows, stations } = this.geometry;
     const { bureau, train: chosen } = here();
-    const at = Map.groupBy(trains.filter((t) => t.station && !t.line), (t) => t.station);
+    const at = Map.groupBy(trains.filter((one) => one.station && !one.line), (one) => one.station);
     const posts = [];
     const standing = [];
     for (const row of rows) {
@@ -141,7 +150,7 @@ export class Strip {
         const classes = ["station", bureau && station.bureau !== bureau && "foreign",
           station.lines.length > 1 && "junction"];
         const top = row.top + 52;
-        const label = `${station.name}, ${counted(present.length, "train")}`;
+        const label = `${station.name}, ${counted(present.length)}`;
         posts.push(svg("a", { class: classes.filter(Boolean).join(" "), href: href(view), "aria-label": label },
           svg("title", null, [station.name, station.bureau, ...station.lines].filter(Boolean).join(" · ")),
           svg("rect", { x: x - 5, y: top, width: 10, height: row.bottom - top + 4, rx: 5 }),
@@ -150,7 +159,7 @@ export class Strip {
             present.length > 0 && svg("tspan", { class: "count" }, ` · ${present.length}`))));
         // A station that ends one row begins the next, and its trains stand there.
         if (step < row.xs.length - 1 || row === rows.at(-1)) {
-          standing.push(this.#standing(present.filter((t) => !t.origin), x, row.bottom + 21, view));
+          standing.push(this.#standing(present.filter((one) => !one.origin), x, row.bottom + 21, view));
         }
       });
     }
@@ -159,22 +168,24 @@ export class Strip {
   }
 
   #standing(trains, x, y, view) {
-    trains.sort((a, b) => (b.id === view.train) - (a.id === view.train) || !!b.alarm - !!a.alarm);
+    trains.sort((a, b) => (b.id === view.train) - (a.id === view.train) || !!b.alarm - !!a.alarm
+      || !!tag(b.id).silent - !!tag(a.id).silent);
     const shown = trains.slice(0, trains.length > MOST_STANDING ? MOST_STANDING - 1 : undefined);
     const items = shown.map((train, index) => {
-      const number = fitted(train.number, 12, 90);
+      const number = nameOf(train);
       const words = { down: `${number} ▸`, up: `◂ ${number}` }[train.direction] ?? number;
       const attributes = { "data-key": `${x} ${y} ${train.id}`, "data-train": train.id, tabindex: -1 };
-      return svg("a", { ...attributes, class: classesOf(train), href: href(withTrain(train.id)) },
+      return svg("a", { ...attributes, class: classesOf(train), style: paint(tag(train.id).colour), href: href(withTrain(train.id)) },
         label(words, `translate(${x} ${y + 16 * index})`));
     });
     return [items, trains.length > shown.length && svg("a", { href: href(view), tabindex: -1 },
-      svg("text", { class: "post", x, y: y + 16 * shown.length }, `+${trains.length - shown.length} more`))];
+      svg("text", { class: "post", x, y: y + 16 * shown.length }, t("+{n} more", { n: trains.length - shown.length })))];
   }
 
   #mark(train) {
-    const number = fitted(train.number, 12, 90);
+    const number = nameOf(train);
     const mark = {
+      name: number,
       body: svg("path", { d: "M2 0l-6 -5.5h-16v11h16z" }),
       label: label(number),
       title: svg("title"),
@@ -191,9 +202,10 @@ export class Strip {
   #dress(mark, train) {
     mark.element.setAttribute("class", classesOf(train));
     mark.element.setAttribute("href", href(withTrain(train.id)));
-    mark.reach.setAttribute("class", `reach ${colour(train)}`);
-    mark.title.textContent = [train.number, train.line, place(train), speed(train.speed), orders(train)]
-      .filter(Boolean).join(" · ");
+    const { label: name, colour, estimated } = tag(train.id);
+    mark.element.style.cssText = mark.reach.style.cssText = paint(colour);
+    mark.title.textContent = joined(name, train.line, place(train), about(estimated, speed(train.speed)),
+      orders(train), age(train.id, train.heard));
   }
 
   #draw() {
@@ -226,7 +238,15 @@ export class Strip {
   }
 }
 
+// A silent train carries the age of its position.
+function nameOf(train) {
+  const { label: name, silent } = tag(train.id);
+  if (!fits.has(name)) fits.set(name, fitted(name, 12, name.includes("→") ? 130 : 90));
+  return silent ? `${fits.get(name)} ? ${duration(clockTime() - train.heard)}` : fits.get(name);
+}
+
 function classesOf(train) {
-  return ["train", colour(train), train.alarm && "alarm", train.line && "guest",
+  const { silent, estimated } = tag(train.id);
+  return ["train", silent && "silent", estimated && "estimated", train.alarm && "alarm", train.line && "guest",
     train.id === here().train && "chosen"].filter(Boolean).join(" ");
 }

@@ -1,31 +1,56 @@
 // How values are written. The API is in SI units; the board shows kilometres and km/h.
 
-export const STAGES = {
-  section: "In a section",
-  arrival: "Arrival",
-  in_station: "In station",
-  departure: "Departure",
-};
+import { t } from "./language.js";
 
-export const DIRECTIONS = { down: "Down", up: "Up" };
+export const STAGES = {
+  section: t("In a section"),
+  arrival: t("Arrival|stage"),
+  in_station: t("In station"),
+  departure: t("Departure|stage"),
+};
+export const DIRECTIONS = { down: t("Down"), up: t("Up") };
+export const ALARMS = { integrity: t("Integrity"), overlap: t("Overlap"), overrun: t("Overrun") };
 
 export const whole = (number) => Math.round(number).toLocaleString("en");
-export const counted = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
+export const trains = (count) => (count === 1 ? t("1 train") : t("{n} trains", { n: whole(count) }));
 export const speed = (metresASecond) => `${whole(metresASecond * 3.6)} km/h`;
+export const about = (estimated, text) => (estimated ? `≈${text}` : text);
+export const joined = (...parts) => parts.filter(Boolean).join(" · ");
+// A network that was given no name has this one.
+export const railway = (name) => (name === "Ministry" ? t("Ministry") : name);
 
 export function distance(metres) {
   return Math.abs(metres) < 1000 ? `${whole(metres)} m` : `${(metres / 1000).toFixed(1)} km`;
 }
 
-export function post(metres) {
+let guessed = false;
+
+// Whether the railway's distances were guessed from running times.
+export const distancesGuessed = () => guessed;
+
+export function post(metres, estimated = false) {
   const size = Math.round(Math.abs(metres));
   const rest = String(size % 1000).padStart(3, "0");
-  return `${metres < 0 ? "-" : ""}K${Math.floor(size / 1000)}+${rest}`;
+  return about(estimated || guessed, `${metres < 0 ? "-" : ""}K${Math.floor(size / 1000)}+${rest}`);
+}
+
+export function duration(seconds) {
+  const minutes = Math.floor(seconds / 60);
+  if (minutes < 1) return t("{n} s", { n: Math.max(Math.floor(seconds), 0) });
+  if (minutes < 120) return t("{n} min", { n: minutes });
+  return minutes < 2880 ? t("{n} h", { n: Math.floor(minutes / 60) }) : t("{n} days", { n: whole(Math.floor(minutes / 1440)) });
 }
 
 export function delay(seconds) {
   const minutes = Math.round(seconds / 60);
-  return minutes === 0 ? "On time" : `${whole(Math.abs(minutes))} min ${minutes > 0 ? "late" : "early"}`;
+  const n = whole(Math.abs(minutes));
+  return minutes === 0 ? t("On time") : minutes > 0 ? t("{n} min late", { n }) : t("{n} min early", { n });
+}
+
+// A delay in a table, as minutes with a sign.
+export function signed(seconds) {
+  const minutes = Math.round(seconds / 60);
+  return minutes > 0 ? `+${minutes}` : minutes < 0 ? `−${-minutes}` : "0";
 }
 
 export function place(train) {
@@ -34,51 +59,48 @@ export function place(train) {
 
 // What a train has leave to do, beyond running forward over open track.
 export function orders(train) {
-  return [train.setting_back && "setting back", train.rescuing && `rescuing ${train.rescuing}`,
-    train.closure && `in closure ${train.closure}`, train.arrival_route && "arrival route set",
+  return [
+    train.setting_back && t("setting back"),
+    train.rescuing && t("rescuing {train}", { train: train.rescuing }),
+    train.closure && t("in closure {name}", { name: train.closure }),
+    train.arrival_route && t("arrival route set"),
   ].filter(Boolean).join(", ");
 }
 
+export const imposed = (one) => (one.kind === "closure" ? t("closed") : speed(one.speed));
+
 export function restriction(one) {
-  const what = one.kind === "closure" ? "closed" : speed(one.speed);
-  return [what, !one.in_force && `from ${minute(one.since)}`,
-    one.until != null && `until ${minute(one.until)}`].filter(Boolean).join(" ");
+  return [imposed(one), !one.in_force && t("from {time}", { time: minute(one.since) }),
+    one.until != null && t("until {time}", { time: minute(one.until) })].filter(Boolean).join(" ");
 }
 
 export function filling(zone) {
-  if (!zone.active) return "off";
+  if (!zone.active) return t("off");
   const count = zone.inside.length + zone.granted.length;
-  return zone.limit || count ? `${count} of ${zone.limit}` : "closed";
+  return zone.limit || count ? t("{n} of {most}", { n: count, most: zone.limit }) : t("closed");
 }
 
 let utcOffset = null;
 
-export function setUtcOffset(seconds) {
-  utcOffset = seconds;
+export function setRailway(status) {
+  [utcOffset, guessed] = [status.utc_offset, status.distances_guessed];
 }
 
 // A time within three years of zero is counted from a midnight, and any other is POSIX time.
 const isDated = (seconds) => seconds > 1e8;
 
+// Seconds to add to a time, so that whole days of it begin at the railway's midnight.
+export function offset(seconds) {
+  return isDated(seconds) ? (utcOffset ?? -60 * new Date(seconds * 1000).getTimezoneOffset()) : 0;
+}
+
 function wall(seconds) {
-  const own = -60 * new Date(seconds * 1000).getTimezoneOffset();
-  const moment = new Date((seconds + (isDated(seconds) ? (utcOffset ?? own) : 0)) * 1000);
+  const moment = new Date((seconds + offset(seconds)) * 1000);
   return Number.isNaN(moment.getTime()) ? "" : moment.toISOString();
 }
 
 export const clock = (seconds) => wall(seconds).slice(-13, -5);
 export const minute = (seconds) => clock(seconds).slice(0, 5);
+export const brief = (seconds) => clock(seconds).replace(/:00$/, "");
 export const day = (seconds) => (isDated(seconds) ? wall(seconds).slice(0, -14) : "");
-
-const classes = new Map();
-
-// Without a stated class, the letter that begins a number such as G101 stands for one.
-export const classOf = (train) => train.category ?? /^[A-Z](?=\d)/.exec(train.number)?.[0] ?? null;
-
-// A class of train keeps its colour for as long as the page is open.
-export function colour(train) {
-  const category = classOf(train);
-  if (category == null) return "c0";
-  if (!classes.has(category)) classes.set(category, `c${(classes.size % 8) + 1}`);
-  return classes.get(category);
-}
+export const dayNumber = (seconds) => Math.floor((seconds + offset(seconds)) / 86400);
