@@ -205,6 +205,7 @@ def alarms(watch: Watch, trains: list[TrainState]) -> list[shapes.StandingAlarm]
             "line": train.line,
             "at": raised.at if raised else None,
             "message": raised.message if raised else None,
+            "other": raised.other if raised else None,
         }
         for train in trains
         for alarm in sorted(train.alarms)

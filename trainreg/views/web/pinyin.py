@@ -19,21 +19,24 @@ def spellings(name: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
         return (), ()
     try:
         # Its tables take a moment to load, which a railway without Chinese names is spared.
-        from pypinyin import Style, lazy_pinyin, pinyin
+        from pypinyin import lazy_pinyin
     except ImportError:  # The `web` extra of an earlier version lacks it.
         return (), ()
 
-    choices = [
-        pinyin(part, Style.NORMAL, heteronym=True)[0]
-        for part in re.findall(r"[\u3400-\u9fff]|[^\u3400-\u9fff]+", name)
-    ]
-    readings = [
-        [typed(part) for part in reading]
-        for reading in (lazy_pinyin(name), *islice(product(*choices), _MOST_READINGS))
-    ]
+    choices = map(_readings, re.findall(r"[\u3400-\u9fff]|[^\u3400-\u9fff]+", name))
+    readings = list(islice(product(*choices), _MOST_READINGS))
+    if len(readings) > 1:
+        readings.insert(0, tuple(map(typed, lazy_pinyin(name))))
     whole = ("".join(reading) for reading in readings)
     initials = ("".join(part[:1] for part in reading) for reading in readings)
     return tuple(dict.fromkeys(whole)), tuple(dict.fromkeys(initials))
+
+
+@lru_cache(maxsize=20_000)
+def _readings(part: str) -> tuple[str, ...]:
+    from pypinyin import Style, pinyin
+
+    return tuple(map(typed, pinyin(part, Style.NORMAL, heteronym=True)[0]))
 
 
 def typed(text: str) -> str:

@@ -25,9 +25,9 @@ def matches(watch: Watch, text: str, most: int, now: float) -> list[shapes.Match
     places: list[_Entry] = [(name, "station", name) for name in network.stations]
     places += [(name, "line", name) for name in network.lines]
     places += [(name, "bureau", name) for name in network.bureaus]
-    named: list[_Entry] = [(label, "train", name) for label, name in _names(watch, now)]
-    named += places
     wanted = fold(text)
+    named: list[_Entry] = [(label, "train", name) for label, name in _names(watch, wanted, now)]
+    named += places
     ranked = [
         (_WHOLE if folded == wanted else _BEGINS if folded.startswith(wanted) else _INSIDE, entry)
         for entry in named
@@ -76,13 +76,14 @@ def journey_named(watch: Watch, name: str, now: float) -> Journey | None:
     """The run with that id, or else the likeliest of the day that has just this number."""
     if journey := watch.day.journey(name, now):
         return journey
-    if not any(label == name for label, _ in _names(watch, now)):
+    if not any(label == name for label, _ in _names(watch, fold(name), now)):
         return None
     found = (match["name"] for match in matches(watch, name, 5, now) if match["kind"] == "train")
     return next((watch.day.journey(train_id, now) for train_id in found), None)
 
 
-def _names(watch: Watch, now: float) -> Iterator[tuple[str, str]]:
+def _names(watch: Watch, wanted: str, now: float) -> Iterator[tuple[str, str]]:
+    """A name such as G5/6 also stands for each of its numbers, where that matches better."""
     names = [
         (label, record.id)
         for record in watch.records()
@@ -92,7 +93,9 @@ def _names(watch: Watch, now: float) -> Iterator[tuple[str, str]]:
     for label, name in dict.fromkeys([*names, *watch.day.names(now)]):
         yield label, name
         if "/" in label:
-            yield from ((number, name) for number in numbers_in(label.partition("@")[0]))
+            for number in numbers_in(label.partition("@")[0]):
+                if fold(number) == wanted or not fold(label).startswith(wanted):
+                    yield number, name
 
 
 def _describe(match: shapes.Match, journey: Journey, now: float) -> tuple[float, float]:

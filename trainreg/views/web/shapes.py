@@ -243,7 +243,10 @@ class Boundary(TypedDict):
 
 
 class StandingAlarm(TypedDict):
-    """`at` and `message` are null for an alarm that was raised before the server started."""
+    """`at` and `message` are null for an alarm that was raised before the server started.
+
+    For an overlap, `other` is the train ahead.
+    """
 
     train_id: str
     number: str
@@ -251,6 +254,7 @@ class StandingAlarm(TypedDict):
     line: str
     at: float | None
     message: str | None
+    other: str | None
 
 
 # A function call, because `from` is a keyword.

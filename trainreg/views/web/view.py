@@ -82,6 +82,7 @@ def _add_tags(watch: Watch, view: shapes.View, silent: set[str]) -> None:
 def _trains_in(view: shapes.View) -> Iterator[str]:
     lists = view["alerts"]
     yield from (alarm["train_id"] for alarm in lists["alarms"])
+    yield from filter(None, (alarm["other"] for alarm in lists["alarms"]))
     yield from (train["id"] for train in (*lists["silent"], *lists["late"]))
     yield from filter(None, (concern["latest"] for concern in view["concerns"] or ()))
     if station := view["station"]:

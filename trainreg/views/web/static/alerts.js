@@ -2,7 +2,7 @@
 
 import { alike, href } from "./address.js";
 import { byId, h, update } from "./dom.js";
-import { t } from "./language.js";
+import { language, t } from "./language.js";
 import { seek } from "./player.js";
 import { age, now, paint, tag } from "./tags.js";
 import * as words from "./words.js";
@@ -89,12 +89,18 @@ function list(id, name, count, items, controls) {
       rows < MOST_ROWS ? h("button", { type: "button", class: "show-more" }, more) : more)));
 }
 
+// The library's own message is in English, and is not known for an alarm from before the server.
+function meaning({ alarm: kind, other }) {
+  if (kind === "overlap") return t("Its head is past the tail of {train}", { train: other ? tag(other).label : t("the train ahead") });
+  return kind === "integrity" ? t("It may have parted") : t("It has run past the end of its route");
+}
+
 function alarm(one) {
   return h("li", { "data-key": one.alarm + one.train_id },
     h("a", { href: href(alike({ train: one.train_id })) },
       h("b", null, `${tag(one.train_id).label} · ${words.ALARMS[one.alarm] ?? one.alarm}`),
       h("time", null, one.at == null ? "" : words.clock(one.at)),
-      h("span", { lang: one.message && "en" }, one.message ?? one.line)));
+      h("span", { title: one.message }, (language === "en" && one.message) || words.joined(meaning(one), one.line))));
 }
 
 function listed(train, remark) {

@@ -5,16 +5,21 @@ import { ask } from "./connection.js";
 import { h, update } from "./dom.js";
 import { Frame, steer } from "./frame.js";
 import { t } from "./language.js";
-import { Sheet, linesOf } from "./sheet.js";
+import { Sheet } from "./sheet.js";
 import { age, legend, tag } from "./tags.js";
 import { best } from "./timetable.js";
+import { linesOf } from "./trains.js";
 import * as words from "./words.js";
 
 const DAY = 86400;
 const ZOOM = 1.5;
+// A line with more stations opens on a part that has about so many.
+const MOST_STATIONS = 60;
 // Actual times are asked for again after so many milliseconds, or more if they take long to come.
 const FRESH_MS = 1000;
 const THRIFT = 6;
+// The view counts as moving until it has been left alone for so many milliseconds.
+const SETTLE_MS = 150;
 
 export class DiagramPage {
   #heading = h("h1");
@@ -32,6 +37,7 @@ export class DiagramPage {
   #restUntil = 0;
   #timer = 0;
   #drawing = 0;
+  #moving = 0;
   #revealed = null;
 
   constructor(name) {
@@ -72,9 +78,9 @@ export class DiagramPage {
     });
     this.#direction.addEventListener("change", () => this.#redraw());
     steer(this.#canvas, frame, {
-      onMove: () => this.#redraw(),
+      onMove: () => this.#move(),
       onClick: (x, y, device) => this.#click(x, y, device === "touch" ? 18 : 8),
-      onHover: (x, y) => this.#hover(x > frame.box.left && this.#sheet.pathAt(x, y, 8)),
+      onHover: (x, y) => this.#hover(x > frame.box.left && this.#sheet.trains.pathAt(x, y, 8)),
     });
     this.#hover(null);
     new ResizeObserver(() => this.#redraw()).observe(this.#canvas);
@@ -137,22 +143,30 @@ export class DiagramPage {
     const frame = this.#frame;
     if (!timetable || !this.#diagram || timetable.id === this.#revealed) return;
     this.#revealed = timetable.id;
-    const stations = new Set(this.#diagram.stations.map((station) => station.name));
-    const times = timetable.rows.filter((row) => stations.has(row.station))
-      .flatMap((row) => [best(row, 0), best(row, 1)]).filter((time) => time != null);
-    if (times.length && (times[0] > frame.end || times.at(-1) < frame.start)) frame.start = times[0] - 0.15 * frame.span;
+    const { paths, stations } = this.#diagram;
+    const positions = new Map(stations.map((station) => [station.name, station.position]));
+    const drawn = paths.filter((path) => path.id === timetable.id).flatMap(linesOf).flat();
+    const called = timetable.rows.filter((row) => positions.has(row.station))
+      .map((row) => [best(row, 1) ?? best(row, 0), positions.get(row.station)]);
+    const from = ([time]) => Math.abs(time - this.#view.time);
+    const [nearest] = [...drawn, ...called].filter(([time]) => time != null).sort((a, b) => from(a) - from(b));
+    if (!nearest) return;
+    const [time, position] = nearest;
+    if (time < frame.start || time > frame.end) frame.start = time - (time < this.#view.time ? 0.8 : 0.2) * frame.span;
+    if (position < frame.top || position > frame.top + frame.reach) frame.top = position - frame.reach / 2;
+    frame.pan(0, 0);
   }
 
   #step(way) {
     const begins = (path) => Math.min(...linesOf(path).map((line) => line[0][0]));
-    const ids = [...new Set([...this.#sheet.shown].sort((a, b) => begins(a) - begins(b)).map((path) => path.id))];
+    const ids = [...new Set([...this.#sheet.trains.shown].sort((a, b) => begins(a) - begins(b)).map((path) => path.id))];
     const at = ids.indexOf(here().train);
     if (ids.length) this.#choose(ids.at(at < 0 ? Math.min(way, 0) : (at + way) % ids.length));
   }
 
   #click(x, y, within) {
     if (x >= this.#frame.box.left) {
-      const path = this.#sheet.pathAt(x, y, within);
+      const path = this.#sheet.trains.pathAt(x, y, within);
       if (path) this.#choose(path.id);
       return;
     }
@@ -168,6 +182,15 @@ export class DiagramPage {
       : t("Drag to pan, scroll or pinch to zoom, and click a line for its train."));
   }
 
+  #move() {
+    clearTimeout(this.#moving);
+    this.#moving = setTimeout(() => {
+      this.#moving = 0;
+      this.#redraw();
+    }, SETTLE_MS);
+    this.#redraw();
+  }
+
   #redraw() {
     this.#drawing ||= requestAnimationFrame(() => {
       this.#drawing = 0;
@@ -180,9 +203,11 @@ export class DiagramPage {
   #draw() {
     const frame = this.#frame;
     const { time: now } = this.#view;
-    this.#sheet.draw(this.#diagram, { now, chosen: this.#chosen(), direction: this.#direction.value, silent: (id) => tag(id).silent });
+    this.#sheet.draw(this.#diagram, {
+      now, chosen: this.#chosen(), direction: this.#direction.value, moving: Boolean(this.#moving), silent: (id) => tag(id).silent,
+    });
     const { start, span, top, reach, box } = frame;
-    this.#canvas.dataset.frame = JSON.stringify({ start, span, top, reach, box, trains: this.#sheet.shown.length });
+    this.#canvas.dataset.frame = JSON.stringify({ start, span, top, reach, box, trains: this.#sheet.trains.shown.length });
   }
 
   // What is in view is fetched with a margin, so that panning seldom waits.
@@ -209,7 +234,7 @@ export class DiagramPage {
     [this.#loading, this.failed] = [false, !diagram];
     if (diagram) {
       [this.#diagram, this.#version] = [diagram, diagram.played ? "plan" : version];
-      frame.setLength(diagram.length);
+      frame.setLength(diagram.length, Math.min(MOST_STATIONS / diagram.stations.length, 1));
       this.#showKey(diagram);
       this.#reveal();
     }
@@ -226,7 +251,8 @@ export class DiagramPage {
       estimated && ["estimated", t("Estimated times")],
       boxes.some((box) => box.kind === "closure") && ["closure", t("Closure")],
       boxes.some((box) => box.kind !== "closure") && ["speed_limit", t("Speed limit")],
-      conflicts.length > 0 && ["conflict", t("Conflict")],
+      conflicts.some((ring) => ring.published) && ["conflict", t("Conflict")],
+      conflicts.some((ring) => !ring.published) && ["conflict doubtful", t("Conflict on estimated times")],
     ];
     update(this.#key, entries.filter(Boolean).map(([kind, name]) => h("li", { class: `sample ${kind}` }, name)), legend(paths));
   }

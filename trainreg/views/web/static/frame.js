@@ -32,8 +32,9 @@ export class Frame {
     return this.box.top + (position - this.top) / this.reach * (this.box.bottom - this.box.top);
   }
 
-  setLength(length) {
-    if (length !== this.length) Object.assign(this, { length, top: 0, reach: length });
+  // A line of a new length is shown from its top, for a share of it.
+  setLength(length, share) {
+    if (length !== this.length) Object.assign(this, { length, top: 0, reach: length * share });
   }
 
   // By shares of the plot's width and height.

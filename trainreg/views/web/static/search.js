@@ -56,6 +56,8 @@ function choose(match) {
 }
 
 box.addEventListener("input", () => (pending = find()));
+// The server reads its pinyin tables at the first search, and so can do that while the user types.
+box.addEventListener("focus", () => ask("api/v1/search?q=a&limit=1").catch(() => null), { once: true });
 box.addEventListener("blur", () => draw(false));
 box.addEventListener("keydown", async (event) => {
   if (event.isComposing) return;
