@@ -178,7 +178,7 @@ def test_a_plain_registry_is_drawn_from_its_events_with_a_stop_in_mid_section():
     diagram = api.get("/diagram?line=Main").json()
     drawn = [tuple(vertex[:2]) for vertex in diagram["paths"][0]["actual"]]
     assert drawn[:5] == [(0, 0), (100, 0), (300, 8000), (500, 8000), (600, 14_000)]
-    assert drawn[-2:] == [(710, 20_000), (1000, 20_000)]
+    assert drawn[5:] == [(710, 20_000), (1000, 20_000)]
     assert [(box["since"], box["until"]) for box in diagram["boxes"]] == [(800, 900)]
     registry.retire("T1", at=1000)
     assert found(api, "T1") == ["T1"]

@@ -13,7 +13,7 @@ def _parts(schema: dict[str, Any]) -> Iterator[str]:
     title = escape(schema["info"]["title"])
     yield f"""<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title>
 <meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">
-<link rel="stylesheet" href="../../static/board.css"><body class="reference"><h1>{title}</h1>
+<link rel="stylesheet" href="../../static/board.css"><body class="reference"><main><h1>{title}</h1>
 <p>{_prose(schema["info"]["description"])}</p>
 <p><a href="openapi.json">openapi.json</a> · <a href="../../">The board</a></p>"""
     for path, methods in schema["paths"].items():

@@ -158,7 +158,7 @@ class Logbook(Day):
             point = point._replace(leg=leg)
         label = label_on(train.line, train.number, train.service, train.category)
         run.points[-1] = point._replace(label=label, actual=(arrival, departure))
-        if leg is not None and train.head and kind in (None, events.Placed, events.ArrivalBegun):
+        if leg is not None and train.head and kind in (None, events.Placed):
             _fix(run, at, train.head)
 
     def _point(

@@ -92,7 +92,7 @@ function list(id, name, count, items, controls) {
 // The library's own message is in English, and is not known for an alarm from before the server.
 function meaning({ alarm: kind, other }) {
   if (kind === "overlap") return t("Its head is past the tail of {train}", { train: other ? tag(other).label : t("the train ahead") });
-  return kind === "integrity" ? t("It may have parted") : t("It has run past the end of its route");
+  return kind === "integrity" ? t("It may have parted") : t("It is past the station without an arrival route");
 }
 
 function alarm(one) {

@@ -134,7 +134,13 @@ export class DiagramPage {
 
   #choose(id) {
     this.#revealed = id;
+    this.#clearPanel();
     go({ ...here(), line: this.name, train: id });
+  }
+
+  // On a phone the train's panel covers the foot of the screen.
+  #clearPanel() {
+    if (innerWidth <= 860) this.#canvas.scrollIntoView({ block: "start" });
   }
 
   // A train that was chosen elsewhere is brought into view.
@@ -143,6 +149,7 @@ export class DiagramPage {
     const frame = this.#frame;
     if (!timetable || !this.#diagram || timetable.id === this.#revealed) return;
     this.#revealed = timetable.id;
+    this.#clearPanel();
     const { paths, stations } = this.#diagram;
     const positions = new Map(stations.map((station) => [station.name, station.position]));
     const drawn = paths.filter((path) => path.id === timetable.id).flatMap(linesOf).flat();

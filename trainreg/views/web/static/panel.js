@@ -117,6 +117,7 @@ function moves(list) {
 }
 
 function absence(ended, timetable) {
+  if (timetable?.played && timetable.standing === "running") return t("This train is running coupled to another.");
   if (timetable?.standing !== "planned") {
     return timetable || ended.moves.length ? t("This train has ended its run.") : t("No such train is running.");
   }

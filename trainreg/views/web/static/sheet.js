@@ -36,7 +36,7 @@ export class Sheet {
     frame.box = { left: Math.min(names + 14, width / 4.5, 170), top: 36, right: width - 8, bottom: height - 14 };
 
     this.#unknown(diagram.known_from);
-    this.#times();
+    this.#times(view.now);
     this.#stations(diagram.stations);
     pen.save();
     pen.beginPath();
@@ -65,7 +65,7 @@ export class Sheet {
   }
 
   // Hours are ruled firm, as on a railway's own graph.
-  #times() {
+  #times(now) {
     const { frame, inks } = this;
     const { box } = frame;
     const scale = (box.right - box.left) / frame.span;
@@ -77,7 +77,8 @@ export class Sheet {
     }
     for (let wall = first(named); wall - shift <= frame.end; wall += named) {
       const text = (wall % 86400 === 0 && day(wall - shift).slice(5)) || minute(wall - shift);
-      if (frame.x(wall - shift) < box.right - 10) write(this.#pen, text, frame.x(wall - shift), 16, wall % 3600 ? inks.soft : inks.ink, "center");
+      const x = frame.x(wall - shift);
+      if (x < box.right - 10 && Math.abs(x - frame.x(now)) > 40) write(this.#pen, text, x, 16, wall % 3600 ? inks.soft : inks.ink, "center");
     }
   }
 
