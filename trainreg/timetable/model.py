@@ -64,7 +64,9 @@ class Service(Extensible):
     to `line` where it can. `estimated` has the indexes of the calls whose times its reader worked
     out or are only approximate, and `fault` the reason that its reader gave for leaving it without
     calls. One set works the services of a `block` in turn, and goes on as those that
-    `continues_as` names. Those four take no part in equality.
+    `continues_as` names. `length_assumed` says whether the length is a guess, if its reader knows.
+    `colour` and `class_colour` are as its source draws it and its class, in the form '#rrggbb'.
+    None of those from `estimated` on takes part in equality.
     """
 
     name: str
@@ -80,10 +82,16 @@ class Service(Extensible):
     continues_as: tuple[str, ...] = field(
         default=(), converter=_names, kw_only=True, eq=False, repr=False
     )
+    length_assumed: bool | None = field(default=None, kw_only=True, eq=False, repr=False)
+    colour: str | None = field(default=None, kw_only=True, eq=False, repr=False)
+    class_colour: str | None = field(default=None, kw_only=True, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         name = _checks.text(self.name, "a service's name")
         _checks.positive(self.length, "length", name)
+        for colour in (self.colour, self.class_colour):
+            if colour is not None and not is_colour(colour):
+                raise InvalidValueError(f"train {name!r}: {colour!r} is not a colour like #0b62ba")
         last = -_checks.LIMIT
         for call in self.calls:
             arrival = _checks.finite(call.arrival, "an arrival time", name)
@@ -91,6 +99,10 @@ class Service(Extensible):
                 message = f"train {name!r}: time runs backwards at {call.station!r}"
                 raise InvalidValueError(message, trains=[name], places=[call.station])
             last = call.departure
+
+
+def is_colour(value: object) -> bool:
+    return isinstance(value, str) and re.fullmatch("#[0-9a-fA-F]{6}", value) is not None
 
 
 def names_of(service: Service) -> set[str]:

@@ -46,6 +46,7 @@ class Plan:
 
     def __init__(self) -> None:
         self.timezone: tzinfo = UTC
+        self.version = 0
         self._dated: dict[str, dict[tuple[str, date | None], list[Booking]]] = {}
         self._daily: dict[str, list[Service]] = {}
 
@@ -67,9 +68,20 @@ class Plan:
                 elif name:
                     days = dated.setdefault(name, {})
                     days.setdefault((service.name, day), []).append(Booking(service, day, origin))
+        self.version += 1
         self._daily.update(daily)
         for name, days in dated.items():
             self._dated.setdefault(name, {}).update(days)
+
+    def between(self, start: float, end: float) -> list[Booking]:
+        """Every run during a period."""
+        found = [run for days in self._dated.values() for runs in days.values() for run in runs]
+        for service in {id(s): s for named in self._daily.values() for s in named}.values():
+            first, last = service.calls[0].departure, service.calls[-1].arrival
+            days = range(floor((start - last) / DAY), ceil((end - first) / DAY) + 1)
+            found += [self._on_day(service, number, end) for number in days]
+        once = {(id(run.service), run.origin): run for run in found}
+        return [run for run in once.values() if run.start <= end and run.end >= start]
 
     def forget(self, before: float) -> None:
         for name, days in list(self._dated.items()):

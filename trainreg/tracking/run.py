@@ -35,6 +35,8 @@ class Run:
     way: Way
     booking: Booking | None = None
     line: str | None = None
+    # False if its record's number only repeats a trip's id.
+    numbered: bool = True
     # Between these times, a sighting of its `name` means this run.
     since: float = -inf
     until: float = inf

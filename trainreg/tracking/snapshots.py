@@ -42,6 +42,7 @@ class Entry(NamedTuple):
     planned: Mapping[int, float] = {}
     expected: Mapping[int, float] = {}
     stated: Collection[int] = ()
+    numbered: bool = True
 
 
 @define
@@ -188,6 +189,7 @@ class SnapshotTracker(Tracker):
     def _believe(self, run: Run, entry: Entry, shift: int, moved: bool = True) -> None:
         traffic, moves, spot, way = self._traffic, self._moves, entry.spot, run.way
         now, step, head = traffic.now, spot.step + shift, _head(entry, way, shift)
+        run.numbered = entry.numbered
         run.expected = {k + shift: at for k, at in entry.expected.items() if k + shift >= 0}
         run.advance(step, head, now, False)
         run.along = way.metres[step >> 1] + head

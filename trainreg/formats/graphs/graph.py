@@ -43,6 +43,8 @@ class GraphTrain(NamedTuple):
     category: str
     rows: list[GraphRow]
     continues_as: tuple[str, ...] = ()
+    colour: str | None = None
+    class_colour: str | None = None
 
 
 def build_timetable(
@@ -167,8 +169,15 @@ class _Trains:
                 calls[index] = pair[0]._replace(number=carried)
             current = carried
         own = None if first == train.name else first
-        category, following = train.category or None, train.continues_as
-        return Service(train.name, calls, number=own, category=category, continues_as=following)
+        return Service(
+            train.name,
+            calls,
+            number=own,
+            category=train.category or None,
+            continues_as=train.continues_as,
+            colour=train.colour,
+            class_colour=train.class_colour,
+        )
 
     def _stations(self, rows: list[GraphRow]) -> list[str | None]:
         """Of a station's yards, a row takes the one on the most lines with the rows beside it."""

@@ -10,6 +10,7 @@ from trainreg.formats.limits import check_nesting
 from trainreg.formats.text import tidy
 from trainreg.network import Direction, Post
 from trainreg.timetable import Problem, Timetable
+from trainreg.timetable.model import is_colour
 from trainreg.units import KM
 
 _SERVED = {"1": Direction.DOWN, "2": Direction.UP}
@@ -28,8 +29,9 @@ def parse_qetrc(text: str, file: object) -> Timetable:
         raise FormatError("this JSON is no qETRC train graph: it has no 'line'", file=file)
     listed = [graph["line"]] if graph.get("line") else []
     lines = [_line(line, file) for line in listed + _list(graph, "lines", "the graph", file)]
+    colours = _member(graph.get("config"), "default_colors")
     trains = [
-        _train(train, index, file)
+        _train(train, index, colours, file)
         for index, train in enumerate(_list(graph, "trains", "the graph", file), 1)
     ]
     problems: list[Problem] = []
@@ -62,6 +64,15 @@ def _list(owner: Any, key: str, what: str, file: object) -> list[Any]:
     if not isinstance(owner, dict) or not isinstance(owner.get(key) or [], list):
         raise FormatError(f"{what} must be an object with a list {key!r}", file=file)
     return owner.get(key) or []
+
+
+def _member(owner: Any, key: str) -> Any:
+    return owner.get(key) if isinstance(owner, dict) else None
+
+
+def _colour(owner: Any, key: str) -> str | None:
+    """A faulty drawing setting is as none."""
+    return colour.lower() if is_colour(colour := _member(owner, key)) else None
 
 
 def _text(value: object) -> str:
@@ -98,7 +109,7 @@ def _metres(kilometres: object, what: str) -> float:
     return round(_checks.finite(kilometres, what) * KM, 3)
 
 
-def _train(train: Any, index: int, file: object) -> GraphTrain:
+def _train(train: Any, index: int, colours: Any, file: object) -> GraphTrain:
     rows = []
     for number, row in enumerate(_list(train, "timetable", f"train {index}", file), 1):
         cells = row if isinstance(row, dict) else {}
@@ -109,6 +120,6 @@ def _train(train: Any, index: int, file: object) -> GraphTrain:
         *map(_text, numbers if isinstance(numbers, list) else [numbers]),
         *[""] * 3,
     ]
-    return GraphTrain(
-        full or down or up or f"train {index}", down, up, _text(train.get("type")), rows
-    )
+    name, kind = full or down or up or f"train {index}", _text(train.get("type"))
+    own, usual = _colour(train.get("UI"), "Color"), _colour(colours, kind)
+    return GraphTrain(name, down, up, kind, rows, (), own, usual or _colour(colours, "default"))

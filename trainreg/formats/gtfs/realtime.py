@@ -271,6 +271,7 @@ class Realtime:
             course.way.calls,
             locator.planned(),
             *locator.expected(),
+            numbered=bool(number or (match.trip and match.trip.number)),
         )
 
     def _name(self, match: Match, taken: set[str]) -> str:

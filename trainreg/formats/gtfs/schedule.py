@@ -130,6 +130,7 @@ def _service(feed: Feed, trip: Trip, start: int, day: int, shift: int = 0) -> Se
         category=route.mode,
         line=route.line if feed.routes_are_lines else None,
         length=route.train_length,
+        length_assumed=True,
         day=day,
         estimated=frozenset(range(len(calls))) if inexact else _estimated(feed, trip),
         block=trip.block or None,

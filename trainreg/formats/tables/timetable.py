@@ -186,7 +186,7 @@ def _service(run: Run, calls: list[Call], number: str | None, remarks: Remarks) 
             continues_as=dict.fromkeys(name for entry in run for name in entry.continues_as),
         )
         length = next((entry.length for entry in run if entry.length), None)
-        return service if length is None else evolve(service, length=length)
+        return service if length is None else evolve(service, length=length, length_assumed=False)
     except InvalidValueError as error:
         raise FormatError(str(error), file=remarks.file, row=run[0].row) from None
 
