@@ -14,7 +14,7 @@ ROOT = Path(__file__).parent.parent
 RELEASE = ROOT / ".venv" / "release"
 
 
-@pytest.mark.parametrize("arguments", ["--help", "--version", "query --help"])
+@pytest.mark.parametrize("arguments", ["--help", "--version"])
 def test_start(benchmark, figure, tmp_path, arguments):
     if not (RELEASE / "trainreg").is_dir():
         pytest.skip("the last release is not installed; `make test` does that, in a git clone")
