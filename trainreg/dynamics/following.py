@@ -141,7 +141,8 @@ class Following:
             braking_for = _checks.non_negative(braking_for, "braking_for")
         incline = Incline(slopes_of(_checks.finite(gradient, "gradient")), self.service)
         speed, limit = _checks.non_negative(speed, "speed"), _checks.non_negative(limit, "limit")
-        return Driver(self, incline).decide(hard, 0.0, speed, distance, limit, braking_for)
+        driver = Driver(self, incline)
+        return driver.decide(hard, 0.0, speed, distance, limit, braking_for, driver.power)
 
 
 class Driver:
@@ -164,15 +165,18 @@ class Driver:
         wall: float,
         limit: float,
         braking_for: float | None,
+        power: float,
     ) -> Decision:
+        """`power` is the acceleration that the train has at this speed and place."""
         over = speed - limit
         if over > _EMERGENCY_OVERSPEED - _ROUNDING:
             return Decision(EMERGENCY, self.emergency, BrakeAlarm.OVERSPEED, inf)
         if wall < head - 1e-6:
             return Decision(EMERGENCY, self.emergency, BrakeAlarm.TOO_CLOSE, inf)
-        slack = self._braking_point(speed, wall) - head
+        slack = self.braking_point(speed, wall) - head
         if not speed:
-            return self._power(head, speed, wall, limit) or Decision(HOLD, 0.0, None, self.period)
+            start = self._power(head, speed, wall, limit, power)
+            return start or Decision(HOLD, 0.0, None, self.period)
 
         must_brake = slack < speed * _LEAST_HOLD
         if over > _ROUNDING:
@@ -183,25 +187,32 @@ class Driver:
             return Decision(SERVICE, self.service, BrakeAlarm.OVERSPEED, min(time, self.period))
         if must_brake:
             return self._stop(hard, head, speed, wall, braking_for)
-        if over < -_ROUNDING and (power := self._power(head, speed, wall, limit)):
-            return power
+        if over < -_ROUNDING and (faster := self._power(head, speed, wall, limit, power)):
+            return faster
         time = slack / speed
         return Decision(HOLD, 0.0, None, time if hard or time < self.period else self.period)
 
-    def _braking_point(self, speed: float, wall: float) -> float:
+    def reach(self, speed: float, warning: float) -> float:
+        """The most metres that a stop takes, if the brake is called `warning` seconds late."""
+        slowing = self.service + min(self.incline.drags)
+        return speed**2 / (2 * slowing) + speed * (self.idle + warning)
+
+    def braking_point(self, speed: float, wall: float) -> float:
         if wall == inf:
             return inf
         return self.incline.last_start(speed, self.service, wall - SHORT) - speed * self.idle
 
-    def _power(self, head: float, speed: float, wall: float, limit: float) -> Decision | None:
+    def _power(
+        self, head: float, speed: float, wall: float, limit: float, power: float
+    ) -> Decision | None:
         """The longest spell of acceleration, by halves, after which the train is still safe."""
-        if not self.power or speed >= limit:
+        if not power or speed >= limit:
             return None
-        time = min(self.period, (limit - speed) / self.power)
+        time = min(self.period, (limit - speed) / power)
         while True:
-            reached = speed + self.power * time
-            if head + (speed + reached) / 2 * time <= self._braking_point(reached, wall):
-                return Decision(ACCELERATE, self.power, None, time)
+            reached = speed + power * time
+            if head + (speed + reached) / 2 * time <= self.braking_point(reached, wall):
+                return Decision(ACCELERATE, power, None, time)
             if time <= _LEAST_POWER:
                 return None
             time = max(time / 2, _LEAST_POWER)

@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from itertools import accumulate
 
-from trainreg.dynamics.braking_curve import slopes_of
+from trainreg.dynamics.braking_curve import CannotStopError, slopes_of
 from trainreg.dynamics.following import Driver, Following
 from trainreg.dynamics.incline import Incline
 from trainreg.network import Leg, Network
 from trainreg.network.profile import Gradient, Profile, SpeedLimit
 from trainreg.network.stretches import on_leg
+from trainreg.units import GRAVITY
 
 # For each speed limit: where it holds for the head, its speed, and the wall that stands for it
 # before then. A train that could stop at that wall enters the limit slowly enough.
@@ -16,12 +17,19 @@ Limits = tuple[tuple[float, float, float, float], ...]
 
 
 class Course:
-    """Trains of one length and one `Following` share it."""
+    """Trains of one length and one `Following` share it. An error names the `train`."""
 
     def __init__(
-        self, network: Network, legs: tuple[Leg, ...], length: float, following: Following
+        self,
+        network: Network,
+        legs: tuple[Leg, ...],
+        length: float,
+        following: Following,
+        *,
+        train: str,
     ) -> None:
         self.legs = legs
+        self.stations = [legs[0].origin, *(leg.destination for leg in legs)]
         self.posts = list(accumulate((leg.length for leg in legs), initial=0.0))
         gradients: list[Gradient] = []
         limits: list[SpeedLimit] = []
@@ -33,7 +41,11 @@ class Course:
                 for limit in profile.limits:
                     limits += [SpeedLimit(*at, limit.speed) for at in _on(leg, offset, limit)]
         track = Profile(0, self.posts[-1], gradients=gradients) if gradients else 0.0
-        incline = Incline(slopes_of(track, length), following.service)
+        try:
+            incline = Incline(slopes_of(track, length), following.service)
+        except CannotStopError as error:
+            pull = -error.slope * GRAVITY / (1 + following.service.rotating_mass)
+            raise CannotStopError(error.rate, error.slope, pull, trains=[train]) from None
         self.driver = Driver(following, incline)
         self._length = length
         self.limits = self.place(limits, 0.0)

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Callable
 from math import inf, sqrt
 
-from trainreg.control.course import Course, Limits
+from trainreg.control.simulation.course import Course, Limits
 from trainreg.dynamics.following import ACCELERATE, EMERGENCY, HOLD, SERVICE, Decision
 
 # A train that stands within this many metres of a station's post draws up to it.
@@ -14,6 +14,11 @@ _STANDING = Decision(HOLD, 0.0, None, inf)
 
 class Vehicle:
     """Motion is exact: a step is cut wherever the decision, the slope or the brake changes."""
+
+    __slots__ = (
+        *("called", "course", "cruising", "decision", "halted", "hard", "head", "heard", "name"),
+        *("on_alarm", "speed", "steady_until", "temporary", "top_speed", "until", "wall"),
+    )
 
     def __init__(
         self,
@@ -28,6 +33,8 @@ class Vehicle:
         self.head = self.speed = self.wall = 0.0
         self.decision = _STANDING
         self.halted = False
+        # Whether it holds a speed that more authority would not raise.
+        self.cruising = False
         # Those that came with the authority in hand.
         self.temporary: Limits = ()
         # When the authority in hand was issued, and when the brake was called.
@@ -38,8 +45,8 @@ class Vehicle:
 
     def receive(self, wall: float, issued: float, limits: Limits) -> None:
         if issued > self.heard:
-            cruising = self.decision.action is HOLD and self.speed == self.top_speed
-            if wall < self.wall or (wall > self.wall and not cruising) or limits != self.temporary:
+            changed = wall < self.wall if self.cruising else wall != self.wall
+            if changed or limits != self.temporary:
                 self.until = self.steady_until = -inf
             self.wall, self.heard, self.temporary = wall, issued, limits
 
@@ -83,7 +90,8 @@ class Vehicle:
                 change, limit = min(change, clear), min(limit, allowed)
         braking_for = None if self.called is None else now - self.called
         hard = self.hard and not for_limit
-        decision = driver.decide(hard, head, speed, wall, limit, braking_for)
+        self.cruising = False
+        decision = self._choose(now, hard, wall, limit, braking_for)
 
         if speed and was.action is not HOLD and was.duration == inf:
             # It is braking to a stand, and only a harder brake takes over.
@@ -95,6 +103,7 @@ class Vehicle:
         elif self.halted and not decision.alarm:
             decision = Decision(SERVICE, driver.service, None, inf) if speed else _STANDING
         self.decision = decision
+        self.cruising = self.cruising and decision.action is HOLD
         if decision.alarm and (decision.alarm, decision.action) != (was.alarm, was.action):
             self.on_alarm(self, now)
 
@@ -106,6 +115,18 @@ class Vehicle:
             self.called = None
         elif self.called is None:
             self.called = now
+
+    def _choose(
+        self, now: float, hard: bool, wall: float, limit: float, braking_for: float | None
+    ) -> Decision:
+        """Run as fast as is allowed."""
+        driver, head, speed = self.course.driver, self.head, self.speed
+        decision = driver.decide(hard, head, speed, wall, limit, braking_for, driver.power)
+        if decision.action is HOLD and speed >= limit > 0:
+            # There is nothing to decide before the braking point, unless the authority shrinks.
+            self.cruising = True
+            return Decision(HOLD, 0.0, None, (driver.braking_point(speed, wall) - head) / speed)
+        return decision
 
     def _draw_up(self) -> float:
         posts = self.course.posts
