@@ -56,7 +56,7 @@ class Watch:
 
     def _waits(self, journey: Journey) -> tuple[str, ...]:
         authority = journey.authority
-        if authority is not None and authority.distance > _NONE_LEFT:
+        if authority and journey.offset + authority.end - journey.vehicle.head > _NONE_LEFT:
             return ()
         if authority is not None and authority.reason is Reason.ZONE_FULL:
             zones = (z for z in self._controller.zones() if z.zone.name == authority.cause)

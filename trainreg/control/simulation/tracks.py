@@ -13,13 +13,10 @@ _PATIENCE = 30.0
 
 
 class Tracks:
-    """A track is booked from the setting of a route onto it until the train is in the next station.
-
-    With `cautious` off, the caller vouches for the order in which trains come.
-    """
+    """A track is booked from the setting of a route onto it until the train is in the next station."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings, self.cautious = settings, True
+        self._settings = settings
         self._booked: dict[TrackKey, list[tuple[Journey, int]]] = {}
         self._keys: dict[tuple[Journey, int], TrackKey] = {}
         # The trains that have single track on their way.
@@ -52,11 +49,16 @@ class Tracks:
     def forget(self, journey: Journey) -> None:
         self._concerned.pop(journey, None)
 
-    def offers(self, journey: Journey, leg: int, now: float) -> tuple[int, ...]:
-        """A track of single line that a train may have now. If there is none, `waits` says why."""
+    def offers(
+        self, journey: Journey, leg: int, now: float, *, cautious: bool = True
+    ) -> tuple[int, ...]:
+        """A track of single line that a train may have now. If there is none, `waits` says why.
+
+        With `cautious` off, the caller vouches for the order in which trains come.
+        """
         waits: tuple[str, ...] = ()
         for track in journey.tracks[leg]:
-            if not (found := self._bars(journey, leg, track, now)):
+            if not (found := self._bars(journey, leg, track, now, cautious)):
                 return (track,)
             waits += found
         journey.waits = waits
@@ -64,26 +66,28 @@ class Tracks:
 
     def may_stand(self, journey: Journey, station: int, platform: str) -> bool:
         """Whether all can still get out if a train has this platform track."""
-        if not self.cautious or not single_track.is_confined(journey, station):
+        if not single_track.is_confined(journey, station):
             return True
         barring = self._stranded(journey, single_track.at_platform(journey, station, platform))
         journey.waits = barring + journey.waits
         return not barring
 
-    def _bars(self, journey: Journey, leg: int, track: int, now: float) -> tuple[str, ...]:
+    def _bars(
+        self, journey: Journey, leg: int, track: int, now: float, cautious: bool
+    ) -> tuple[str, ...]:
         booked, here = self.booked(journey, leg, track), journey.stations[leg]
         queue = self._queues.setdefault((journey.legs[leg].section, track), {})
         _, since, until = queue.pop(journey, (here, now, now))
         since = since if now <= until else now
         rivals = [other for other, theirs in booked if other.stations[theirs] != here]
-        if self.cautious and not rivals:
+        if cautious and not rivals:
             rivals = [
                 j for j, (at, t, end) in queue.items() if at != here and t < since and now <= end
             ]
         if rivals:
             queue[journey] = here, since, now + _PATIENCE
             return (rivals[-1].name,)
-        if not self.cautious or journey.platforms[leg + 1] is None:
+        if not cautious or journey.platforms[leg + 1] is None:
             return ()
         if booked and not self._has_room(journey, leg, booked):
             return (booked[-1][0].name,)

@@ -16,7 +16,18 @@ class Vehicle:
     """Motion is exact: a step is cut wherever the decision, the slope or the brake changes."""
 
     __slots__ = (
-        *("called", "course", "cruising", "decision", "halted", "hard", "head", "heard", "name"),
+        *(
+            "aim",
+            "called",
+            "course",
+            "cruising",
+            "decision",
+            "halted",
+            "hard",
+            "head",
+            "heard",
+            "name",
+        ),
         *("on_alarm", "speed", "steady_until", "temporary", "top_speed", "until", "wall"),
     )
 
@@ -30,7 +41,8 @@ class Vehicle:
     ) -> None:
         self.name, self.course, self.top_speed = name, course, top_speed
         self.hard, self.on_alarm = hard, on_alarm
-        self.head = self.speed = self.wall = 0.0
+        # `aim` is the speed at the end of a spell of power.
+        self.head = self.speed = self.aim = self.wall = 0.0
         self.decision = _STANDING
         self.halted = False
         # Whether it holds a speed that more authority would not raise.
@@ -63,11 +75,14 @@ class Vehicle:
             if action is HOLD:
                 self.head += self.speed * (stop - now)
             elif action is ACCELERATE:
-                gain = rate * (stop - now)
+                # Far from time 0, the clock is too coarse to bring it exactly to its speed.
+                gain = self.aim - self.speed if stop == self.until else rate * (stop - now)
                 self.head += (self.speed + gain / 2) * (stop - now)
                 self.speed += gain
                 if self.speed > self.top_speed - 1e-9:
                     self.speed = self.top_speed
+                elif self.speed < 1e-9:
+                    self.speed = 0.0
             else:
                 self._brake(now, stop, rate)
                 if not self.speed:
@@ -107,9 +122,12 @@ class Vehicle:
         if decision.alarm and (decision.alarm, decision.action) != (was.alarm, was.action):
             self.on_alarm(self, now)
 
-        self.until = now + decision.duration
+        duration = decision.duration
         if change < inf and speed:
-            self.until = min(self.until, now + max((change - head) / speed, 0.05))
+            duration = min(duration, max((change - head) / speed, 0.05))
+        self.until = now + duration
+        if decision.action is ACCELERATE:
+            self.aim = speed + decision.rate * duration
         self.steady_until = self.until if decision.action is HOLD else -inf
         if decision.action is HOLD or decision.action is ACCELERATE:
             self.called = None
