@@ -28,6 +28,7 @@ _COMMANDS = (
     "track",
     "serve",
     "follow",
+    "simulate",
     "runtime",
     "headway",
     "optimise",

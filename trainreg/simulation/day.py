@@ -59,10 +59,7 @@ class Day(Engine):
             registry or Registry(plan.network, clock=lambda: start),
             margin=plan.margin,
             home_signal=plan.home,
-            blocks=blocks
-            and {
-                (g.origin, g.destination, g.line): blocks.edges[w] for w, g in blocks.legs.items()
-            },
+            blocks=blocks and blocks.for_control(),
             at=start,
         )
         disturbances.lay(controller.registry, start)
@@ -194,11 +191,10 @@ class Day(Engine):
         So a train that has been shown nothing but the end of its route hears at once of more.
         """
         vehicle, signals, limits = journey.vehicle, journey.signals, journey.vehicle.temporary
-        eye, least = vehicle.head + vehicle.speed * IDLE, self.plan.margin + _SIGHTING
-        sight = max(vehicle.speed * PERIOD + _GAIN * PERIOD / 2, least)
-        index = min(bisect_left(signals, eye), len(signals))
-        last = bisect_right(signals, eye + sight) - 1
-        reads = last >= index or not vehicle.speed or vehicle.wall - eye <= least
+        eye = vehicle.head + vehicle.speed * IDLE
+        index = bisect_left(signals, eye)
+        last = bisect_right(signals, eye + self._sight(vehicle.speed)) - 1
+        reads = last >= index or not vehicle.speed or vehicle.wall - eye <= self._sight(0.0)
         if reads:
             journey.shown = max(journey.shown, journey.shows[last])
         wanted = min(journey.shown, self._furthest(journey))
@@ -207,9 +203,17 @@ class Day(Engine):
                 limits = self._ask(journey, now)
             if journey.granted > -inf:
                 vehicle.receive(min(journey.granted, journey.shown), now, limits)
-        ahead = signals[index] if index < len(signals) else inf
-        lead = vehicle.top_speed * (PERIOD + IDLE) + _GAIN * PERIOD + least
-        journey.ask_from = min(ahead, vehicle.wall) - lead
+        # At the best aspect, or the end of its routes, it has nothing more to learn here.
+        settled = vehicle.wall >= wanted
+        index = last + 1 if reads and settled else index
+        ahead = min(
+            signals[index] if index < len(signals) else inf, inf if settled else vehicle.wall
+        )
+        journey.ask_from = ahead - vehicle.top_speed * IDLE - self._sight(vehicle.top_speed)
+
+    def _sight(self, speed: float) -> float:
+        """No signal comes into sight and is passed within one period."""
+        return max((speed + _GAIN / 2) * PERIOD, self.plan.margin + _SIGHTING)
 
     def _ask(self, journey: TimedJourney, now: float) -> Limits:
         """Take a train's authority from the controller. Returns the speed limits that it has."""

@@ -160,7 +160,7 @@ class TimetableDispatcher(Dispatcher):
         return self._planned_platforms(journey, stay)
 
     def _planned_platforms(self, journey: TimedJourney, stay: Stay) -> Iterator[str]:
-        """Its own in its turn; or another that is free, if the plan leaves that free long enough."""
+        """Its own in its turn; or another, if the plan leaves that free for long enough."""
         plan, station = self._plan.platforms, journey.stations[stay.station]
         key = journey.trip, stay.station
         own, booking = plan.given[key], plan.booking[key]

@@ -57,7 +57,7 @@ Disturbance = Delay | TrackClosure | SpeedRestriction
 
 
 class Disturbances:
-    """Checked against a plan. Its times are the registry's, and `start` is when the first begins."""
+    """Checked against a plan. Times are the registry's; `start` is when the first begins."""
 
     def __init__(self, plan: Plan, given: Iterable[Disturbance]) -> None:
         self._plan, self.start = plan, inf
@@ -69,7 +69,7 @@ class Disturbances:
         self._limits: list[tuple[str, Leg, float, float, float]] = []
         # For each name in the registry, the disturbance's own.
         self.names: dict[str, str] = {}
-        for each in given:
+        for each in given if isinstance(given, Iterable) else [given]:
             if isinstance(each, Delay):
                 self._delay(each)
             elif isinstance(each, TrackClosure):

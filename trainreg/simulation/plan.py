@@ -52,7 +52,7 @@ class Plan:
             trip.length += (stock.length or trip.run.service.length) - trip.run.service.length
             trip.performance = stocked.get(stock) or stocked.setdefault(stock, Performance(stock))
         # A train that waits for its route leaves room for the longest to stand in the station.
-        self.home = max((trip.length for trip in trips), default=0.0) + margin
+        self.home = max((trip.length for trip in trips), default=0.0) + margin + 1
         self.assumed = assume_stock(unstocked, self.network, self.home)
         self.targets = {trip: self._targets(trip) for trip in trips}
         self.platforms = PlatformPlan(trips, self.network, margin)

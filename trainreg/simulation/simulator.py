@@ -15,7 +15,7 @@ from trainreg.simulation.disturbances import Disturbance, Disturbances
 from trainreg.simulation.outcome import Outcome, outcome_of
 from trainreg.simulation.plan import Plan, StockOf
 from trainreg.simulation.stock import AssumedStock
-from trainreg.simulation.systems import BlockSystem
+from trainreg.simulation.systems import Blocks, BlockSystem
 from trainreg.timetable import Replay, Timetable
 
 Progress = Callable[[float, float], object]
@@ -65,8 +65,14 @@ class Simulator:
 
     @property
     def assumed_stock(self) -> tuple[AssumedStock, ...]:
-        """For each class without stock: its `name`, `trains`, `stock`, and runs `too_fast` for it."""
+        """By class without stock: its `name`, `trains`, `stock`, and runs `too_fast` for it."""
         return tuple(self._plan.assumed)
+
+    def check(self, system: BlockSystem | str, disturbances: Iterable[Disturbance] = ()) -> None:
+        """Raise at once whatever `run` would refuse these for."""
+        Disturbances(self._plan, disturbances)
+        if (system := _system(system)).has_blocks:
+            Blocks(system, self._plan)
 
     def run(
         self,
@@ -82,8 +88,6 @@ class Simulator:
         `progress` gets (done, total).
         """
         system = _system(system)
-        if not isinstance(disturbances, Iterable):
-            disturbances = [disturbances]
         staged = Disturbances(self._plan, disturbances)
         if registry is not None and (
             not isinstance(registry, Registry)

@@ -29,7 +29,7 @@ class _Grade(NamedTuple):
 # From a locomotive-hauled train to a metro. A class gets the first that will do.
 _GRADES = _Grade(0.3, 0.5, 120), _Grade(0.6, 0.7, 400), _Grade(0.9, 0.9, 200), _Grade(1.2, 1.1, 140)
 _SPEEDS = range(20, 405, 5)
-# No single span makes a train faster than this.
+# A class is no faster than this, unless most of its trains are.
 _LIKELY = 350
 _MASS = 400e3
 # Davis's terms, for each kilogram.
@@ -104,10 +104,11 @@ class _Fitter:
         for best in reversed(_GRADES):
             needed = {span: self._least_speed(best, {span: 0.0}) for span in spans}
             medians = (median_high(needed[span] for span in trip) for trip in trips)
-            usual = max((speed for speed in medians if speed < inf), default=0)
+            usuals = sorted(speed for speed in medians if speed < inf) or [0.0]
+            usual = usuals[-1]
             if usual <= best.fastest:
                 break
-        most = int(max(usual, _LIKELY))
+        most = int(min(max(median_high(usuals), _LIKELY), 1.5 * (usual or _LIKELY)))
         possible = {s: _ROUNDING for s in spans if self.lateness(best, most, s) <= _ROUNDING}
         if not possible:
             return best, most

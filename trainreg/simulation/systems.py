@@ -44,7 +44,7 @@ def _signals(given: Mapping[str, Posts | Mapping[str, Posts]] | Signals | None) 
     for line, own in given.items():
         if isinstance(own, str) or not isinstance(own, Iterable):
             raise InvalidValueError(f"the signals of {line!r} must be a list of posts, not {own!r}")
-        ways = own if isinstance(own, Mapping) else dict.fromkeys(Direction, list(own))
+        ways = own if isinstance(own, Mapping) else dict.fromkeys(Direction, tuple(own))
         for way, posts in ways.items():
             metres = sorted({_checks.post(post, "a signal's post") for post in posts})
             found.append((line, _checks.member(Direction, way, "direction"), tuple(metres)))
@@ -121,6 +121,14 @@ class Blocks:
             for low, high in zip([0.0, *edges], [*edges, self.legs[way].length], strict=True)
         ]
 
+    def for_control(self) -> dict[tuple[str, str, str], list[float]]:
+        """A station's tracks are a block of their own, so a train in one leaves the line clear."""
+        inside = self._plan.home - self._plan.margin - 0.5
+        return {
+            (leg.origin, leg.destination, leg.line): [*self.edges[way], max(leg.length - inside, 0)]
+            for way, leg in self.legs.items()
+        }
+
     def along(self, legs: Sequence[Leg]) -> tuple[list[float], list[float]]:
         """The signals on a train's way, and how far each lets it go at its best aspect.
 
@@ -157,7 +165,9 @@ class Blocks:
                     # A section that the layout does not reach is laid out like any other.
                     ends = sorted((own.origin_post, own.destination_post))
                     if found or (posts and posts[0] <= ends[0] and ends[1] <= posts[-1]):
-                        return sorted(found)
+                        # One that stands at a station is that station's own.
+                        first, last = self._plan.margin, leg.length - self._plan.margin
+                        return sorted(at for at in found if first < at < last)
         if self._system.block_length is None:
             return None
         return _equal(leg.length, ceil(leg.length / self._system.block_length - 1e-9))

@@ -1,5 +1,6 @@
 """The ground side of a simulation: it sets routes, and knows trains only from their reports."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from math import inf
 
@@ -8,6 +9,7 @@ from trainreg.control.controller import Controller
 from trainreg.control.simulation.journey import Journey
 from trainreg.control.simulation.platforms import Platforms, Stay
 from trainreg.control.simulation.tracks import Tracks
+from trainreg.control.ways import way_of
 from trainreg.errors import PlatformError, TrackLockedError
 from trainreg.registry import Alarm, Stage
 
@@ -33,6 +35,7 @@ class Dispatcher:
         self.tracks = Tracks(self._settings)
         # How often a train has left a station or a track, either of which may let another go.
         self.changes = 0
+        self._longest = 0.0
 
     def place(self, journey: Journey, now: float) -> None:
         vehicle, leg = journey.vehicle, journey.legs[0]
@@ -83,15 +86,17 @@ class Dispatcher:
         if journey.stage is _DEPARTURE and self._is_cramped(journey, journey.index):
             self._enter_section(journey, at)
         if journey.stage is _SECTION:
-            journey.routine_until = journey.posts[journey.index + 1] - journey.approach
+            near = journey.approach + self._station_reach(journey)
+            journey.routine_until = journey.posts[journey.index + 1] - near
             if head >= journey.routine_until:
                 self._set_arrival_route(journey, at)
         if journey.stage is _ARRIVAL:
             station = journey.index + 1
+            journey.routine_until = post = journey.posts[station]
             if not journey.through and self._runs_through(journey, station):
-                self._set_through_route(journey, head, at)
-            settled = journey.through or not self._runs_through(journey, station)
-            journey.routine_until = journey.posts[station] if settled else -inf
+                if head >= post - journey.approach:
+                    self._set_through_route(journey, head, at)
+                journey.routine_until = post if journey.through else post - journey.approach
 
     def unlock(self, circle: list[Journey]) -> bool:
         """Try to free trains that wait for each other, and say whether anything was done."""
@@ -116,6 +121,7 @@ class Dispatcher:
 
     def _take(self, stay: Stay, platform: str) -> None:
         self.platforms.take(stay, platform)
+        self._longest = max(self._longest, stay.journey.train.length)
 
     def _entered(self, journey: Journey) -> None:
         """A train has gone into its section."""
@@ -276,6 +282,16 @@ class Dispatcher:
         journey.stage, journey.through, journey.routine_until = stage, False, -inf
         journey.authority = None
         self.changes += 1
+
+    def _station_reach(self, journey: Journey) -> float:
+        """How far before the home signal one that stands in the station may stop a train.
+
+        That holds until the train has a platform track of its own.
+        """
+        settings, leg, reach = self._settings, journey.legs[journey.index], self._longest
+        if entries := settings.blocks.get(way_of(leg)):
+            reach = leg.length - entries[max(bisect_right(entries, leg.length - reach) - 1, 0)]
+        return max(reach + settings.clearance - settings.home_signal, 0.0)
 
     def _runs_through(self, journey: Journey, station: int) -> bool:
         if station == len(journey.legs) or journey.dwells[station] is not None:

@@ -1,6 +1,7 @@
 """The loop of every simulation: trains move, report, and are sent their authorities."""
 
 from bisect import insort
+from itertools import pairwise
 from math import ceil, inf
 from random import Random
 from typing import Any, NamedTuple
@@ -94,7 +95,7 @@ class Engine:
         """No message comes before this step."""
         times = [self._start + steps * self.step for steps in range(self._steps, until + 1)]
         end, seconds = times[-1], (until - self._steps) * self.step
-        spans, self._steps = list(zip(times, times[1:], strict=False)), until
+        spans, self._steps = list(pairwise(times)), until
         for vehicle in self._vehicles:
             if end <= vehicle.steady_until:
                 vehicle.head += vehicle.speed * seconds
@@ -128,7 +129,7 @@ class Engine:
         dispatcher, reports, others = self._dispatcher, [], []
         for journey in self.running:
             vehicle = journey.vehicle
-            if vehicle.head < journey.routine_until:
+            if vehicle.head < journey.routine_until or now < journey.due:
                 journey.reported = now
                 head = vehicle.head - journey.offset
                 reports.append((journey.name, head, vehicle.speed, now, None, None, None))

@@ -1,6 +1,6 @@
 """Which trains have a route onto each track, and who may have one next on single track."""
 
-from math import inf
+from itertools import pairwise
 
 from trainreg.control.authority import Settings
 from trainreg.control.simulation import single_track
@@ -13,7 +13,7 @@ _PATIENCE = 30.0
 
 
 class Tracks:
-    """A track is booked from the setting of a route onto it until the train is in the next station."""
+    """A track is booked from the setting of a route onto it until the train has left it."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -96,11 +96,13 @@ class Tracks:
     def _has_room(self, journey: Journey, leg: int, booked: list[tuple[Journey, int]]) -> bool:
         """Whether a train is sure to go in behind the others, and to get clear of its station."""
         settings, trains = self._settings, [journey, *(other for other, _ in booked)]
-        blocks = len(settings.blocks.get(way_of(journey.legs[leg]), ())) - 2
-        needed = sum(each.train.length + settings.clearance + 1 for each in trains)
-        fits = needed <= journey.legs[leg].length - settings.home_signal
+        entries = settings.blocks.get(way_of(journey.legs[leg]), ())
+        apart = settings.clearance + max((b - a for a, b in pairwise(entries)), default=0.0) + 1
+        needed = sum(each.train.length + apart for each in trains)
         last, theirs = booked[-1]
-        return fits and len(trains) <= (blocks if blocks >= 0 else inf) and last.has_entered(theirs)
+        return needed <= journey.legs[leg].length - settings.home_signal and last.has_entered(
+            theirs
+        )
 
     def _stranded(self, journey: Journey, moved: Position) -> tuple[str, ...]:
         """The other trains on single track, if this move would leave some with no way out."""
