@@ -1,8 +1,8 @@
 """One day of a plan, under one system, on control's engine.
 
 Every train reports in every period. It asks for its authority only when more could change how it
-is driven, which on a long line is seldom. No authority is ever taken back here, so the trains run
-just as if they had asked every time.
+is driven, which on a long line is seldom. The dispatcher sets no route across an authority, so one
+that is in hand stays good.
 """
 
 from bisect import bisect_left, bisect_right

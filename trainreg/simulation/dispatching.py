@@ -41,6 +41,8 @@ class TimetableDispatcher(Dispatcher):
         super().__init__(controller)
         self._plan, self._disturbances, self._journeys = plan, disturbances, journeys
         self._first_come, self._least_dwell = first_come, least_dwell
+        # Whether the order of the plan cannot be trusted to keep single track from locking up.
+        self._cautious = first_come or plan.platforms.crowded
         self._turns = {key: deque(legs) for key, legs in plan.order.items()}
         self._stays = {key: deque(stays) for key, stays in plan.platforms.order.items()}
         self.platform_counts = dict(plan.platforms.assumed)
@@ -74,9 +76,9 @@ class TimetableDispatcher(Dispatcher):
         if journey.waits and not journey.vehicle.speed:
             cast(TimedJourney, journey).hold(self.cause(journey.waits[0]))
 
-    def unlock(self, circle: list[Journey]) -> bool:
+    def unlock(self, trains: list[Journey]) -> bool:
         """Give a station one more track if it declares none; or else let a train go out of turn."""
-        refusals = [(j, j.refused) for j in cast(list[TimedJourney], circle) if j.refused]
+        refusals = [(j, j.refused) for j in cast(list[TimedJourney], trains) if j.refused]
         for journey, (what, index) in sorted(refusals, key=lambda each: each[1][0] != "platform"):
             station = journey.stations[index]
             if (what, index) in journey.excused:
@@ -85,6 +87,7 @@ class TimetableDispatcher(Dispatcher):
             if added := what == "platform" and station in self.platform_counts:
                 self.platform_counts[station] += 1
                 cast(list[str], journey.platforms[index]).append(str(self.platform_counts[station]))
+            self._cautious = self._cautious or not added
             self.breaks.append((journey.name, station, added))
             return True
         return False
@@ -102,7 +105,7 @@ class TimetableDispatcher(Dispatcher):
             return ()
         if not journey.is_single(leg):
             return journey.tracks[leg]
-        return self.tracks.offers(journey, leg, at, cautious=self._first_come or excused)
+        return self.tracks.offers(journey, leg, at, cautious=self._cautious)
 
     def _closure(self, journey: TimedJourney, leg: int, at: float) -> tuple[str, ...]:
         key, vehicle = (journey.legs[leg].section, journey.tracks[leg][0]), journey.vehicle
@@ -143,7 +146,12 @@ class TimetableDispatcher(Dispatcher):
             for trip, theirs in self._turns[journey.legs[leg].section, journey.tracks[leg][0]]:
                 if (trip, theirs) == (journey.trip, leg):
                     break
-                if self._journeys[trip].booked < theirs:
+                other = self._journeys[trip]
+                # One that has come in behind it on the same platform track cannot go first.
+                behind = (
+                    other.platform == (theirs, journey.platform[1]) and journey.platform[0] == leg
+                )
+                if other.booked < theirs and not behind:
                     return (trip.name,)
         return ()
 
@@ -157,7 +165,10 @@ class TimetableDispatcher(Dispatcher):
         journey.refused = "platform", index
         if self._first_come or journey.refused in journey.excused:
             return super()._platforms_for(stay, at)
-        return self._planned_platforms(journey, stay)
+        offers = self._planned_platforms(journey, stay)
+        if self._cautious and index:
+            return (name for name in offers if self.tracks.may_stand(journey, index, name))
+        return offers
 
     def _planned_platforms(self, journey: TimedJourney, stay: Stay) -> Iterator[str]:
         """Its own in its turn; or another, if the plan leaves that free for long enough."""

@@ -11,7 +11,7 @@ from trainreg.dynamics import RollingStock
 from trainreg.dynamics.course import Course as Forces
 from trainreg.dynamics.following import ACCELERATE, HOLD, SHORT, Decision
 from trainreg.network import Profile
-from trainreg.simulation.performance import EASING, PERIOD, Performance
+from trainreg.simulation.performance import EASING, IDLE, PERIOD, Performance
 from trainreg.simulation.plan import Target
 
 _STANDING = Decision(HOLD, 0.0, None, inf)
@@ -78,7 +78,15 @@ class TimedVehicle(Vehicle):
         self.trace = array("d")
 
     def receive(self, wall: float, issued: float, limits: Limits) -> None:
-        """It slows at once for a limit that is announced too late to be met."""
+        """It brakes at once, but no harder than usual, for what comes too late to be met.
+
+        That is a new limit; or an authority that is cut back for a train on another track, while
+        the controller cannot yet know which platform track this one will take.
+        """
+        if wall < self.wall:
+            driver = self.course.driver
+            stop = driver.incline.stop(self.speed, driver.service, self.head + self.speed * IDLE)
+            wall = max(wall, min(stop + SHORT, self.wall))
         if limits:
             driver, slowing = (
                 self.course.driver,

@@ -37,6 +37,8 @@ class PlatformPlan:
         self.order: dict[tuple[str, str], list[Booking]] = {}
         # How many tracks each station was given that declares none.
         self.assumed: dict[str, int] = {}
+        # Whether any that does has too few for the plan.
+        self.crowded = False
         by_station: dict[str, list[Booking]] = {}
         for trip in trips:
             for index, station in enumerate(trip.stations):
@@ -72,7 +74,8 @@ class PlatformPlan:
                 if (station, name) in self.order
             }
             best = sorted(names, key=lambda n: (n in named, n in last and _side(last[n]) != side))
-            name = self._free(station, best, booking) or min(best, key=lambda n: last[n].end)
+            if (name := self._free(station, best, booking)) is None:
+                name, self.crowded = min(best, key=lambda n: last[n].end), True
             self._give(station, booking, name, names)
 
     def _free(self, station: str, names: list[str], booking: Booking) -> str | None:

@@ -4,7 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby
-from math import floor, isnan
+from math import ceil, floor, isnan
 
 from attrs import evolve
 
@@ -44,7 +44,7 @@ def plan_against_run(
     if start is None and end is None and outcome.recovery:
         began = day.disturbances.start - day.plan.origin
         start = max(floor((began - _AROUND) / 600) * 600, 0)
-        end = began + outcome.recovery + _AROUND
+        end = ceil((began + outcome.recovery + _AROUND) / 600) * 600
     traffic = planned_traffic(replay, axis, start, end)
     low, high = traffic.start, traffic.end
     planned = [

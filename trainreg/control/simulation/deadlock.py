@@ -21,6 +21,13 @@ class Deadlock(NamedTuple):
     message: str
 
 
+class Knot(NamedTuple):
+    """A `circle`, and the `trains` that it waits for in any way, its own first."""
+
+    circle: list[Journey]
+    trains: list[Journey]
+
+
 class Watch:
     """A circle counts once two looks have found it, and its trains were heard from between."""
 
@@ -30,8 +37,8 @@ class Watch:
         self._heads: dict[str, float] = {}
         self._suspects: set[str] = set()
 
-    def look(self, journeys: Iterable[Journey], now: float) -> list[list[Journey]]:
-        """Returns circles that have no train in common."""
+    def look(self, journeys: Iterable[Journey], now: float) -> list[Knot]:
+        """Returns knots whose circles have no train in common."""
         standing = {j.name: j for j in journeys if not j.vehicle.speed and not j.vehicle.halted}
         stuck = {
             name: waits
@@ -43,7 +50,7 @@ class Watch:
         confirmed = _closed({name: stuck[name] for name in stuck if name in self._suspects})
         self._suspects, self._looked = set(_closed(stuck)), now
         self._heads = {name: journey.vehicle.head for name, journey in standing.items()}
-        circles, seen = [], set[str]()
+        knots, seen = [], set[str]()
         for name in confirmed:
             path: list[str] = []
             while name not in seen:
@@ -51,8 +58,12 @@ class Watch:
                 path.append(name)
                 name = confirmed[name][0]
             if name in path:
-                circles.append([standing[each] for each in path[path.index(name) :]])
-        return circles
+                circle = path[path.index(name) :]
+                reached = list(circle)
+                for each in reached:
+                    reached += [other for other in confirmed[each] if other not in reached]
+                knots.append(Knot(*([standing[n] for n in names] for names in (circle, reached))))
+        return knots
 
     def _waits(self, journey: Journey) -> tuple[str, ...]:
         authority = journey.authority

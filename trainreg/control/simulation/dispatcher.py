@@ -98,7 +98,7 @@ class Dispatcher:
                     self._set_through_route(journey, head, at)
                 journey.routine_until = post if journey.through else post - journey.approach
 
-    def unlock(self, circle: list[Journey]) -> bool:
+    def unlock(self, trains: list[Journey]) -> bool:
         """Try to free trains that wait for each other, and say whether anything was done."""
         return False
 

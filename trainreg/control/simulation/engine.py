@@ -209,9 +209,9 @@ class Engine:
         self._next_look = now + max(_LOOK_EVERY, 3 * self.period + 2 * self.delay)
         if self._locked and any(j.vehicle.head != head for j, head in self._locked.items()):
             self.deadlock, self._locked = None, {}
-        for circle in self._watch.look([*self.running, *self._due(now)], now):
+        for circle, trains in self._watch.look([*self.running, *self._due(now)], now):
             known = any(self._locked.get(j, inf) == j.vehicle.head for j in circle)
-            if not known and not self._dispatcher.unlock(circle):
+            if not known and not self._dispatcher.unlock(trains):
                 self._locked |= {journey: journey.vehicle.head for journey in circle}
                 self.deadlock = describe(circle, now)
                 return True

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from itertools import count
+from math import inf
 from typing import NamedTuple
 
 from trainreg.control.simulation.journey import Journey
 from trainreg.network import Direction
 from trainreg.registry import Registry, Stage
+from trainreg.registry.extent import STATION_REACH
 
 # Seconds. Where tracks are not counted, a train follows in behind one that stands no longer.
 _BRIEF = 60.0
@@ -20,7 +22,10 @@ class Stay(NamedTuple):
 
 
 class Platforms:
-    """A track is a train's from its arrival route until the registry has its tail past the post."""
+    """A track is a train's from its arrival route until the registry has its tail past the post.
+
+    To a train that comes from that side, the track reaches as far as the station does.
+    """
 
     def __init__(self, registry: Registry) -> None:
         self._registry = registry
@@ -33,9 +38,16 @@ class Platforms:
 
     def holders(self, stay: Stay, name: str) -> list[Stay]:
         """Those that have a track of this stay's station, in the order in which they came."""
-        held = self._held.get((stay.journey.stations[stay.station], name), [])
-        held[:] = filter(self._is_there, held)
-        return held
+        journey, station = stay
+        if not (held := self._held.get((journey.stations[station], name))):
+            return []
+        found, side = [], journey.stations[station - 1] if station else None
+        for other in list(held):
+            if (past := self._past(other)) >= STATION_REACH:
+                held.remove(other)
+            elif past < 0 or other.journey.stations[other.station + 1] == side:
+                found.append(other)
+        return found
 
     def offers(self, stay: Stay, now: float) -> Iterator[str]:
         """The tracks that a train could have now, the best first."""
@@ -65,20 +77,22 @@ class Platforms:
             if may_follow(stay, held[-1]) and all(_goes_soon(other, now) for other in held):
                 yield name
 
-    def _is_there(self, stay: Stay) -> bool:
+    def _past(self, stay: Stay) -> float:
+        """How far a train's tail is past the post. Once it is in the next station, it is clear."""
         journey, station = stay
         if journey.stage is None or journey.name not in self._registry:
-            return False
-        if journey.index < station:
-            return True
+            return inf
+        if journey.index < station or station == len(journey.legs):
+            return -inf
         tail = journey.offset + self._registry.train(journey.name).safe_tail
-        return tail < journey.posts[station]
+        past = tail - journey.posts[station]
+        return inf if past >= 0 and journey.index > station else past
 
 
 def may_follow(stay: Stay, ahead: Stay) -> bool:
     """Whether a train may come in behind another on one track, and be sure that it will leave."""
     (journey, station), (other, theirs) = stay, ahead
-    if not station or other.reverses(theirs):
+    if not station or other.reverses(theirs) or other is journey:
         return False
     came_by = journey.legs[station - 1]
     if not theirs:

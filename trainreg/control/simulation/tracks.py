@@ -41,8 +41,8 @@ class Tracks:
         self._drop(journey, journey.index)
 
     def cancel(self, journey: Journey) -> None:
-        """A through route is given up. Single track stays the train's, as others count on that."""
-        if not journey.is_single(journey.booked):
+        """A through route is given up. The train keeps its turn, unless it has a choice."""
+        if len(journey.tracks[journey.booked]) > 1 and not journey.is_single(journey.booked):
             self._drop(journey, journey.booked)
             journey.booked -= 1
 
