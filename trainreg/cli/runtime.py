@@ -8,6 +8,8 @@ import attrs
 import typer
 
 from trainreg.cli import _running as flags
+from trainreg.cli._brakes import brake_facts, print_warnings, warnings_of
+from trainreg.cli._shared import shared_options
 from trainreg.cli.output import JsonFlag, print_json, print_table, say
 from trainreg.units import KMH, KWH, format_post
 
@@ -17,22 +19,9 @@ if TYPE_CHECKING:
 _FORCES = ("traction", "braking", "resistance", "gradient", "curve", "tunnel")
 
 
+@shared_options("inputs", flags.OneTrain)
 def command(
-    context: typer.Context,
-    train: flags.Train = None,
-    path: flags.Track = None,
-    example: flags.Example = False,
-    train_id: flags.TrainId = None,
-    path_id: flags.TrackId = None,
-    columns: flags.Columns = None,
-    encoding: flags.Encoding = None,
-    train_length: flags.TrainLength = None,
-    start: flags.Start = None,
-    end: flags.End = None,
-    reverse: flags.Reverse = False,
-    dwell: flags.Dwell = None,
-    non_stop: flags.NonStop = False,
-    spread_mass: flags.SpreadMass = False,
+    inputs: flags.OneTrain,
     max_speed: Annotated[float | None, typer.Option(metavar="KM/H", help="Go no faster.")] = None,
     coast_to: Annotated[
         float | None, typer.Option(metavar="KM/H", help="Coast down to this before each stop.")
@@ -52,8 +41,8 @@ def command(
     from trainreg.views.figure import save_figure
     from trainreg.views.running import plot_run
 
-    flags.check_outputs(plot, output, train, path)
-    scenario = flags.read_scenario(context)
+    flags.check_outputs(plot, output, *inputs.files)
+    scenario = inputs.read()
     made = run(
         scenario.leader,
         scenario.profile,
@@ -61,7 +50,7 @@ def command(
         end=scenario.end,
         max_speed=flags.speed(max_speed, "--max-speed"),
         coast_to=flags.speed(coast_to, "--coast-to"),
-        spread_mass=spread_mass,
+        spread_mass=scenario.spread_mass,
     )
     points = [_point(made, flags.place(text, scenario.profile, "--at")) for text in at or ()]
     if output:
@@ -70,6 +59,7 @@ def command(
         write_table(output, ("position_m", "time_s", "speed_kmh"), rows, sheet="run")
     if plot:
         save_figure(plot_run(made, scenario.profile), plot, on_note=flags.note)
+    warnings = warnings_of({"train": made})
     document = {
         "train": made.stock.name,
         "path": scenario.profile.name,
@@ -92,11 +82,14 @@ def command(
             for origin, destination in pairwise(made.calls)
         ],
         "points": points,
+        **brake_facts(made),
+        "warnings": warnings,
     }
     if as_json:
         print_json(document)
     else:
         _print(document)
+    print_warnings(warnings, as_json=as_json)
 
 
 def _point(run: "Run", position: float) -> dict[str, float]:
