@@ -21,6 +21,7 @@ from trainreg.control.simulation.journey import Journey
 from trainreg.control.simulation.platforms import Stay
 from trainreg.dynamics import Brake
 from trainreg.dynamics.following import Following
+from trainreg.planning.rules import EMERGENCY_FACTOR
 from trainreg.registry import Registry, Stage
 from trainreg.simulation.dispatching import TimetableDispatcher
 from trainreg.simulation.disturbances import Disturbances
@@ -31,7 +32,6 @@ from trainreg.simulation.plan import Plan
 from trainreg.simulation.systems import Blocks, BlockSystem
 from trainreg.simulation.trips import Trip
 
-EMERGENCY_FACTOR = 4 / 3
 # Seconds: what makes one batch in a store, and how long nothing may move before the day is ended.
 _STRIDE, _STANDSTILL = 60.0, 3600.0
 # Metres beyond the margin from which a signal can be read, at least.
