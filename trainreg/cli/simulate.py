@@ -15,6 +15,7 @@ from trainreg.network import Network
 
 if TYPE_CHECKING:
     from trainreg.simulation import BlockSystem, Simulator
+    from trainreg.simulation.disturbances import Disturbance
 
 _SIGNALLING, _TRAINS, _TROUBLE, _RESULTS = "Signalling", "Trains", "Disturbances", "Results"
 
@@ -123,7 +124,7 @@ def command(
     timetable = simulator.replay.timetable
     signals = _signals(layout, posts, timetable.network, line)
     systems = _with_blocks(plain, block_length=block_length, signals=signals, aspects=aspects)
-    disturbances = [
+    disturbances: list[Disturbance] = [
         *(flags.delay(text, timetable) for text in delays or ()),
         *(flags.closure(text, timetable) for text in closures or ()),
         *(flags.speed_limit(text, timetable) for text in limits or ()),
@@ -170,7 +171,9 @@ def _simulator(
     from trainreg.formats.running import read_stock
     from trainreg.simulation import Simulator
 
-    stock = reading.stock and read_stock(reading.stock, on_note=_note)
+    stock = read_stock(reading.stock, on_note=_note) if reading.stock else None
+    if stock and stock.has_default_brakes:
+        _note(f"the train file gives no brakes, so a default of {stock.braking:g} m/s² is used")
     replay = reading.replay(source)
     return Simulator(
         replay,

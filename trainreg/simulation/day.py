@@ -59,7 +59,7 @@ class Day(Engine):
             registry or Registry(plan.network, clock=lambda: start),
             margin=plan.margin,
             home_signal=plan.home,
-            blocks=blocks and blocks.for_control(),
+            blocks=blocks.for_control() if blocks else None,
             at=start,
         )
         disturbances.lay(controller.registry, start)

@@ -71,7 +71,7 @@ class Plan:
 
     def _targets(self, trip: Trip) -> list[Target]:
         """A train passes a station early if it could not otherwise be on time at the next."""
-        train, targets = trip.performance, []
+        train, targets = trip.performance, list[Target]()
         for first, last in trip.spans():
             legs = trip.legs[first:last]
             try:

@@ -8,6 +8,7 @@ from statistics import median
 from attrs import field, frozen
 
 from trainreg import _checks
+from trainreg.control.authority import Blocks as Boundaries
 from trainreg.control.ways import Way, way_of
 from trainreg.dynamics.course import Course
 from trainreg.errors import InvalidValueError
@@ -121,7 +122,7 @@ class Blocks:
             for low, high in zip([0.0, *edges], [*edges, self.legs[way].length], strict=True)
         ]
 
-    def for_control(self) -> dict[tuple[str, str, str], list[float]]:
+    def for_control(self) -> Boundaries:
         """A station's tracks are a block of their own, so a train in one leaves the line clear."""
         inside = self._plan.home - self._plan.margin - 0.5
         return {

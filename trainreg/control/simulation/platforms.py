@@ -24,7 +24,7 @@ class Stay(NamedTuple):
 class Platforms:
     """A track is a train's from its arrival route until the registry has its tail past the post.
 
-    To a train that comes from that side, the track reaches as far as the station does.
+    To a train that does not lie the same way round, the track reaches as far as the station does.
     """
 
     def __init__(self, registry: Registry) -> None:
@@ -41,11 +41,11 @@ class Platforms:
         journey, station = stay
         if not (held := self._held.get((journey.stations[station], name))):
             return []
-        found, side = [], journey.stations[station - 1] if station else None
+        found = []
         for other in list(held):
             if (past := self._past(other)) >= STATION_REACH:
                 held.remove(other)
-            elif past < 0 or other.journey.stations[other.station + 1] == side:
+            elif past < 0 or not _lie_alike(stay, other):
                 found.append(other)
         return found
 
@@ -103,6 +103,15 @@ def may_follow(stay: Stay, ahead: Stay) -> bool:
         return False
     counted = journey.platforms[station] is not None
     return not (counted and other.booked < theirs < len(other.legs) and other.is_single(theirs))
+
+
+def _lie_alike(one: Stay, other: Stay) -> bool:
+    """Whether two trains come from the same side or, if one starts here, leave for the same."""
+    if any(journey.reverses(station) for journey, station in (one, other)):
+        return False
+    step = -1 if one.station and other.station else 1
+    first, second = (journey.stations[station + step :][:1] for journey, station in (one, other))
+    return first == second
 
 
 def _goes_soon(stay: Stay, now: float) -> bool:
