@@ -36,6 +36,8 @@ class Dispatcher:
         # How often a train has left a station or a track, either of which may let another go.
         self.changes = 0
         self._longest = 0.0
+        # By station, the trains in the sections before it that have no arrival route.
+        self._unrouted: dict[str, dict[Journey, None]] = {}
 
     def place(self, journey: Journey, now: float) -> None:
         vehicle, leg = journey.vehicle, journey.legs[0]
@@ -50,6 +52,7 @@ class Dispatcher:
             at=now,
         )
         journey.stage, journey.reported = _SECTION, now
+        self._unrouted.setdefault(leg.destination, {})[journey] = None
         self.tracks.book(journey, 0, self._registry.train(journey.name).track or 0)
 
     def admit(self, due: list[Journey], running: list[Journey], now: float) -> Iterator[Journey]:
@@ -202,6 +205,7 @@ class Dispatcher:
             journey.waits = _named_by(closed, journey)
             return
         journey.stage = _SECTION
+        self._unrouted.setdefault(journey.stations[journey.index + 1], {})[journey] = None
         self.changes += 1
         self._entered(journey)
 
@@ -222,13 +226,25 @@ class Dispatcher:
                 journey.waits += _named_by(refusal, journey)
                 continue
             registry.begin_arrival(journey.name, at=at)
-            journey.stage, journey.waits = _ARRIVAL, ()
+            journey.stage, journey.waits, journey.routine_until = _ARRIVAL, (), -inf
+            del self._unrouted[journey.stations[stay.station]][journey]
             self._take(stay, platform)
             return
+
+    def _route_others_in(self, journey: Journey, station: int) -> None:
+        """At a junction, one with authority up to the post bars others until its track is named."""
+        name, came_from = journey.stations[station], journey.stations[station - 1]
+        if len({leg.destination for leg in self._registry.network.legs(name)}) > 2:
+            for other in list(self._unrouted.get(name, ())):
+                edge = other.posts[other.index + 1] - self._settings.clearance
+                uncounted = other.platforms[other.index + 1] is None
+                if uncounted and other.granted > edge and other.stations[other.index] != came_from:
+                    self._set_arrival_route(other, other.reported)
 
     def _set_through_route(self, journey: Journey, head: float, at: float) -> None:
         index = journey.index + 1
         if tracks := self._track_for(journey, index, at):
+            self._route_others_in(journey, index)
             leg, track = journey.legs[index], tracks[0] if len(tracks) == 1 else None
             track = self._controller.set_through_route(
                 journey.name, leg.destination, line=leg.line, track=track, at=at
@@ -266,6 +282,7 @@ class Dispatcher:
             self.tracks.forget(journey)
             self.changes += 1
         elif tracks := self._track_for(journey, journey.index, at):
+            self._route_others_in(journey, journey.index)
             try:
                 with self._registry.batch():
                     self._depart(journey, tracks, at)
