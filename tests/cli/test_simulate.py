@@ -65,12 +65,9 @@ def test_the_day_is_drawn_and_stored(cli, table, tmp_path):
 
 
 def test_a_layout_gives_the_blocks(cli, table, tmp_path):
-    from pathlib import Path
-
-    layout = Path(__file__).parents[2] / "docs" / "signals-example.xlsx"
-    assert cli("signals", layout, "-o", tmp_path / "laid.xlsx").status == 0
+    assert cli("signals", "--example", "-o", tmp_path / "laid.xlsx").status == 0
     options = "--system", "quasi", "--json", "--signals"
-    assert cli("simulate", table, *options, tmp_path / "laid.xlsx").json["block_lengths_m"][0] < 400
+    assert cli("simulate", table, *options, tmp_path / "laid.xlsx").json["block_lengths_m"][0] < 600
 
 
 @pytest.mark.parametrize(

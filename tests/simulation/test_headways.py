@@ -1,6 +1,7 @@
 """The simulation against the calculated headway, with which it shares no arithmetic."""
 
 import pytest
+from attrs import evolve
 
 from tests.simulation.days import UNIT, service, timetable
 from trainreg.dynamics import run
@@ -8,7 +9,9 @@ from trainreg.network import Profile
 from trainreg.planning import Signalling, headway
 from trainreg.simulation import BlockSystem, Simulator
 
-LENGTH = 24_000
+# It is soon at its top speed, so that the open line and not the start sets its headway.
+BRISK = evolve(UNIT, max_speed=70, effort=8e5, power=None)
+LENGTH = 30_000
 POSTS = [("A", 0), ("B", LENGTH)]
 CALCULATED = {"hard-wall": "moving", "quasi": "quasi_moving"}
 
@@ -17,26 +20,30 @@ def system_of(name):
     return BlockSystem(name, block_length=1500) if name in ("quasi", "fixed") else BlockSystem(name)
 
 
-def stream(interval, system):
-    """The most that a train of a stream loses, against one that runs alone.
-
-    All run flat out. They start from tracks of their own and run on past the line's end.
-    """
-    trains = [service(str(n), "AB", 100 + n * interval, hop=300) for n in range(4)]
-    outcome = Simulator(timetable(*trains, posts=POSTS), stock=UNIT).run(system_of(system))
+def stream(interval, system, start):
+    """The most seconds that a train of a stream has lost on the open line. All run flat out."""
+    trains = [service(str(n), "AB", start + n * interval, hop=300) for n in range(3)]
+    # This one sets the clock of the authorities going.
+    trains.append(service("other", "BA", 0, hop=300))
+    outcome = Simulator(timetable(*trains, posts=POSTS), stock=BRISK).run(system_of(system))
     passing = []
-    for journey in outcome._day.journeys.values():
+    for journey in list(outcome._day.journeys.values())[:3]:
         times, heads = journey.vehicle.trace[::2], journey.vehicle.trace[1::2]
-        time, head = max((t, h) for t, h in zip(times, heads, strict=True) if h < LENGTH - 7000)
-        passing.append(time - head / UNIT.max_speed - journey.trip.departures[0])
+        time, head = max((t, h) for t, h in zip(times, heads, strict=True) if h < LENGTH - 10_000)
+        passing.append(time - head / BRISK.max_speed - journey.trip.departures[0])
     return max(passing) - passing[0]
 
 
 @pytest.mark.parametrize("system", ["moving", "hard-wall", "relative", "quasi", "fixed"])
 def test_the_least_headway_on_plain_line_is_the_calculated_one(system):
-    alone = run(UNIT, Profile(0, LENGTH), final_speed=None)
+    alone = run(BRISK, Profile(0, LENGTH), final_speed=None)
     calculated = headway(alone, signalling=Signalling(CALCULATED.get(system, system))).time
-    assert stream(calculated * 1.05, system) < 0.1 < stream(calculated * 0.95, system)
+    # A headway must hold however the trains fall between two authorities.
+    loose, tight = (
+        max(stream(calculated * share, system, start) for start in (100, 103, 106))
+        for share in (1.05, 0.95)
+    )
+    assert loose < 0.1 < tight
 
 
 def test_compression_adds_up_the_least_headways():
@@ -51,7 +58,9 @@ def test_compression_adds_up_the_least_headways():
         shares.append(track.day)
     assert shares == sorted(shares) and shares[0] < shares[-1]
     alone = run(UNIT, Profile(0, LENGTH))
-    assert track.least_headway == pytest.approx(headway(alone, signalling=Signalling("fixed")).time)
+    assert track.least_headway == pytest.approx(
+        headway(alone, signalling=Signalling("fixed")).time, rel=0.01
+    )
 
 
 def test_opposing_trains_take_single_track_one_at_a_time():

@@ -17,7 +17,7 @@ from trainreg.control.ways import way_of
 from trainreg.dynamics import RollingStock, Run, run
 from trainreg.network import Leg, Profile
 from trainreg.planning import Signalling, headway
-from trainreg.simulation.performance import IDLE, PERIOD, profile_of
+from trainreg.simulation.performance import PERIOD, profile_of
 from trainreg.simulation.plan import Plan
 from trainreg.simulation.systems import Blocks, BlockSystem
 from trainreg.simulation.trips import Trip
@@ -84,14 +84,15 @@ class _Headways:
         (trip, index), (other, theirs) = first, second
         leg, leader = trip.legs[index], self._of(*first)
         if other.legs[theirs].origin != leg.origin or leg.length <= max(trip.length, other.length):
-            return leader.time + PERIOD + IDLE  # The section takes one train at a time.
+            return leader.time + PERIOD  # The section takes one train at a time.
         seconds, claims_end = self._apart(leg, leader, self._of(*second))
         # With no other platform track to go to, the follower waits until the leader has left.
         choices, dwell = self._plan.platforms.choices, trip.dwells[index + 1]
         own = choices[trip, index + 1]
-        if dwell is not None and len(own) == 1 and own == choices[other, theirs + 1]:
+        goes_on = dwell is not None and index + 1 < len(trip.legs)
+        if goes_on and len(own) == 1 and own == choices[other, theirs + 1]:
             rate = max(trip.performance.power(0.0, 0.0, 0.0), 0.05)
-            clear = leader.time + dwell + sqrt(2 * trip.length / rate) + IDLE
+            clear = leader.time + (dwell or 0.0) + sqrt(2 * trip.length / rate)
             seconds = max(seconds, clear - claims_end)
         return seconds
 

@@ -27,7 +27,7 @@ from trainreg.simulation.dispatching import TimetableDispatcher
 from trainreg.simulation.disturbances import Disturbances
 from trainreg.simulation.driving import Resistance, TimedVehicle
 from trainreg.simulation.journey import Cause, TimedJourney
-from trainreg.simulation.performance import IDLE, PERIOD, profile_of
+from trainreg.simulation.performance import PERIOD, profile_of
 from trainreg.simulation.plan import Plan
 from trainreg.simulation.systems import Blocks, BlockSystem
 from trainreg.simulation.trips import Trip
@@ -101,7 +101,7 @@ class Day(Engine):
             if key not in ways:
                 rates = train.braking, train.braking * EMERGENCY_FACTOR
                 spin = train.stock.rotating_mass - 1
-                brakes = [Brake(rate, idle=IDLE, rotating_mass=spin) for rate in rates]
+                brakes = [Brake(rate, idle=0.0, rotating_mass=spin) for rate in rates]
                 following = Following(*brakes, period=PERIOD)
                 ways[key] = (
                     Course(network, trip.legs, trip.length, following, train=trip.name),
@@ -191,10 +191,10 @@ class Day(Engine):
         So a train that has been shown nothing but the end of its route hears at once of more.
         """
         vehicle, signals, limits = journey.vehicle, journey.signals, journey.vehicle.temporary
-        eye = vehicle.head + vehicle.speed * IDLE
-        index = bisect_left(signals, eye)
-        last = bisect_right(signals, eye + self._sight(vehicle.speed)) - 1
-        reads = last >= index or not vehicle.speed or vehicle.wall - eye <= self._sight(0.0)
+        head = vehicle.head
+        index = bisect_left(signals, head)
+        last = bisect_right(signals, head + self._sight(vehicle.speed)) - 1
+        reads = last >= index or not vehicle.speed or vehicle.wall - head <= self._sight(0.0)
         if reads:
             journey.shown = max(journey.shown, journey.shows[last])
         wanted = min(journey.shown, self._furthest(journey))
@@ -209,7 +209,7 @@ class Day(Engine):
         ahead = min(
             signals[index] if index < len(signals) else inf, inf if settled else vehicle.wall
         )
-        journey.ask_from = ahead - vehicle.top_speed * IDLE - self._sight(vehicle.top_speed)
+        journey.ask_from = ahead - self._sight(vehicle.top_speed)
 
     def _sight(self, speed: float) -> float:
         """No signal comes into sight and is passed within one period."""

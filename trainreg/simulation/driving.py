@@ -11,7 +11,7 @@ from trainreg.dynamics import RollingStock
 from trainreg.dynamics.course import Course as Forces
 from trainreg.dynamics.following import ACCELERATE, HOLD, SHORT, Decision
 from trainreg.network import Profile
-from trainreg.simulation.performance import EASING, IDLE, PERIOD, Performance
+from trainreg.simulation.performance import EASING, PERIOD, Performance
 from trainreg.simulation.plan import Target
 
 _STANDING = Decision(HOLD, 0.0, None, inf)
@@ -85,7 +85,7 @@ class TimedVehicle(Vehicle):
         """
         if wall < self.wall:
             driver = self.course.driver
-            stop = driver.incline.stop(self.speed, driver.service, self.head + self.speed * IDLE)
+            stop = driver.incline.stop(self.speed, driver.service, self.head)
             wall = max(wall, min(stop + SHORT, self.wall))
         if limits:
             driver, slowing = (

@@ -15,9 +15,9 @@ from trainreg.network import Leg, Network, Profile
 from trainreg.planning import Signalling
 from trainreg.units import KMH
 
-# An authority is up to one period old, and the brake then takes the idle time to bite. Together
-# they are the reaction and release times that a calculated headway allows.
-PERIOD, IDLE = Signalling().reaction_time, Signalling().release_time
+# Seconds from one authority to the next. It stands for every lag of equipment, driver and brake,
+# and so is the reaction and release time that a calculated headway allows.
+PERIOD = Signalling().reaction_time + Signalling().release_time
 # m/s², at which a train that is early slows down; and the least speed that it keeps to.
 EASING, CRAWL = 0.2, 15 * KMH
 _STEP = 0.5
@@ -80,7 +80,7 @@ class Performance:
 
         As a train passes a station, its authority reaches to the next `home` signal at most.
         """
-        lag = self.braking * (PERIOD + IDLE)
+        lag = self.braking * PERIOD
         squares = (lag * lag + 2 * self.braking * max(leg.length - home, 0.0) for leg in legs[1:])
         return [*(max(sqrt(square) - lag, 1.0) for square in squares), 0.0]
 

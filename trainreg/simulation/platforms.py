@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from trainreg.control.simulation.journey import declared_platforms
 from trainreg.network import Network
-from trainreg.simulation.performance import IDLE, PERIOD
+from trainreg.simulation.performance import PERIOD
 from trainreg.simulation.trips import Trip
 
 
@@ -96,13 +96,13 @@ class PlatformPlan:
 
 def _booking(trip: Trip, index: int, margin: float) -> Booking:
     train, arrival, departure = trip.performance, trip.arrivals[index], trip.departures[index]
-    room, lag = trip.length + margin, PERIOD + IDLE
+    room = trip.length + margin
     pulling_out = sqrt(2 * room / max(train.power(0.0, 0.0, 0.0), 0.05)) + PERIOD
     if not index:
-        return Booking(trip, 0, departure - lag, departure + pulling_out, None)
+        return Booking(trip, 0, departure - PERIOD, departure + pulling_out, None)
     seconds = max(arrival - trip.departures[index - 1], 1.0)
     speed = min(max(1.2 * trip.legs[index - 1].length / seconds, 5.0), train.top)
-    start = arrival - lag - room / speed - speed / train.braking
+    start = arrival - PERIOD - room / speed - speed / train.braking
     if trip.dwells[index] is not None or departure > arrival:
         return Booking(trip, index, start, departure + pulling_out, None)
     way = tuple(
