@@ -17,12 +17,12 @@ def test_a_high_speed_day(benchmark, figure, data):
             figure(f"601 trains, {system} block", process_time() - start, "s")
             figure(f"within a minute, {system} block", usual.punctual, "trains")
             late[system] = simulator.run(system, Delay("G11", 900))
-            figure(f"knock-on of 900 s, {system} block", late[system].knock_on, "s")
+            figure(f"worst knock-on of 900 s, {system} block", late[system].worst_knock_on, "s")
             for outcome in (usual, late[system]):
                 assert (outcome.completed, outcome.incidents) == (601, ())
                 assert outcome.least_gap >= simulator.margin
 
     benchmark.pedantic(days, rounds=1)
     assert simulator.run("moving").punctual >= 0.95 * 601
-    assert late["moving"].knock_on <= late["fixed"].knock_on
+    assert late["moving"].worst_knock_on <= late["fixed"].worst_knock_on
     assert late["moving"].total_delay <= late["fixed"].total_delay

@@ -42,7 +42,7 @@ def test_a_delay_falls_on_the_train_that_waits_its_turn():
     slow, fast = outcome.results
     assert order_at(outcome, "C") == ["fast", "slow"]
     assert (fast.losses[0], slow.losses[0][:2]) == (("delay", "fast", 1200), ("train", "fast"))
-    assert outcome.knock_on == slow.delay > 300
+    assert outcome.worst_knock_on > outcome.knock_on == slow.delay > 300
     assert outcome.total_delay == slow.delay + fast.delay
     assert (outcome.affected, outcome.recovery) == (2, pytest.approx(slow.times[-1].arrival - 1400))
 

@@ -47,6 +47,7 @@ def _system(
         "least_gap_m": _rounded(outcome.least_gap),
         "total_delay_s": _rounded(outcome.total_delay),
         "knock_on_s": _rounded(outcome.knock_on),
+        "worst_knock_on_s": _rounded(outcome.worst_knock_on),
         "affected": outcome.affected,
         "recovery_s": _rounded(outcome.recovery),
         "deadlock": outcome.deadlock,
@@ -117,10 +118,13 @@ def print_report(
     order = "first come, first served" if simulator.first_come else "in the planned order"
     day = f" on {timetable.date}" if timetable.date else ""
     say(f"{timetable.network.name}{day}: {outcomes[0].trains:,} trains, {order}\n")
-    more = ["knock-on s", "trains affected", "recovery s"] if disturbed else []
+    more = ["knock-on s", "at worst", "affected", "recovery s"] if disturbed else []
     headers = ["system", "completed", "within a minute", "least gap m", "total delay s", *more]
     rows = [
-        (o.completed, o.punctual, o.least_gap, o.total_delay, o.knock_on, o.affected, o.recovery)
+        (
+            *(o.completed, o.punctual, o.least_gap, o.total_delay),
+            *(o.knock_on, o.worst_knock_on, o.affected, o.recovery),
+        )
         for o in outcomes
     ]
     print_table(

@@ -60,10 +60,11 @@ class Outcome:
 
     `least_gap` is from a head to the tail ahead on its track, and None if no train followed
     another. `total_delay` is summed at last calls. Of what the disturbances added to it, `knock_on`
-    fell on trains that they did not touch. `affected` trains were at some station over a minute
-    later than on the undisturbed day, the last of them `recovery` seconds after the first
-    disturbance began. `deadlock` says why the day was cut short, if it was. `block_lengths` has the
-    shortest and the longest, and `platforms` the tracks of each station that declares none.
+    fell on trains that they did not touch, and `worst_knock_on` sums the most that each of those
+    was set back at any station. `affected` trains were at some station over a minute later than on
+    the undisturbed day, the last of them `recovery` seconds after the first disturbance began.
+    `deadlock` says why the day was cut short, if it was. `block_lengths` has the shortest and the
+    longest, and `platforms` the tracks of each station that declares none.
     """
 
     system: BlockSystem
@@ -72,6 +73,7 @@ class Outcome:
     least_gap: float | None
     total_delay: float
     knock_on: float
+    worst_knock_on: float
     affected: int
     recovery: float | None
     deadlock: str | None
@@ -94,7 +96,14 @@ def outcome_of(day: Day, undisturbed: Outcome | None) -> Outcome:
     runs = [run for run in plan.replay.runs if not run.day]
     usual = {each.id: each for each in undisturbed.results} if undisturbed else {}
     results = [_train(day, run, usual.get(run.id)) for run in runs]
-    late = {each.id: max(_late_at(each, usual[each.id]), default=-inf) for each in results if usual}
+    added = {each.id: list(_later(each, usual[each.id])) for each in results if usual}
+    late = {
+        name: max((time for time, before in found if time > before + PUNCTUAL), default=-inf)
+        for name, found in added.items()
+    }
+    untouched = [
+        each for each in results if usual and not any(loss.kind in _DIRECT for loss in each.losses)
+    ]
     last = max(late.values(), default=-inf)
     stuck = _stuck(day)
     lengths = day.blocks.lengths() if day.blocks else []
@@ -109,10 +118,10 @@ def outcome_of(day: Day, undisturbed: Outcome | None) -> Outcome:
         ),
         least_gap=None if day.dispatcher.gaps.least == inf else day.dispatcher.gaps.least,
         total_delay=sum(each.delay or 0.0 for each in results),
-        knock_on=sum(
-            each.added_delay
-            for each in results
-            if not any(loss.kind in _DIRECT for loss in each.losses)
+        knock_on=sum(each.added_delay for each in untouched),
+        worst_knock_on=sum(
+            max((time - before for time, before in added[each.id]), default=0.0)
+            for each in untouched
         ),
         affected=sum(time > -inf for time in late.values()),
         recovery=max(last - began, 0.0) if undisturbed and not stuck else None,
@@ -157,12 +166,15 @@ def _train(day: Day, run: Run, usual: TrainOutcome | None) -> TrainOutcome:
     )
 
 
-def _late_at(train: TrainOutcome, usual: TrainOutcome) -> Iterator[float]:
-    """The times at which a train was over a minute later than usual."""
+def _later(train: TrainOutcome, usual: TrainOutcome) -> Iterator[tuple[float, float]]:
+    """Each time at which a train was later than usual, with the usual one or else the plan's."""
     for own, other in zip(train.times, usual.times, strict=True):
-        for time, before in zip(own[3:], other[3:], strict=True):
-            if isinstance(time, float) and isinstance(before, float) and time > before + PUNCTUAL:
-                yield time
+        for time, before, planned in (
+            (own.arrival, other.arrival, own.planned_arrival),
+            (own.departure, other.departure, own.planned_departure),
+        ):
+            if time is not None and before is not None and time > max(before, planned):
+                yield time, max(before, planned)
 
 
 def _stuck(day: Day) -> str | None:
