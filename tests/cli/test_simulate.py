@@ -68,7 +68,7 @@ def test_a_layout_gives_the_blocks(cli, table, tmp_path, data):
     train = data("ttobench/trains/CN_Beijing_Subway.json")
     assert cli("signals", "--template", tmp_path / "line.xlsx").status == 0
     plan = "--path", tmp_path / "line.xlsx", "--xlsx", tmp_path / "laid.xlsx"
-    cli("signals", "--train", train, "--train-length", 118, *plan)
+    assert cli("signals", "--train", train, "--train-length", 118, "--headway", 165, *plan).out
     options = "--system", "quasi", "--json", "--signals"
     assert cli("simulate", table, *options, tmp_path / "laid.xlsx").json["block_lengths_m"][0] < 600
 

@@ -6,6 +6,7 @@ from math import ceil, inf
 from random import Random
 from typing import Any, NamedTuple
 
+from trainreg.control.authority import Authority
 from trainreg.control.controller import Controller
 from trainreg.control.simulation.course import Limits
 from trainreg.control.simulation.deadlock import Deadlock, Watch, describe
@@ -170,7 +171,7 @@ class Engine:
                 journey.authority = authority
                 if wall > journey.granted:
                     journey.granted = wall
-                carried = authority.limits
+                carried = () if type(authority) is Authority else authority.limits
                 limits = vehicle.course.place(carried, journey.offset) if carried else ()
                 if by_radio:
                     grants.append((vehicle, wall, now, limits))
