@@ -89,9 +89,10 @@ class Dispatcher:
         if journey.stage is _DEPARTURE and self._is_cramped(journey, journey.index):
             self._enter_section(journey, at)
         if journey.stage is _SECTION:
-            near = journey.approach + self._station_reach(journey)
-            journey.routine_until = journey.posts[journey.index + 1] - near
-            if head >= journey.routine_until:
+            near = journey.posts[journey.index + 1] - journey.approach
+            journey.routine_until = near - self._station_reach(journey)
+            checked = journey.authority and journey.authority.reason is not Reason.NO_ARRIVAL_ROUTE
+            if head >= (journey.routine_until if checked else near):
                 self._set_arrival_route(journey, at)
         if journey.stage is _ARRIVAL:
             station = journey.index + 1

@@ -6,6 +6,7 @@ from math import ceil, inf
 from random import Random
 from typing import Any, NamedTuple
 
+from trainreg._collector import collector_paused
 from trainreg.control.authority import Authority
 from trainreg.control.controller import Controller
 from trainreg.control.simulation.course import Limits
@@ -85,7 +86,8 @@ class Engine:
         last = self._steps + ceil(seconds / self.step - 1e-9)
         while self._steps < last:
             now = self.time
-            self._exchange(now)
+            with collector_paused():
+                self._exchange(now)
             if now >= self._next_look and self._locks_up(now):
                 return False
             next_round = ceil((self._rounds * self.period - 1e-9) / self.step)
