@@ -118,7 +118,13 @@ class TimetableDispatcher(Dispatcher):
     def _in_front(self, journey: TimedJourney, leg: int) -> tuple[str, ...]:
         """Routes are set one at a time, except for trains that follow each other through."""
         ahead = self._ahead(journey, leg)
-        for other, theirs in ahead:
+        blocking = list(ahead)
+        # One in front of it in the section may be held by a train on another platform track.
+        if journey.index < leg:
+            queue = self.tracks.booked(journey, leg - 1, journey.tracks[leg - 1][0])
+            for other, theirs in takewhile(lambda each: each[0] is not journey, queue):
+                blocking += self._ahead(other, theirs + 1)
+        for other, theirs in blocking:
             if other.booked < theirs < len(other.legs):
                 return (other.name,)
         for other, theirs in self.tracks.booked(journey, leg, journey.tracks[leg][0]):
@@ -126,7 +132,7 @@ class TimetableDispatcher(Dispatcher):
                 return (other.name,)
         return ()
 
-    def _ahead(self, journey: TimedJourney, station: int) -> list[Stay]:
+    def _ahead(self, journey: Journey, station: int) -> list[Stay]:
         """The trains in front on its own platform track."""
         if journey.platform[0] != station:
             return []

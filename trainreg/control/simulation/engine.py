@@ -86,7 +86,7 @@ class Engine:
         last = self._steps + ceil(seconds / self.step - 1e-9)
         while self._steps < last:
             now = self.time
-            with collector_paused():
+            with collector_paused():  # Nearly all that it makes is gone again when it ends.
                 self._exchange(now)
             if now >= self._next_look and self._locks_up(now):
                 return False
@@ -132,9 +132,8 @@ class Engine:
         dispatcher, reports, others = self._dispatcher, [], []
         for journey in self.running:
             vehicle = journey.vehicle
-            if vehicle.head < journey.routine_until or now < journey.due:
-                journey.reported = now
-                head = vehicle.head - journey.offset
+            if (head := vehicle.head) < journey.routine_until or now < journey.due:
+                journey.reported, head = now, head - journey.offset
                 reports.append((journey.name, head, vehicle.speed, now, None, None, None))
             else:
                 others.append(journey)
@@ -168,18 +167,24 @@ class Engine:
         found, grants = self.controller.authorities(at=now), []
         by_radio, placed = self._loss or self.delay, set(self._placed)
         for journey in journeys:
-            if (authority := found.get(journey.name)) is not None:
-                vehicle, wall = journey.vehicle, journey.offset + authority.end
-                journey.authority = authority
-                if wall > journey.granted:
-                    journey.granted = wall
-                carried = () if type(authority) is Authority else authority.limits
-                limits = vehicle.course.place(carried, journey.offset) if carried else ()
-                if by_radio:
-                    grants.append((vehicle, wall, now, limits))
-                # A train that starts under way has its first authority in hand.
-                if not by_radio or journey in placed:
-                    vehicle.receive(wall, now, limits)
+            if (authority := found.get(journey.name)) is None:
+                continue
+            vehicle, wall = journey.vehicle, journey.offset + authority[1]
+            if wall > journey.granted:
+                journey.granted = wall
+            plain = type(authority) is Authority
+            if vehicle.cruising and plain and not by_radio and wall >= vehicle.wall:
+                # Most trains: nothing holds it, and nothing is to be decided on board.
+                vehicle.wall, journey.authority = wall, None
+                if not vehicle.temporary:
+                    continue
+            journey.authority = authority
+            limits = () if plain else vehicle.course.place(authority.limits, journey.offset)
+            if by_radio:
+                grants.append((vehicle, wall, now, limits))
+            # A train that starts under way has its first authority in hand.
+            if not by_radio or journey in placed:
+                vehicle.receive(wall, now, limits)
         if by_radio:
             self._send(grants, self._grants)
         self._placed = []

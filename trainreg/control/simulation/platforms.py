@@ -60,7 +60,11 @@ class Platforms:
         moving = [name for name in behind if last[name].journey.through]
         yield from moving
         yield from (name for name in names if name not in last)
-        yield from (name for name in behind if name not in moving)
+        # With a choice, it waits for whichever train leaves first.
+        for name in behind:
+            other, theirs = last[name]
+            if name not in moving and (len(names) == 1 or other.booked >= theirs):
+                yield name
 
     def in_the_way(self, stay: Stay) -> tuple[str, ...]:
         names = stay.journey.platforms[stay.station] or ()
