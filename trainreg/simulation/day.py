@@ -17,7 +17,7 @@ from trainreg.control.desk import NOTICE
 from trainreg.control.simulation.course import Course, Limits
 from trainreg.control.simulation.deadlock import hindrances
 from trainreg.control.simulation.engine import Engine
-from trainreg.control.simulation.journey import Journey
+from trainreg.control.simulation.journey import Journey, to_home_signal
 from trainreg.control.simulation.platforms import Stay
 from trainreg.dynamics import Brake
 from trainreg.dynamics.following import Following
@@ -233,7 +233,7 @@ class Day(Engine):
         if journey.stage is Stage.ARRIVAL and not journey.through:
             return posts[index + 1]
         index += journey.through
-        return max(posts[index + 1] - self.plan.home - 1e-6, posts[index])
+        return posts[index] + to_home_signal(journey.legs[index], self.plan.home) - 1e-6
 
     def _behind_a_moving_train(self, journey: TimedJourney) -> float:
         """Where the train ahead would leave the authority, were it to make an emergency stop now.

@@ -10,6 +10,7 @@ from math import sqrt
 
 import numpy as np
 
+from trainreg.control.simulation.journey import to_home_signal
 from trainreg.dynamics import Pacer, RollingStock, laws, run
 from trainreg.network import Leg, Network, Profile
 from trainreg.planning import Signalling
@@ -81,7 +82,7 @@ class Performance:
         As a train passes a station, its authority reaches to the next `home` signal at most.
         """
         lag = self.braking * PERIOD
-        squares = (lag * lag + 2 * self.braking * max(leg.length - home, 0.0) for leg in legs[1:])
+        squares = (lag * lag + 2 * self.braking * to_home_signal(leg, home) for leg in legs[1:])
         return [*(max(sqrt(square) - lag, 1.0) for square in squares), 0.0]
 
     def losses(self, network: Network, legs: tuple[Leg, ...]) -> list[float]:

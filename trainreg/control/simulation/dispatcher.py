@@ -6,7 +6,7 @@ from math import inf
 
 from trainreg.control.authority import Reason
 from trainreg.control.controller import Controller
-from trainreg.control.simulation.journey import Journey
+from trainreg.control.simulation.journey import Journey, to_home_signal
 from trainreg.control.simulation.platforms import Platforms, Stay
 from trainreg.control.simulation.tracks import Tracks
 from trainreg.control.ways import way_of
@@ -319,7 +319,7 @@ class Dispatcher:
     def _is_cramped(self, journey: Journey, leg: int) -> bool:
         """Whether the home signal is so far out that a train needs its arrival route to start."""
         home = self._settings.home_signal
-        return home > 0 and journey.legs[leg].length - home < _LEAST_ROOM
+        return home > 0 and to_home_signal(journey.legs[leg], home) < _LEAST_ROOM
 
     def _nameable(self, stay: Stay, platform: str) -> str | None:
         """The registry gives no train a declared track that is too short for it."""

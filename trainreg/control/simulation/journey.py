@@ -5,7 +5,7 @@ from math import inf
 
 from trainreg.control.authority import Authority
 from trainreg.control.simulation.vehicle import Vehicle
-from trainreg.network import Network, Section
+from trainreg.network import Leg, Network, Section
 from trainreg.registry import Stage
 from trainreg.train import Train
 
@@ -83,6 +83,11 @@ class Journey:
         if self.stage in (Stage.SECTION, Stage.ARRIVAL):
             return f"between {here!r} and {self.stations[self.index + 1]!r}"
         return f"at {here!r}"
+
+
+def to_home_signal(leg: Leg, home: float) -> float:
+    """How far the controller lets a train go along a leg without an arrival route."""
+    return leg.length - home if home < leg.length else leg.length / 2
 
 
 def declared_platforms(network: Network, station: str, length: float) -> list[str] | None:
