@@ -29,10 +29,13 @@ class Simulator:
     planned order unless `first_come`, and a late one keeps its whole dwell unless `least_dwell`
     allows fewer seconds. A call without a dwell is passed, unless `stop_at_every_call`.
 
-    >>> from trainreg.timetable import demo_timetable
-    >>> outcome = Simulator(demo_timetable()).run("moving")
-    >>> outcome.completed, outcome.least_gap >= 100
-    (198, True)
+    >>> from trainreg import Line, Network
+    >>> from trainreg.timetable import Service
+    >>> network = Network([Line("Coast", [("A", 0), ("B", 10_000)])])
+    >>> day = Timetable(network, [Service("G1", [("A", 0, 0), ("B", 400, 400)])])
+    >>> outcome = Simulator(day).run("moving")
+    >>> outcome.completed, outcome.total_delay
+    (1, 0.0)
     """
 
     def __init__(

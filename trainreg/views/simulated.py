@@ -15,18 +15,23 @@ from trainreg.simulation.outcome import PUNCTUAL
 from trainreg.timetable.replay import When
 from trainreg.views.diagram import Diagram
 from trainreg.views.diagram.axis import Axis
+from trainreg.views.diagram.classes import Palette
 from trainreg.views.diagram.layout import lay_out
 from trainreg.views.diagram.paper import time_text
 from trainreg.views.diagram.planned import planned_traffic
-from trainreg.views.diagram.scene import Scene, Stroke
 from trainreg.views.diagram.traces import Point, Trace
 
 __all__ = ["plan_against_run"]
 
 _ON_TIME, _LATE, _PLANNED = "run, within a minute", "run, late", "planned"
-_GREY = "#aab2bd"
+_COLOURS: dict[str | None, str] = {_ON_TIME: "#0b62ba", _LATE: "#b3541e", _PLANNED: "#aab2bd"}
 # Seconds that are shown on either side of a disturbance.
 _AROUND = 1200
+
+
+class _Palette(Palette):
+    def colour(self, name: str | None) -> str:
+        return _COLOURS[name]
 
 
 def plan_against_run(
@@ -48,7 +53,13 @@ def plan_against_run(
     traffic = planned_traffic(replay, axis, start, end)
     low, high = traffic.start, traffic.end
     planned = [
-        evolve(part, number="", category=_PLANNED, points=[Point(*p[:2]) for p in part.points])
+        evolve(
+            part,
+            number="",
+            category=_PLANNED,
+            colour=None,
+            points=[Point(*p[:2]) for p in part.points],
+        )
         for trace in traffic.traces
         if (part := trace.within(low, high))
     ]
@@ -56,13 +67,10 @@ def plan_against_run(
         part for j in journeys for trace in _traces(j, axis) if (part := trace.within(low, high))
     ]
     traffic.traces, traffic.flags = planned + ran, []
-    # The commonest class gets the first colour.
-    traffic.categories = [*[_ON_TIME] * 3, *[_LATE] * 2, _PLANNED]
+    traffic.categories, traffic.palette = list(_COLOURS), _Palette()
     window = f"{time_text(traffic, low)}–{time_text(traffic, high)}"
     remark = " · ".join(filter(None, [traffic.day, window, f"{outcome.system.name}: plan and run"]))
     scene, unlabelled = lay_out(axis, traffic, axis.line, remark, None, None)
-    if planned:
-        _fade_the_first(scene)
     trains = len({trace.train for trace in ran})
     return Diagram(axis.line, trains, 0, 0, tuple(filter(None, unlabelled)), scene)
 
@@ -99,15 +107,3 @@ def _traces(journey: TimedJourney, axis: Axis) -> Iterator[Trace]:
                 points.append(Point(time - journey.origin, position))
         if points:
             yield Trace(journey.name, number, category, line, direction, points)
-
-
-def _fade_the_first(scene: Scene) -> None:
-    """Turn the class of the first train grey, in the key too."""
-    first = next(group for group in scene.groups if group.role == "train").shapes[0].colour
-    for group in scene.groups:
-        group.shapes[:] = [
-            shape._replace(colour=_GREY)
-            if isinstance(shape, Stroke) and shape.colour == first
-            else shape
-            for shape in group.shapes
-        ]
