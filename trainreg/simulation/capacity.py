@@ -98,7 +98,9 @@ class _Headways:
 
     def _of(self, trip: Trip, leg: int) -> Run:
         stops = [dwell is not None for dwell in trip.dwells[leg : leg + 2]]
-        cruise = max(round(self._plan.targets[trip][leg].cruise * 2) / 2, 0.5)
+        # One that comes in fast slows to less than its mean speed, but does not run it all so.
+        mean = trip.legs[leg].length / max(trip.arrivals[leg + 1] - trip.departures[leg], 1.0)
+        cruise = max(round(max(self._plan.targets[trip][leg].cruise, mean) * 2) / 2, 0.5)
         return self._run(self._stock(trip), trip.legs[leg], cruise, *stops)
 
     def _drive(
