@@ -193,3 +193,13 @@ def test_a_place_in_a_zone_is_kept_until_a_report_after_the_cut(registry, contro
     assert controller.zones()[0].granted == ("1",)
     registry.report("1", 1000, 0)
     assert controller.zones()[0].granted == ()
+
+
+def test_a_joined_train_has_the_reservations_of_both_parts(registry, controller):
+    cancelled(registry, controller)
+    stand(registry, "other", "B", platform="1")
+    registry.join("other", "down", at=40)
+    with pytest.raises(errors.TrackLockedError, match="'other'"):
+        registry.begin_departure("up", "B", at=50)
+    registry.report("other", 0, 0, at=50)
+    registry.begin_departure("up", "B", at=50)

@@ -178,3 +178,27 @@ def test_a_controller_resumes_with_the_stored_settings_and_warns_of_a_smaller_ma
     (record,) = caplog.records
     assert record.levelno == logging.WARNING
     assert "margin of 60 m, less than the stored 200 m" in record.getMessage()
+
+
+def test_a_standing_train_is_not_moved_onto_a_track_that_an_authority_leads_to():
+    registry = plain(2, {"1": 400, "2": 400, "3": 400})
+    controller = Controller(registry)
+    stand(registry, "standing", "B", platform="2")
+    put(registry, "down", "AB", 3000)
+    registry.set_arrival_route("down", platform="1")
+    controller.authorities()
+    registry.cancel_arrival_route("down")
+    assert registry.free_platforms("B") == ["3"]
+    with pytest.raises(errors.PlatformError, match="'down' has an authority onto it"):
+        registry.set_platform("standing", "1")
+    registry.report("down", 4000, 0)
+    registry.set_platform("standing", "1")
+
+
+def test_two_posts_within_a_clearance_are_one_place_to_meet():
+    line = Line("Main", [("A", 0), ("B", 8000), ("C", 8040), ("D", 16_040)], tracks=1)
+    registry = Registry(Network([line]), clock=lambda: 0)
+    put(registry, "down", "AB", 7000)
+    put(registry, "up", "DC", 6000)
+    granted = Controller(registry, position_error=50).authorities()
+    assert (granted["down"].end, granted["up"].end) == (8000, 7840)

@@ -8,7 +8,6 @@ apart only from one that keeps to a parallel track.
 from trainreg.control.ways import Ways
 from trainreg.registry.notes import BACK_IN, IN, OUT, Reservation
 
-
 # A reservation, among all that its train has or needs at that station.
 Part = tuple[Reservation, list[Reservation]]
 

@@ -71,12 +71,22 @@ class Interlocking:
             else:  # To draw alongside another train, it must have the way to its own track.
                 short -= self._trains.nearest_tail(state.id)
             found.append((_new(Reservation, (IN, key, platform, None)), short))
+            if onward is None and self._ways.shortest[key[2]] < clearance:
+                found += self._next_posts(key, length)
         if onward is not None:
             end = length + self._ways.legs[onward[:3]].length - clearance
             platform = platform or self._named(None, onward[1])
             found.append((_new(Reservation, (OUT, onward, platform, None)), start))
             found.append((_new(Reservation, (IN, onward, None, None)), max(end, start)))
         return found
+
+    def _next_posts(self, key: LaneKey, length: float) -> list[Need]:
+        """A train at one post is also within the clearance of another that is very near it."""
+        return [
+            (Reservation(IN, lane), length + self._ways.legs[lane[:3]].length - self._clearance)
+            for lane, _ in self._ways.lanes_out[key[2]]
+            if lane[2] != key[1] and self._ways.legs[lane[:3]].length < self._clearance
+        ]
 
     def has_just(self, name: str, needs: list[Need], reach: float) -> bool:
         """Whether a train has what an authority up to `reach` needs, and nothing else."""
@@ -111,9 +121,8 @@ class Interlocking:
                     short = before[1]  # It does not come up to points that another will take.
                 if theirs and one.platform and head_on(one, theirs) and one.kind is not OUT:
                     # Any nearer, it would count as on the platform track that the other leaves by.
-                    outside = (
-                        state.leg.length if state.leg and one.kind is IN else 0.0
-                    ) - STATION_REACH
+                    post = state.leg.length if state.leg and one.kind is IN else 0.0
+                    outside = post - STATION_REACH
                     short = min(short, outside) if lead <= outside else short
                 return max(short, lead), name
         return None

@@ -1,5 +1,7 @@
 """The network as control walks it: section by section, whichever line a train is on."""
 
+from math import inf
+
 from trainreg.network import Leg, Network, Section
 from trainreg.registry import TrainState
 from trainreg.registry.notes import LaneKey
@@ -38,6 +40,10 @@ class Ways:
         # The lanes that are normally worked out of each station, with their lines.
         self.lanes_out = {
             station: [(lane_of(leg, n), leg.section.lines) for leg in legs for n in leg.tracks]
+            for station, legs in self.out_of.items()
+        }
+        self.shortest = {
+            station: min((leg.length for leg in legs), default=inf)
             for station, legs in self.out_of.items()
         }
 

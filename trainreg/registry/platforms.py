@@ -1,11 +1,13 @@
 """Platform tracks that a station has declared: who has each, and who may."""
 
+from math import inf
 from typing import Any
 
 from trainreg import _checks
 from trainreg.errors import InvalidValueError, PlatformError, UnknownNameError
 from trainreg.registry.extent import is_on_left
 from trainreg.registry.ledger import Ledger
+from trainreg.registry.notes import BACK_IN, IN, OUT, SETTINGS, notes_of, opposite
 from trainreg.registry.queue import Node
 from trainreg.registry.stages import present
 from trainreg.registry.state import SECTION
@@ -25,6 +27,23 @@ def users(ledger: Ledger, station: str) -> dict[str, list[Node]]:
         if leaving and node not in found.get(node.left_platform, ()):
             found.setdefault(node.left_platform, []).append(node)
     found.pop(None, None)
+    return found
+
+
+def reserved_platforms(ledger: Ledger, station: str) -> dict[Any, list[Node]]:
+    """By platform track, the trains with an authority in use over it, and not yet clear of it."""
+    found: dict[Any, list[Node]] = {}
+    notes = notes_of(ledger) if SETTINGS in ledger.annotations else None
+    for name in sorted(notes.at.get(station, ())) if notes else ():
+        node = ledger.nodes.get(name)
+        if notes and node is not None and (lane := node.place.lane) is not None:
+            # Each way in or out, with where the tail is once it has left the platform track.
+            key = lane.key()
+            ways = {(IN, key): lane.length, (BACK_IN, opposite(key)): inf, (OUT, key): 0.0}
+            for one in notes.reserved.get(name, ()):
+                there = one.platform and one.station == station
+                if there and node.rearmost < ways.get(one[:2], -inf):
+                    found.setdefault(one.platform, []).append(node)
     return found
 
 
@@ -66,7 +85,7 @@ def free_platforms(ledger: Ledger, about: tuple[str, Any]) -> list[str]:
     if not station.platforms:
         message = f"station {station.name!r} declares no platform tracks; see Post(platforms=)"
         raise InvalidValueError(message, places=[station.name])
-    taken = users(ledger, station.name)
+    taken = users(ledger, station.name) | reserved_platforms(ledger, station.name)
     free = {name: usable for name, usable in station.platforms.items() if name not in taken}
     return [name for name, usable in free.items() if usable is None or usable >= length]
 

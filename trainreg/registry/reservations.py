@@ -23,7 +23,7 @@ from trainreg.registry.notes import (
     notes_of,
     opposite,
 )
-from trainreg.registry.platforms import users
+from trainreg.registry.platforms import reserved_platforms, users
 from trainreg.registry.queue import Lane, Node, Place
 from trainreg.registry.state import DEPARTURE, IN_STATION
 
@@ -55,6 +55,8 @@ def unpassed(node: Node, reserved: Reservations, clearance: float) -> Reservatio
             # While it runs through, this also says which way it came.
             ahead = key == way or way in outs or way[2] in [out[1] for out in outs]
             ahead = ahead or (key is None and here == way[2] and node.head < 0.0)
+            # The station after the next, if that is very near.
+            ahead = ahead or (key is not None and key[2] == way[1] and key[1] != way[2])
         elif kind is BACK_IN:
             ahead = key == opposite(way) or (key is None and here == way[2] and node.tail > 0.0)
         else:
@@ -89,6 +91,16 @@ def cut_back(ledger: Ledger, node: Node, at: float, way: str | None = None) -> N
             along = Reservation(way, lane.key())
             reserved = (*(one for one in reserved if one.kind is not way), along)
         notes.set_reserved(node.id, cut(reserved, at))
+        _save(ledger, notes, at)
+
+
+def inherit(ledger: Ledger, node: Node, other_id: str, at: float) -> None:
+    """A joined train may still move on an authority that its other part was sent."""
+    if SETTINGS in ledger.annotations:
+        notes = notes_of(ledger)
+        own = notes.reserved.get(node.id, ())
+        theirs = [one for one in notes.reserved.get(other_id, ()) if one.kind is not ZONE]
+        notes.set_reserved(node.id, (*own, *cut(tuple(theirs), at)))
         _save(ledger, notes, at)
 
 
@@ -186,7 +198,7 @@ def send_to_platform(ledger: Ledger, node: Node, at: float, station: Any, share:
     coming = [one for one in reserved if one.station == station and one.kind is not OUT]
     if all(one.platform == platform for one in coming):
         return
-    other = _user(ledger, notes, node, station, platform)
+    other = _user(ledger, node, station, platform)
     if other is not None and not share:
         raise PlatformError(
             f"train {node.id!r} cannot have platform track {platform!r} of {station!r}: it has "
@@ -208,24 +220,26 @@ def send_to_platform(ledger: Ledger, node: Node, at: float, station: Any, share:
     _save(ledger, notes, at)
 
 
-def _user(ledger: Ledger, notes: Notes, node: Node, station: str, platform: str) -> Node | None:
+def need_unreserved(ledger: Ledger, node: Node) -> None:
+    """Refuse to move a standing train onto a platform track that an authority leads to."""
+    station = node.place.stages.name
+    for other in reserved_platforms(ledger, station).get(node.platform, ()):
+        if other.place.stages.name != station or other.orders.backing:
+            raise PlatformError(
+                f"train {node.id!r} cannot have platform track {node.platform!r} of {station!r}: "
+                f"train {other.id!r} has an authority onto it that is still in use",
+                trains=[node.id, other.id],
+                places=[station, str(node.platform)],
+            )
+
+
+def _user(ledger: Ledger, node: Node, station: str, platform: str) -> Node | None:
     """Another train that is on a platform track, or has authority to come onto it."""
     for other in users(ledger, station).get(platform, ()):
         if other is not node and other.place.stages.name == station and not other.orders.backing:
             return other
-    for name in sorted(notes.at.get(station, ())):
-        holder = ledger.nodes.get(name)
-        lane = None if holder is None or holder is node else holder.place.lane
-        if holder is None or lane is None:
-            continue
-        # Each way in or out, with where the tail is once it has left the platform track.
-        key = lane.key()
-        ways = {(IN, key): lane.length, (BACK_IN, opposite(key)): inf, (OUT, key): 0.0}
-        for one in notes.reserved.get(name, ()):
-            there = (one.station, one.platform) == (station, platform)
-            if there and holder.rearmost < ways.get(one[:2], -inf):
-                return holder
-    return None
+    found = reserved_platforms(ledger, station).get(platform, ())
+    return next((holder for holder in found if holder is not node), None)
 
 
 def _save(ledger: Ledger, notes: Notes, at: float) -> None:

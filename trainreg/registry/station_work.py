@@ -81,6 +81,7 @@ def join(core: Core, train_id: str, at: object, arguments: Any) -> None:
         changes.hold(ledger, node, seconds, node.safe_tail, node.heading, held)
         _rewrite(core, node, seconds, record, "joined", part.id)
         clear_overlaps(ledger, before, seconds)
+        reservations.inherit(ledger, node, other.id, seconds)
     reservations.follow(ledger, other.id, seconds)
 
 
@@ -117,10 +118,13 @@ def reverse(core: Core, node: Node, at: object, _: object) -> None:
 
 def set_platform(core: Core, node: Node, at: object, arguments: Any) -> None:
     platform = checked_platform(core.ledger, node.record, node.place.station, *arguments)
+    was = node.platform
     changes.set_platform(core.ledger, node, core.time(at, node), platform)
+    station, share = node.place.station, bool(arguments[1])
     if node.place.stage is ARRIVAL:
-        station, share = node.place.station, bool(arguments[1])
         reservations.send_to_platform(core.ledger, node, node.time, station, share)
+    elif platform != was and not share:
+        reservations.need_unreserved(core.ledger, node)
 
 
 def annotate(core: Core, name: str, at: object, arguments: Any) -> None:
