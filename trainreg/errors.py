@@ -7,6 +7,7 @@ __all__ = [
     "AddressInUseError",
     "AmbiguousRouteError",
     "BusyError",
+    "ContentionError",
     "DuplicateTrainError",
     "FellBehindError",
     "FormatError",
@@ -28,6 +29,7 @@ __all__ = [
     "TrainregError",
     "UnknownNameError",
     "UnknownTrainError",
+    "WrongBureauError",
     "WrongStageError",
 ]
 
@@ -101,6 +103,20 @@ class AddressInUseError(TrainregError):
 
 class WrongStageError(TrainregError):
     """The train is not where the command needs it."""
+
+
+class WrongBureauError(TrainregError):
+    """The command is another bureau's to give. `bureau` names that one."""
+
+    def __init__(
+        self, message: str, bureau: str, *, trains: Iterable[str] = (), places: Iterable[str] = ()
+    ) -> None:
+        self.bureau = bureau
+        super().__init__(message, trains=trains, places=places)
+
+
+class ContentionError(TrainregError):
+    """Another bureau has just changed what this rested on. Nothing was done, so ask again."""
 
 
 class QueueOrderError(TrainregError):

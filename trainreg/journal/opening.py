@@ -26,6 +26,7 @@ def open_registry(
     store: str | PathLike[str],
     network: Network | None = None,
     *,
+    bureau: str | None = None,
     read_only: bool = False,
     durability: Literal["power", "process"] = "power",
     report_interval: float = 0.0,
@@ -47,6 +48,8 @@ def open_registry(
     the history that is older than `retention`, in seconds, as it goes. The other options
     are those of `Registry`, and are not stored.
     """
+    if bureau is not None:
+        raise InvalidValueError("a store cannot be divided into bureaus yet")
     if durability not in ("power", "process"):
         raise InvalidValueError(f"durability must be 'power' or 'process', not {durability!r}")
     if not 0.1 <= _checks.finite(lease, "lease") <= 86_400:
