@@ -2,7 +2,8 @@
 
 A store (`tables`, in `sqlite` or `postgres`) is a journal of the registry's changes, one entry to
 a commit, with a snapshot now and then. The `writer` appends to it and the `archive` reads it. A
-`stored` registry is the writer or follows it, and `history` plays the journal again.
+`stored` registry has a `replica` of it in memory, and the `role` of the writer or a follower. In
+`bureaus`, several writers share one journal. `history` plays the journal again.
 `pruning`, `thinning`, `copies` and `upkeep` look after a store.
 """
 
@@ -20,7 +21,8 @@ from trainreg.journal.errors import (
 )
 from trainreg.journal.history import History, Visit
 from trainreg.journal.opening import open_registry
-from trainreg.journal.stored import Lag, StoredRegistry
+from trainreg.journal.replica import Lag
+from trainreg.journal.stored import StoredRegistry
 from trainreg.journal.wall_clock import WallClock
 
 __all__ = [

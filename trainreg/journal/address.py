@@ -31,17 +31,27 @@ def is_path(text: str) -> bool:
     return bool(text.strip()) and not ("\0" in text or _URL.match(text) or _is_for_a_server(text))
 
 
-def backend_of(store: object, survive_power_loss: bool = True, lease: float = 10.0) -> Backend:
+def backend_of(
+    store: object, survive_power_loss: bool = True, lease: float = 10.0, bureau: str | None = None
+) -> Backend:
     text = os.fsdecode(store) if isinstance(store, str | PathLike) else ""
     if text.startswith(_POSTGRES):
         with needs_extra("postgres", "a store on PostgreSQL"):
+            from trainreg.journal.bureaus.backend import BureauBackend
             from trainreg.journal.postgres import PostgresBackend
+        if bureau is not None:
+            return BureauBackend(text, bureau, survive_power_loss=survive_power_loss, lease=lease)
         return PostgresBackend(text, survive_power_loss=survive_power_loss, lease=lease)
     if text == ":memory:":
         raise InvalidValueError("a store is a file; for a registry in memory use Registry(network)")
     if not is_path(text):
         raise InvalidValueError(
             "a store must be a file's path, or a str that begins with postgresql://"
+        )
+    if bureau is not None:
+        raise InvalidValueError(
+            "an SQLite file has one writer, so bureau= needs a store on PostgreSQL; "
+            "`trainreg store copy` moves a store there"
         )
     return SqliteBackend(text, survive_power_loss=survive_power_loss)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from zlib import crc32
 
 from trainreg.errors import TrainregError
-from trainreg.journal import packing, plain, tables
+from trainreg.journal import footprints, packing, plain, tables
 from trainreg.journal.backend import Backend
 from trainreg.journal.errors import (
     HistoryPrunedError,
@@ -91,6 +91,11 @@ class Archive:
         rows = self.backend.read(sql, position[:1])
         return rows[0][0] == position.checksum if rows else None
 
+    def is_whole_after(self, position: Position) -> bool:
+        """Whether the journal has this position, and nothing after it is pruned or thinned."""
+        sql = "SELECT max(entry) - count(*) + 1 FROM trainreg_journal WHERE entry >= ?"
+        return self.backend.read(sql, position[:1]) == [position[:1]] and bool(self.holds(position))
+
     def position(self, entry: int) -> Position:
         sql = "SELECT entry, checksum FROM trainreg_journal WHERE entry = ?"
         return Position(*self._one(sql, (entry,), f"entry {entry}", entry))
@@ -115,10 +120,33 @@ class Archive:
         """Each writer's first entry."""
         return {Position(*row) for row in self.backend.read(f"SELECT entry, checksum {_TERMS}")}
 
+    def writers(self) -> dict[str | None, tuple[Position, str]]:
+        """The first entry and name of the whole store's last writer, and of each bureau's since.
+
+        They come by bureau, with None for the whole, and the latest first.
+        """
+        since = f"SELECT max(entry) {_TERMS} WHERE length(changes) <= {footprints.TERM_BYTES}"
+        later = f"entry >= coalesce(({since}), 0) ORDER BY entry DESC"
+        sql = f"SELECT entry, checksum, name, changes {_TERMS} WHERE {later}"
+        found: dict[str | None, tuple[Position, str]] = {}
+        for entry, checksum, name, data in self.backend.read(sql):
+            with self.trusting(f"entry {entry}"):
+                found.setdefault(footprints.bureau_of(data), (Position(entry, checksum), name))
+        return found
+
     def last_writer(self) -> tuple[Position | None, str]:
-        sql = f"SELECT entry, checksum, name {_TERMS} ORDER BY entry DESC LIMIT 1"
-        rows = self.backend.read(sql)
-        return (Position(*rows[0][:2]), rows[0][2]) if rows else (None, "another process")
+        """Of the writers that cannot work beside one that has our lock, the last to begin."""
+        own = self.backend.bureau
+        rivals = (w for b, w in self.writers().items() if own is None or b in (own, None))
+        return next(rivals, (None, "another process"))
+
+    def writer_in_the_way(self) -> str:
+        """The name of one that holds a lock that we need."""
+        for bureau, (_, name) in self.writers().items():
+            rival = self.backend.bureau in (None, bureau)
+            if bureau is None or (rival and self.backend.has_bureau_writer(bureau)):
+                return name
+        return "another process"
 
     def recall(self, key: str) -> str | None:
         sql = "SELECT command FROM trainreg_keys WHERE key = ?"
@@ -169,21 +197,27 @@ class Archive:
                     raise
                 limit = 1  # Give all that comes before a damaged page.
                 continue
-            for number, last_event, checksum, data in rows:
-                try:
-                    if packing.follows(data, number) != after.entry:
-                        raise self._missing(f"entry {after.entry + 1}", after.entry)
-                    changes = packing.checked(data, checksum, after)
-                except (ValueError, TypeError) as error:
-                    raise damaged(self.name, f"entry {number}: {error}") from error
-                after = Position(number, checksum)
-                yield Entry(after, last_event, changes, packing.is_thinned(data))
+            for row in rows:
+                yield (entry := self.entry(row, after))
+                after = entry.position
             if len(rows) < limit:
                 if until != LAST and after.entry < until:
                     raise self._missing(f"entry {after.entry + 1}", after.entry)
                 return
             size = sum(len(row[3]) for row in rows)
             limit = max(1, min(_PAGE_ENTRIES, limit * _PAGE_BYTES // size))
+
+    def entry(self, row: Sequence[Any], after: Position) -> Entry:
+        """Check and unpack the row that should come next."""
+        number, last_event, checksum, data = row
+        try:
+            if packing.follows(data, number) != after.entry:
+                raise self._missing(f"entry {after.entry + 1}", after.entry)
+            check = footprints.checked if footprints.has_one(data) else packing.checked
+            changes = check(data, checksum, after)
+        except (ValueError, TypeError) as error:
+            raise damaged(self.name, f"entry {number}: {error}") from error
+        return Entry(Position(number, checksum), last_event, changes, packing.is_thinned(data))
 
     def times(self, after: int, until: int = LAST) -> list[float | None]:
         """The time of each change that follows an entry. A key has none."""

@@ -34,6 +34,8 @@ class Backend(ABC):
     now: str
     no_number: str
     closed = False
+    # The bureau whose writer's lock this takes, or None for the whole store's.
+    bureau: str | None = None
 
     def __init__(self) -> None:
         self._process = os.getpid()
@@ -87,7 +89,10 @@ class Backend(ABC):
 
     @abstractmethod
     def has_writer(self) -> bool | None:
-        """Whether anybody holds the writer's lock. None if that cannot be told."""
+        """Whether anybody holds a writer's lock. None if that cannot be told."""
+
+    def has_bureau_writer(self, bureau: str) -> bool:
+        return False
 
     @abstractmethod
     def lock(self) -> bool:

@@ -16,6 +16,7 @@ from trainreg.journal.address import backend_of
 from trainreg.journal.archive import Archive
 from trainreg.journal.backend import Backend
 from trainreg.journal.errors import StoreUnavailableError, WriterExistsError
+from trainreg.journal.role import Options
 from trainreg.journal.stored import StoredRegistry
 from trainreg.journal.writer import first_contents
 from trainreg.network import Network
@@ -40,7 +41,8 @@ def open_registry(
     """Open the registry in an SQLite file or at a postgresql:// URL, or make one of `network`.
 
     A `network` that adds lines or stations to the stored one is recorded. There is one writer at
-    a time, which others know by `writer_name`; any number may follow it `read_only`.
+    a time, which others know by `writer_name`; any number may follow it `read_only`. On
+    PostgreSQL each `bureau` can have a writer and standbys of its own instead.
 
     A command that has returned survives a loss of power, or with `durability="process"` only a
     crash of the program. Position reports may wait up to `report_interval` seconds to be stored.
@@ -48,8 +50,6 @@ def open_registry(
     the history that is older than `retention`, in seconds, as it goes. The other options
     are those of `Registry`, and are not stored.
     """
-    if bureau is not None:
-        raise InvalidValueError("a store cannot be divided into bureaus yet")
     if durability not in ("power", "process"):
         raise InvalidValueError(f"durability must be 'power' or 'process', not {durability!r}")
     if not 0.1 <= _checks.finite(lease, "lease") <= 86_400:
@@ -61,11 +61,16 @@ def open_registry(
     name = f"process {os.getpid()} on {socket.gethostname()}"
     if writer_name is not None:
         name = f"{_checks.text(writer_name, 'writer_name')!r} ({name})"
+    if bureau is not None:
+        bureau = _checks.text(bureau, "bureau")
+        name += f", for bureau {bureau!r}"
     if network is not None:
         # Refuse a faulty argument before anything is made.
         Registry(network, clock=clock, max_age=max_age, integrity_tolerance=integrity_tolerance)
+        if bureau is not None:
+            network.bureau(bureau)
 
-    backend = backend_of(store, durability == "power", float(lease))
+    backend = backend_of(store, durability == "power", float(lease), bureau)
     try:
         if not backend.exists():
             _create(backend, None if read_only else network)
@@ -73,12 +78,9 @@ def open_registry(
         archive.need_version()
         if backend.is_small():
             upkeep.check_sums(archive)
-        registry = StoredRegistry(
+        registry = _kind(bureau)(
             archive,
-            network,
-            writer_name=name,
-            report_interval=report_interval,
-            retention=retention,
+            Options(network, name, report_interval, retention),
             clock=clock,
             max_age=max_age,
             integrity_tolerance=integrity_tolerance,
@@ -88,6 +90,14 @@ def open_registry(
         backend.close()
         raise
     return registry
+
+
+def _kind(bureau: str | None) -> type[StoredRegistry]:
+    if bureau is None:
+        return StoredRegistry
+    from trainreg.journal.bureaus.registry import BureauRegistry  # It needs the postgres extra.
+
+    return BureauRegistry
 
 
 def _create(backend: Backend, network: Network | None) -> None:

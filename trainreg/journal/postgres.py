@@ -8,13 +8,14 @@ until a request's first message is whole, so each request of that session is a s
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from hashlib import sha256
 from itertools import chain
 from pathlib import Path
 from threading import Event, RLock, Thread, Timer
 from time import monotonic
-from typing import Any
+from typing import Any, TypeVar
 from zlib import crc32
 
 import psycopg
@@ -28,11 +29,16 @@ from trainreg.journal.errors import StoreError, StoreFormatError, StoreUnavailab
 from trainreg.journal.tables import Statement
 
 Connection = psycopg.Connection[Any]
+_Result = TypeVar("_Result")
 
 _NOW = "date_part('epoch', clock_timestamp())"
 _SCHEMA = tables.schema(integer="BIGINT", real="DOUBLE PRECISION", bytes="BYTEA", now=_NOW)
 # The lock on a schema's name outlasts a restore. That on the table's id is the first release's.
 _SCHEMA_LOCK, _TABLE_LOCK = int.from_bytes(b"TRES"), int.from_bytes(b"TREG")
+_LOCKS = (
+    "SELECT 1 FROM pg_locks JOIN pg_database ON database = pg_database.oid WHERE granted "
+    "AND datname = current_database() AND locktype = 'advisory'"
+)
 # A writer that is alive has its lock again so many seconds after the server is back.
 _RETURN_SECONDS = 3.0
 _MESSAGE_BYTES = 1 << 22
@@ -178,12 +184,12 @@ class PostgresBackend(Backend):
         return self._released is not None and writer is not None and not writer.closed
 
     def has_writer(self) -> bool:
-        sql = (
-            "SELECT 1 FROM pg_locks JOIN pg_database ON database = pg_database.oid WHERE granted "
-            "AND datname = current_database() AND locktype = 'advisory' "
-            "AND (classid::int, objid::int) IN ((?, ?), (?, ?))"
-        )
+        sql = f"{_LOCKS} AND (classid::int, objid::int) IN ((?, ?), (?, ?))"
         return bool(self.read(sql, (_SCHEMA_LOCK, self._schema, _TABLE_LOCK, self._table)))
+
+    def has_bureau_writer(self, bureau: str) -> bool:
+        sql = f"{_LOCKS} AND objsubid = 1 AND (classid::bigint << 32 | objid::bigint) = ?"
+        return bool(self.read(sql, (self._bureau_lock(bureau),)))
 
     def is_settling(self) -> bool:
         try:
@@ -208,10 +214,7 @@ class PostgresBackend(Backend):
                 self._use_primary()
             self._tables()
             try:
-                self._writer.execute(
-                    f"SELECT pg_advisory_lock({_SCHEMA_LOCK}, {self._schema}), "
-                    f"pg_advisory_lock({_TABLE_LOCK}, {self._table})"
-                )
+                self._writer.execute(self._lock_sql())
             except psycopg.errors.LockNotAvailable:
                 self._writer.execute("SELECT pg_advisory_unlock_all()")
                 return False
@@ -222,6 +225,16 @@ class PostgresBackend(Backend):
             beat = self._writer, self._released
             Thread(target=self._beat, args=beat, name="trainreg lease", daemon=True).start()
             return True
+
+    def _lock_sql(self, function: str = "pg_advisory_lock") -> str:
+        return (
+            f"SELECT {function}({_SCHEMA_LOCK}, {self._schema}), "
+            f"{function}({_TABLE_LOCK}, {self._table})"
+        )
+
+    def _bureau_lock(self, bureau: str) -> int:
+        digest = sha256(f"{self._schema} {bureau}".encode()).digest()
+        return int.from_bytes(digest[:8]) >> 1
 
     def _use_primary(self) -> None:
         """Of several hosts, a writer must not read from a replica that is behind."""
@@ -287,15 +300,20 @@ class PostgresBackend(Backend):
         self._send(statements)
 
     def _send(self, statements: Iterable[Statement]) -> None:
+        notice: Statement = f"NOTIFY {self._channel}", [()]
+        self._committed(lambda connection: _commit(connection, chain(statements, [notice])))
+
+    def _committed(self, commit: Callable[[Connection], _Result]) -> _Result:
         with self._writing, self._translated("write to"):
             connection = self._need_writer()
             self._unconfirmed = True
             self._warnings.clear()
-            _commit(connection, chain(statements, [(f"NOTIFY {self._channel}", [()])]))
+            result = commit(connection)
             # A commit whose wait for the replica is cancelled succeeds, with only a warning.
             if self._warnings:
                 raise StoreUnavailableError(self.name, "the synchronous replica has not answered")
             self._unconfirmed = False
+            return result
 
     def confirm(self) -> None:
         """A replica takes commits in order, so one that it has confirms all that came before."""

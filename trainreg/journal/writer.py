@@ -10,7 +10,7 @@ from contextlib import suppress
 from operator import itemgetter
 from zlib import crc32
 
-from trainreg.journal import packing, plain, tables
+from trainreg.journal import footprints, packing, plain, tables
 from trainreg.journal.archive import HEAD, Archive, Position, snapshot_row
 from trainreg.journal.errors import (
     FencedError,
@@ -43,10 +43,10 @@ def first_contents(network: Network) -> list[Statement]:
 
 
 def new_term(
-    append_sql: str, after: Position, last_event: int, name: str
+    append_sql: str, after: Position, last_event: int, name: str, bureau: str | None = None
 ) -> tuple[Position, list[Statement]]:
     """A writer's first entry, and how to store it."""
-    data = packing.new_term()
+    data = footprints.new_term(bureau)
     term = Position(after.entry + 1, crc32(data, after.checksum))
     return term, [
         (append_sql, [(*after, last_event, term.checksum, data)]),
@@ -67,22 +67,16 @@ class Writer:
     _network: Network | None = None
     written: list[Change] | None = None
 
-    def __init__(
-        self,
-        archive: Archive,
-        position: Position,
-        ledger: Ledger,
-        name: str,
-        *,
-        grown: bool,
-        former: "Writer | None",
-    ) -> None:
-        """`former` is the same registry's term, if the store has lost that."""
+    def __init__(self, archive: Archive, position: Position) -> None:
         self._archive, self._backend = archive, archive.backend
         self.move_to(position)
         self._earlier: set[Position | None] = {None, *archive.terms()}
+
+    def begin(self, ledger: Ledger, name: str, *, grown: bool, former: "Writer | None") -> None:
+        """Store the first entry. `former` is the same registry's term, if the store has lost it."""
+        backend, archive = self._backend, self._archive
         self._term, statements = new_term(
-            self._backend.append_sql, position, ledger.last_event, name
+            backend.append_sql, self.position, ledger.last_event, name, backend.bureau
         )
         if former is not None:  # If this seems to fail but is stored, it is no rival.
             former._earlier.add(self._term)
@@ -91,7 +85,7 @@ class Writer:
             statements.append(tables.network_row(entry, network_to_plain(ledger.network)))
             statements.append(snapshot_row(entry, self._times, plain.snapshot(ledger)))
             self._times = []
-        self._backend.write(statements)
+        backend.write(statements)
         self._end, self.identity = self._term, archive.identity()
 
     @property
@@ -120,7 +114,7 @@ class Writer:
         self.unsure = True
         times = self._times
         times += map(_time_of, changes)
-        more = [_keys(end[0], changes)] if ledger.keys else []
+        more = [tables.insert("keys", *key_rows(end[0], changes))] if ledger.keys else []
         renewed = ledger.network is not self._network and any(c[0] == "network" for c in changes)
         if renewed:
             more.append(tables.network_row(end[0], network_to_plain(ledger.network)))
@@ -201,13 +195,18 @@ class Writer:
                 raise
         self._backend.confirm()
 
+    def is_stored(self) -> bool:
+        """Whether the store still has what this writer last stored."""
+        return self._archive.holds(self.position) is True
+
     def has_term(self) -> bool:
         """False if the store has gone back to before this writer began."""
         return self._archive.last_writer()[0] == self._term
 
     def _need_no_successor(self) -> None:
         term, name = self._archive.last_writer()
-        if term is None and self._archive.head().entry:  # A dump's last table is yet to come.
+        # A dump's last table may be yet to come.
+        if term is None and self._archive.head().entry and not self._archive.terms():
             raise damaged(self._archive.name, "its writers are missing")
         if term != self._term and term not in self._earlier:
             self._archive.need_same(self.identity)
@@ -222,7 +221,6 @@ class Writer:
                 self._backend.write([self._backend.guard(self._end), row])
 
 
-def _keys(entry: int, changes: Sequence[Change]) -> Statement:
+def key_rows(entry: int, changes: Sequence[Change]) -> list[tuple[bytes, int, bytes]]:
     used = (change[3:] for change in changes if change[0] == "use_key")
-    rows = [(tables.key_bytes(key), entry, command.encode()) for key, command in used]
-    return tables.insert("keys", *rows)
+    return [(tables.key_bytes(key), entry, command.encode()) for key, command in used]

@@ -56,9 +56,16 @@ class Command:
     step: Callable[..., Any]
     stages: tuple[Stage, ...]
     action: str
+    # Whether it has yet to pass the core's `gate`, if there is one.
+    gated: bool
 
     def __init__(self, step: Any, stages: tuple[Stage, ...] = (), action: str = "") -> None:
-        self.step, self.stages, self.action = step, stages, action
+        self.step, self.stages, self.action, self.gated = step, stages, action, True
+
+    def past_gate(self) -> Any:
+        twin = Command(self.step, self.stages, self.action)
+        twin.gated = False
+        return twin
 
 
 @native
@@ -80,6 +87,8 @@ class Core:
     ledger: Ledger
     outbox: Outbox
     store: Store | None
+    # A bureau's registry has each command go here first, with the arguments of `run`.
+    gate: Any
     clock: Callable[[], object]
     max_age: float | None
     tolerance: float
@@ -100,7 +109,7 @@ class Core:
     def __init__(self, ledger: Ledger, clock: Any, max_age: float | None, tolerance: float) -> None:
         self.clock, self.max_age, self.tolerance, self.lock = clock, max_age, tolerance, Lock()
         self.outbox, self.store, self.holds, self.afterwards = Outbox(), None, [], []
-        self.phase, self.due = _IDLE, False
+        self.phase, self.due, self.gate = _IDLE, False, None
         self.adopt(ledger)
 
     def adopt(self, ledger: Ledger) -> None:
@@ -132,6 +141,8 @@ class Core:
 
     def run(self, command: Command, subject: Any, arguments: Any, at: Any, key: Any) -> Any:
         """Apply a command whole, or not at all."""
+        if self.gate is not None and command.gated:
+            return self.gate(command, subject, arguments, at, key)
         me = get_ident()
         outer: bool = self.lock.owner != me
         if not outer:

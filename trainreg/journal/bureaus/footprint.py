@@ -1,0 +1,149 @@
+"""What a commit rests on and changes. Commits whose footprints do not meet can be in either order.
+
+A command looks only at trains that share a station with its own: in it, on a track that ends
+there, or with vehicles on either. So a train stands for the stations at the ends of all that it
+may cover, before the change and after. Names that must be unique stand for themselves.
+"""
+
+import json
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import Any
+from zlib import crc32
+
+from trainreg.network import Network
+from trainreg.network.stretches import on_line
+from trainreg.registry.index import held_address
+from trainreg.registry.ledger import Change, Ledger
+from trainreg.registry.queue import Node, Place
+
+CONTROL = "trainreg.control."
+# An authority can end at the station after next, and rests on what is so many metres beyond that.
+_CLEARANCE = 2000.0
+# The changes that give a train a record, and where the others that take a name have it.
+_RECORDS = "register", "place", "leave_behind", "rewrite"
+_NAME_AT = {"use_key": 3, "annotate": 3, "close": 4, "limit": 4}
+# Stations count from 1 and bureaus from -1. Names that get the same number only cost a retry.
+_FIRST_NAME = 1 << 24
+
+
+class Footprints:
+    """For the ledger's present places. A change of network meets every footprint."""
+
+    def __init__(self, ledger: Ledger, bureau: str) -> None:
+        self.places, network = ledger.places, ledger.network
+        self._network: Network = network
+        self._numbers = {name: n for n, name in enumerate(sorted(network.stations), 1)}
+        bureaus = sorted(network.bureaus)
+        # In each of its entries, so that a writer that lacks one of its own cannot append.
+        self.own = -1 - bureaus.index(bureau) if bureau in bureaus else 0
+        # A place's stations, and between what a train there covers no more than those.
+        self._known: dict[Place, tuple[tuple[int, ...], float, float]] = {}
+
+    def of(self, ledger: Ledger, changes: Sequence[Change]) -> set[int]:
+        """The changes are all since the last commit, so the ledger has what they replaced."""
+        found, nodes, saved = {self.own}, ledger.nodes, ledger.undo
+        # Each train as it was before the latest change that has been met, going back.
+        earlier: dict[str, Node] = {}
+        while saved is not None:
+            was = saved.was
+            if saved.is_report:
+                node = earlier.get(was.id, was) if earlier else was
+                head, tail = saved.head, saved.tail
+                high, low = node.head, node.tail
+                self._add(found, node, tail if tail < low else low, head if head > high else high)
+                if tail > head or low > high:
+                    self._add(found, node, 0.0, max(tail, low))
+            elif type(was) is tuple:
+                self._add_entry(found, ledger, *was)
+            else:
+                name = was.id if type(was) is Node else was
+                states = [] if name in earlier or name not in nodes else [nodes[name]]
+                if type(was) is Node:
+                    states.append(was)
+                    earlier[name] = was
+                for node in states:
+                    self._add(found, node, node.tail, max(node.head, node.tail))
+            saved = saved.earlier
+        for change in changes:
+            if (kind := change[0]) in _RECORDS:
+                found.add(_number("train", change[1]))
+                if address := held_address(change[3]):
+                    found.add(_number("address", address))
+            elif kind in _NAME_AT:
+                found.add(_number(kind, change[_NAME_AT[kind]]))
+        return found
+
+    def _add(self, found: set[int], node: Node, low: float, high: float) -> None:
+        place = node.place
+        ends, lowest, highest = self._known.get(place) or self._learn(place)
+        found.update(ends)
+        if low < lowest or high > highest or node.safe_tail < low or node.alarms or node.held:
+            found.update(map(self._numbers.__getitem__, self._covered(node, low, high)))
+
+    def _learn(self, place: Place) -> tuple[tuple[int, ...], float, float]:
+        ends = tuple(self._numbers[name] for name in _ends(place))
+        length = 0.0 if place.lane is None else place.lane.length
+        known = self._known[place] = ends, -place.stages.shortest, length
+        return known
+
+    def _covered(self, node: Node, low: float, high: float) -> set[str]:
+        """Every way that the vehicles may lie is taken, as in `extent`."""
+        place, low = node.place, min(low, node.safe_tail)
+        ends, length = _ends(place), 0.0 if place.lane is None else place.lane.length
+        found = set(ends)
+        if low < 0.0:
+            found |= self._around(ends[:1], -low)
+        if high > length:
+            found |= self._around(ends[-1:], high - length)
+        for piece in node.held:
+            found.update(piece[5:6] if piece[0] == "station" else piece[6:8])
+        return found & self._numbers.keys()
+
+    def _around(self, stations: Iterable[str], metres: float) -> set[str]:
+        """The ends of every section that comes within so far of these stations."""
+        left = dict.fromkeys(stations, metres)
+        found, pending = set(left), list(left)
+        for name in pending:
+            stages = self.places.stages(name)
+            for leg in stages.legs_out + stages.legs_in:
+                other = leg.origin if leg.destination == name else leg.destination
+                found.add(other)
+                if (rest := left[name] - leg.length) > left.get(other, -1e-6):
+                    left[other] = rest
+                    pending.append(other)
+        return found
+
+    def _add_entry(self, found: set[int], ledger: Ledger, mapping: Any, key: Any, old: Any) -> None:
+        names: Iterable[str] = ()
+        if mapping is ledger.closed:
+            names = key[1:]
+        elif mapping is ledger.annotations and key.startswith(CONTROL):
+            names = self._around(self._controlled(ledger, key, old), 0.0)
+            short = (g for n in names for g in self._network.legs(n) if g.length < _CLEARANCE)
+            names = {*names, *self._around({leg.origin for leg in short}, _CLEARANCE)}
+        found.update(map(self._numbers.__getitem__, names))
+
+    def _controlled(self, ledger: Ledger, key: str, old: str | None) -> set[str]:
+        """The stations of the zone or the train that one of a controller's notes is about."""
+        kind, _, name = key.removeprefix(CONTROL).partition(".")
+        if kind not in ("zone", "held"):
+            node = ledger.nodes.get(name)
+            return set() if node is None else self._covered(node, node.tail, node.head)
+        found = set()
+        for text in (ledger.annotations.get(f"{CONTROL}zone.{name}"), kind == "zone" and old):
+            with suppress(ValueError, KeyError, TypeError):  # The controller reports a damaged one.
+                zone = json.loads(text or "{}")
+                bounds = zone["line"], zone["start"], zone["end"]
+                for leg, *_ in on_line(self._network, *bounds, None):
+                    found |= {leg.origin, leg.destination}
+        return found
+
+
+def _ends(place: Place) -> tuple[str, ...]:
+    lane = place.lane
+    return (place.stages.name,) if lane is None else (lane.start.name, lane.end.name)
+
+
+def _number(kind: str, name: str) -> int:
+    return _FIRST_NAME + (crc32(f"{kind} {name}".encode(errors="surrogatepass")) >> 2)

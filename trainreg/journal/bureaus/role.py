@@ -1,0 +1,422 @@
+"""The role of a bureau's writer: it gives each command again until no other bureau is in its way.
+
+The ledger is the journal up to the replica's position, and then what is `_pending`. A commit that
+turns out not to be the next entry stays in the ledger, as held reports do, until `_settle` takes
+it back and follows the journal.
+"""
+
+import logging
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from math import inf
+from threading import get_ident
+from time import monotonic
+from typing import Any, NamedTuple, TypeVar
+
+from trainreg.errors import BusyError, ContentionError, TrainregError
+from trainreg.journal.bureaus import ownership
+from trainreg.journal.bureaus.backend import MOST_UNSEEN, BureauBackend
+from trainreg.journal.bureaus.footprint import CONTROL
+from trainreg.journal.bureaus.writer import BureauWriter
+from trainreg.journal.errors import (
+    FencedError,
+    HistoryPrunedError,
+    StoreError,
+    StoreUnavailableError,
+)
+from trainreg.journal.replica import Replica
+from trainreg.journal.role import Options, Role
+from trainreg.registry.core import Block, Command
+from trainreg.registry.ledger import Change
+from trainreg.registry.reports import REPORT_MANY, Report, ReportOutcome
+
+_log = logging.getLogger("trainreg")
+_Result = TypeVar("_Result")
+# A writer that gives no command looks for other bureaus' entries this often.
+_POLL_SECONDS = 0.05
+# A commit that has been overtaken so often keeps the others waiting, and after twice that gives up.
+_PATIENCE = 20
+
+
+class _Given(NamedTuple):
+    """The arguments of `Core.run` and their result, with the last change made and its index."""
+
+    call: tuple[Any, ...]
+    result: Any
+    change: Change
+    place: int
+
+
+class BureauRole(Role):
+    _backend: BureauBackend
+    writer: BureauWriter | None
+
+    def __init__(self, replica: Replica, options: Options) -> None:
+        super().__init__(replica, options)
+        self.bureau = self._backend.bureau
+        self._pending: list[_Given] = []
+        # Set if the last commit was not the next entry: whether it was stored all the same.
+        self._overtaken: bool | None = None
+        # The thread that is between the steps of a command, and whether a key has been seen before.
+        self._driver, self._recalled = 0, False
+        self._twins: dict[Command, Command] = {}
+        self._heard_at = monotonic()
+        role = weakref.proxy(self)
+        self._core.gate = lambda *call: role._give(call)
+
+    def start(self, *, read_only: bool) -> None:
+        stored, wanted = self._core.ledger.network, self._options.network
+        if wanted is None or self.bureau not in wanted.bureaus:
+            stored.bureau(self.bureau)
+        super().start(read_only=read_only)
+
+    def _new_writer(self, must_grow: bool) -> BureauWriter:
+        core, name, writer = self._core, self._options.writer_name, BureauWriter(self.replica)
+        if self._grown(must_grow) is core.ledger:
+            writer.begin(core.ledger, name, grown=False, former=self.writer)
+            return writer
+        with self._backend.alone():
+            self.replica.take_in(self.stop.is_set)
+            ledger = self._grown(must_grow)
+            writer.begin(ledger, name, grown=ledger is not core.ledger, former=self.writer)
+        self.replica.take_in(self.stop.is_set)
+        return writer
+
+    # Commands
+
+    def _give(self, call: tuple[Any, ...]) -> Any:
+        """The core's gate."""
+        core, me = self._core, get_ident()
+        if self._driver == me:
+            raise BusyError(
+                "the registry is in the middle of another call in this thread, which a signal "
+                "handler or the like has interrupted; make this call once that has returned"
+            )
+        with self.replica.locked():
+            if core.in_batch():
+                return self._drive(self._perform, call)
+            return self._drive(self._see_through, call)
+
+    def _drive(self, work: Callable[..., _Result], *arguments: object) -> _Result:
+        """The lock is held. Whatever cuts the work short, no overtaken commit stays in memory."""
+        driver = self._driver
+        try:
+            self._driver = get_ident()
+            return work(*arguments)
+        except BaseException:
+            if self._overtaken is not None:
+                self._give_up()
+            raise
+        finally:
+            self._driver = driver
+
+    def _see_through(self, call: tuple[Any, ...]) -> Any:
+        self._prepare()
+        self._need_writer()
+        if call[0] is REPORT_MANY and not self._are_settled(call[1]):
+            self._sync()
+        held, self._recalled = len(self._pending), False
+        try:
+            result = self._perform(call)
+        except (StoreError, BusyError):
+            raise
+        except TrainregError:
+            # What it lacked, or what stood in its way, may have changed in another bureau.
+            if not self._sync():
+                raise
+            held = len(self._pending)
+            result = self._perform(call)
+        if self._overtaken is not None:
+            result = self._settle(held, result, single=True)
+        if self._recalled:
+            self._sync()
+        return result
+
+    def _perform(self, call: tuple[Any, ...]) -> Any:
+        """Apply one command that is ours, and remember it for as long as it is not stored."""
+        core, (command, subject, arguments, at, key) = self._core, call
+        twin = self._twins.get(command) or self._twins.setdefault(command, command.past_gate())
+        ledger = core.ledger
+        log, before = ledger.log, len(ledger.log)
+        if command is REPORT_MANY:
+            result = self._report_many(twin, subject)
+        elif command.step.__name__ in ownership.JUDGED_AFTER:
+            self._need_own(call)
+            need_own = ownership.judge(ledger, self.bureau, subject)
+            with Block(core, True):
+                result = core.run(twin, subject, arguments, at, key)
+                need_own(log[before:])
+        else:
+            self._need_own(call)
+            result = core.run(twin, subject, arguments, at, key)
+        if core.ledger.log is log and len(log) > before:
+            call = (command, [*subject], *call[2:]) if command is REPORT_MANY else call
+            self._pending.append(_Given(call, result, log[-1], len(log) - 1))
+        return result
+
+    def _need_own(self, call: tuple[Any, ...]) -> None:
+        """A command that was applied before the train changed hands is not refused as a repeat."""
+        ledger, key = self._core.ledger, call[4]
+        if refusal := ownership.refusal(ledger, self.bureau, *call[:3]):
+            self._need_writer()
+            if not (isinstance(key, str) and (key in ledger.keys or self._archive.recall(key))):
+                raise refusal
+
+    def _report_many(self, twin: Command, reports: list[Any]) -> Any:
+        ledger, bureau, nodes = self._core.ledger, self.bureau, self._core.ledger.nodes
+        foreign = {}
+        for row in reports:
+            if isinstance(row, tuple | list) and 2 <= len(row) <= 7 and isinstance(row[0], str):
+                node = nodes.get(row[0])
+                if node is not None and node.place.bureau != bureau:
+                    foreign[id(row)] = ownership.report_refusal(ledger, bureau, row[0])
+        if not any(foreign.values()):
+            return self._core.run(twin, reports, (), None, None)
+        own = [row for row in reports if not foreign.get(id(row))]
+        refused = [(Report(*row), error) for row in reports if (error := foreign.get(id(row)))]
+        outcome = self._core.run(twin, own, (), None, None)
+        return ReportOutcome(outcome.recorded, outcome.ignored, (*outcome.refused, *refused))
+
+    def _are_settled(self, reports: list[Any]) -> bool:
+        """Whether nothing that another bureau has done can have one of these refused."""
+        nodes, bureau = self._core.ledger.nodes, self.bureau
+        try:
+            places = {nodes[row[0]].place for row in reports}
+        except (LookupError, TypeError):
+            return False
+        return all(ownership.is_inland(place, bureau) for place in places)
+
+    def begin_block(self, batch: bool, first: bool) -> int:
+        """The `first` block to take the lock starts from the end of the journal.
+
+        One inside another must not, or its commit would hide what the queries before had missed.
+        Returns what `end_batch` needs.
+        """
+        writer = self.writer if first else None
+        if writer is not None and batch:
+            self._drive(self._sync)
+        elif writer is not None and self._backend.locked and not writer.unsure:
+            try:
+                self._drive(self._sync)
+            except StoreError as error:
+                _log.warning("%s", error)
+            self._core.due = False  # A query calls no subscriber, so the keeper will.
+        return len(self._pending)
+
+    def end_batch(self, block: Block, held: int, error: BaseException | None) -> None:
+        def end() -> None:
+            block.__exit__(None, error, None)
+            if self._overtaken is not None:
+                self._settle(held, None, single=False)
+
+        self._drive(end)
+
+    def _settle(self, held: int, result: Any, *, single: bool) -> Any:
+        """See an overtaken commit stored or refused. The first so many pending were held back.
+
+        A `single` command's caller gets its last result. A batch's has had its results already.
+        """
+        pending, log = self._pending, self._core.ledger.log
+        # A block that failed has taken its changes back.
+        earlier, live = (
+            [given for given in part if given.place < len(log) and log[given.place] is given.change]
+            for part in (pending[:held], pending[held:])
+        )
+        refusal: TrainregError | None = None
+        alone = any(change[0] == "network" for change in log)
+        for attempt in range(2 * _PATIENCE):
+            stored = self._overtaken
+            self._drop_held()
+            if stored:
+                self._take_in_own()
+                break
+            if any(_is_a_controllers(given) for given in live):
+                refusal, live = _contention("a controller's decision"), []
+            with self._backend.alone() if alone or attempt >= _PATIENCE else nullcontext():
+                self._sync()
+                with Block(self._core, True):
+                    earlier = [given for given in earlier if self._hold_again(given)]
+                    try:
+                        result = self._again(live, single) if live else result
+                    except TrainregError as error:
+                        refusal, live = error, []
+                    self._held_until = -inf
+            if self._overtaken is None:
+                self._hold(0)
+                break
+        else:
+            if not self._overtaken:
+                raise StoreUnavailableError(self._name, "the connection is lost again and again")
+            self._drop_held()
+            self._take_in_own()
+        if refusal is not None:
+            raise refusal
+        return result
+
+    def _again(self, commands: list[_Given], single: bool) -> Any:
+        with Block(self._core, True):
+            for given in commands:
+                result = self._perform(given.call)
+                if not single and _recorded(result) != _recorded(given.result):
+                    raise _contention("a report in this batch")
+        return result
+
+    def _hold_again(self, given: _Given) -> bool:
+        try:
+            self._perform(given.call)
+        except (StoreError, BusyError):
+            raise
+        except TrainregError as error:
+            _log.warning("%s: a report that was held back is lost: %s", self._name, error)
+            return False
+        return True
+
+    def _take_in_own(self) -> None:
+        try:
+            self._sync()
+        except StoreError as error:
+            raise error._doubted() from error.__cause__
+
+    def _give_up(self) -> None:
+        """As after a failed write. If the commit was stored, it comes back with the others'."""
+        if not self._overtaken and self._held:
+            _log.warning("%s: %d reports that were held back are lost", self._name, self._held)
+        self._drop_held()
+        with suppress(TrainregError):
+            self._sync()
+
+    def _sync(self) -> bool:
+        """Take in all that is stored, and say whether there was any. No batch is open."""
+        replica, writer = self.replica, self.writer
+        if writer is None:
+            return False
+        start, asked_at = replica.position, monotonic()
+        try:
+            rows = None if writer.unsure else self._backend.since(start)
+        except StoreUnavailableError:
+            rows = None
+        if rows is None:
+            writer.unsure = True
+            self._recover()
+        if self._held and rows != []:
+            self._store_held()
+        elif rows:
+            with suppress(HistoryPrunedError):
+                replica.follow(self._archive.entry(row, replica.position) for row in rows)
+            if len(rows) >= MOST_UNSEEN or replica.position.entry != rows[-1][0]:
+                replica.take_in(self.stop.is_set)
+        self._heard_at = asked_at
+        return replica.position != start
+
+    def _store_held(self) -> None:
+        def store() -> None:
+            Role._store_held(self)
+            if self._overtaken is not None:
+                self._settle(len(self._pending), None, single=False)
+
+        self._drive(store)
+
+    def catch_up(self) -> None:
+        if self.writer is None:
+            self._follow()
+        elif not self._is_mid_command():
+            with self.replica.locked():
+                self._drive(self._sync)
+                self._core.due = True  # What a query took in may not have been heard yet.
+
+    def is_mid_work(self) -> bool:
+        """Whether the caller is inside a block, or has interrupted its own thread's call."""
+        return self._core.lock.owner == get_ident() or self._backend.is_mid_call()
+
+    def _is_mid_command(self) -> bool:
+        return self._driver == get_ident() or self._core.is_mid_command()
+
+    # What the core asks of its store
+
+    def _write(self, changes: list[Change]) -> bool:
+        core, writer = self._core, self.writer
+        if writer is None:
+            self._need_writer()
+            return False
+        if self._interval and self._are_inland(changes[self._held :]) and self._holds(changes):
+            return False
+        self._need_free()
+        asked_at = monotonic()
+        entry = writer.offer(changes, core.ledger, core.ledger.last_event - core.committed)
+        if writer.written is not changes:
+            self._overtaken = entry is not None
+            return False
+        self._heard_at = asked_at
+        self._hold(0)
+        return True
+
+    def _are_inland(self, changes: list[Change]) -> bool:
+        """Near a boundary no report is held back, since the other side acts on it."""
+        nodes = (self._core.ledger.nodes.get(change[1]) for change in changes)
+        return all(node and ownership.is_inland(node.place, self.bureau) for node in nodes)
+
+    def _hold(self, reports: int) -> None:
+        super()._hold(reports)
+        if not reports:
+            self._pending, self._overtaken = [], None
+
+    def _write_failed(self, error: BaseException | None) -> None:
+        self._overtaken = None
+        super()._write_failed(error)
+
+    def _recall(self, key: str) -> str | None:
+        writer, seen = self._need_writer(), self._archive.recall(key)
+        if seen is not None:
+            writer.resume()
+            self._recalled = True
+        return seen
+
+    def _is_out_of_step(self) -> bool:
+        """Reports that are held back can still be stored after other bureaus' entries."""
+        return not (self._held and self._archive.holds(self.replica.position))
+
+    # Between calls
+
+    def tend(self) -> float | None:
+        pause, writer, replica = super().tend(), self.writer, self.replica
+        if self._core.outbox.entries:
+            self._core.outbox.deliver()
+        if pause is None or writer is None:
+            return pause
+        if monotonic() - self._heard_at >= _POLL_SECONDS and not self._held:
+            self._heard_at = monotonic()
+            try:
+                replica.take_in(lambda: self.stop.is_set() or self._core.ledger.log)
+            except FencedError:
+                writer.unsure = True
+                raise
+        if events := writer.snapshot_after():
+            writer.snapshot(events, self.flush)
+        return min(pause, _POLL_SECONDS)
+
+    @contextmanager
+    def upkeep(self) -> Iterator[None]:
+        """Of all the bureaus, one prunes at a time."""
+        while True:
+            with self._backend.upkeep() as ours:
+                if ours:
+                    yield
+                    return
+            self.stop.wait(0.05)
+
+
+def _is_a_controllers(given: _Given) -> bool:
+    """It rests on queries, which cannot be asked again from here."""
+    command, name = given.call[:2]
+    return bool(command.step.__name__ == "annotate" and name.startswith(CONTROL))
+
+
+def _recorded(result: object) -> object:
+    return result.recorded if isinstance(result, ReportOutcome) else result
+
+
+def _contention(what: str) -> ContentionError:
+    return ContentionError(
+        f"another bureau has just changed what {what} rested on; nothing was done, so ask again"
+    )
