@@ -121,7 +121,8 @@ def test_reopening(benchmark, figure, tmp_path):
             for _ in range(size // 10_000):
                 give(registry, list(islice(commands, 10_000)), 100)
             # Go on to the worst moment for a crash: just before the next snapshot.
-            while len(registry._writer._times) < SNAPSHOT_CHANGES_PER_TRAIN * len(WORK.moving) - 2:
+            due = SNAPSHOT_CHANGES_PER_TRAIN * len(WORK.moving)
+            while len(registry._role.writer._times) < due - 2:
                 next(commands)()
             registry.backup(path.with_suffix(".crashed"))
 

@@ -287,5 +287,48 @@ def _put(mapping: Any, key: object, value: object) -> None:
         mapping[key] = value
 
 
+def touched(ledger: Ledger) -> tuple[set[Place], list[Any], list[Any]]:
+    """Where the trains that have changed since the last commit were, and are.
+
+    That is their places; each (node, low, high) that may reach beyond its place's stations; and
+    each (mapping, key, value) that was replaced.
+    """
+    places: set[Place] = set()
+    reaching: list[Any] = []
+    entries: list[Any] = []
+    # Each train as it was before the last change that has been met, going back, but for reports.
+    earlier: dict[str, Node] = {}
+    node: Node
+    saved: Saved | None = ledger.undo
+    while saved is not None:
+        was = saved.was
+        if saved.is_report:
+            node = earlier.get(was.id, was) if earlier else was
+            _touch(places, reaching, node, saved.head, saved.tail)
+            _touch(places, reaching, node, node.head, node.tail)
+        elif isinstance(was, tuple):
+            entries.append(was)
+        elif not isinstance(was, list):
+            name = was.id if isinstance(was, Node) else was
+            if name not in earlier and name in ledger.nodes:
+                node = ledger.nodes[name]
+                _touch(places, reaching, node, node.head, node.tail)
+            if isinstance(was, Node):
+                node = earlier[name] = was
+                _touch(places, reaching, node, node.head, node.tail)
+        saved = saved.earlier
+    return places, reaching, entries
+
+
+def _touch(places: set[Place], reaching: list[Any], node: Node, head: float, tail: float) -> None:
+    place: Place = node.place
+    low: float = node.safe_tail if node.safe_tail < tail else tail
+    high: float = head if head > tail else tail
+    length: float = 0.0 if place.lane is None else place.lane.length
+    places.add(place)
+    if low < -place.stages.shortest or high > length or len(node.alarms) > 0 or len(node.held) > 0:
+        reaching.append((node, low, high))
+
+
 def _turn(node: Node) -> tuple[bool, bool, int]:
     return node.stage is not ARRIVAL, node.stage is DEPARTURE, node.rank

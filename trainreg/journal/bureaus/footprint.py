@@ -14,7 +14,7 @@ from zlib import crc32
 from trainreg.network import Network
 from trainreg.network.stretches import on_line
 from trainreg.registry.index import held_address
-from trainreg.registry.ledger import Change, Ledger
+from trainreg.registry.ledger import Change, Ledger, touched
 from trainreg.registry.queue import Node, Place
 
 CONTROL = "trainreg.control."
@@ -37,34 +37,18 @@ class Footprints:
         bureaus = sorted(network.bureaus)
         # In each of its entries, so that a writer that lacks one of its own cannot append.
         self.own = -1 - bureaus.index(bureau) if bureau in bureaus else 0
-        # A place's stations, and between what a train there covers no more than those.
-        self._known: dict[Place, tuple[tuple[int, ...], float, float]] = {}
+        self._known: dict[Place, tuple[int, ...]] = {}
 
     def of(self, ledger: Ledger, changes: Sequence[Change]) -> set[int]:
         """The changes are all since the last commit, so the ledger has what they replaced."""
-        found, nodes, saved = {self.own}, ledger.nodes, ledger.undo
-        # Each train as it was before the latest change that has been met, going back.
-        earlier: dict[str, Node] = {}
-        while saved is not None:
-            was = saved.was
-            if saved.is_report:
-                node = earlier.get(was.id, was) if earlier else was
-                head, tail = saved.head, saved.tail
-                high, low = node.head, node.tail
-                self._add(found, node, tail if tail < low else low, head if head > high else high)
-                if tail > head or low > high:
-                    self._add(found, node, 0.0, max(tail, low))
-            elif type(was) is tuple:
-                self._add_entry(found, ledger, *was)
-            else:
-                name = was.id if type(was) is Node else was
-                states = [] if name in earlier or name not in nodes else [nodes[name]]
-                if type(was) is Node:
-                    states.append(was)
-                    earlier[name] = was
-                for node in states:
-                    self._add(found, node, node.tail, max(node.head, node.tail))
-            saved = saved.earlier
+        found, known = {self.own}, self._known
+        places, reaching, entries = touched(ledger)
+        for place in places:
+            found.update(known.get(place) or self._learn(place))
+        for extent in reaching:
+            found.update(map(self._numbers.__getitem__, self._covered(*extent)))
+        for entry in entries:
+            self._add_entry(found, ledger, *entry)
         for change in changes:
             if (kind := change[0]) in _RECORDS:
                 found.add(_number("train", change[1]))
@@ -74,18 +58,8 @@ class Footprints:
                 found.add(_number(kind, change[_NAME_AT[kind]]))
         return found
 
-    def _add(self, found: set[int], node: Node, low: float, high: float) -> None:
-        place = node.place
-        ends, lowest, highest = self._known.get(place) or self._learn(place)
-        found.update(ends)
-        if low < lowest or high > highest or node.safe_tail < low or node.alarms or node.held:
-            found.update(map(self._numbers.__getitem__, self._covered(node, low, high)))
-
-    def _learn(self, place: Place) -> tuple[tuple[int, ...], float, float]:
-        ends = tuple(self._numbers[name] for name in _ends(place))
-        length = 0.0 if place.lane is None else place.lane.length
-        known = self._known[place] = ends, -place.stages.shortest, length
-        return known
+    def _learn(self, place: Place) -> tuple[int, ...]:
+        return self._known.setdefault(place, tuple(self._numbers[name] for name in _ends(place)))
 
     def _covered(self, node: Node, low: float, high: float) -> set[str]:
         """Every way that the vehicles may lie is taken, as in `extent`."""

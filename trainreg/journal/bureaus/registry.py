@@ -29,6 +29,11 @@ class BureauRegistry(StoredRegistry):
     def batch(self) -> Block:
         return cast("Block", _Block(self, batch=True))
 
+    def close(self) -> None:
+        """A command that is given again is in a batch, but not in one of the caller's."""
+        if self._backend.inherited or not self._role.must_wait(self.close):
+            super().close()
+
     def train(self, train_id: str) -> TrainState:
         self._refresh(self._is_inland(train_id))
         return super().train(train_id)
@@ -84,6 +89,8 @@ class _Block(ContextDecorator):
             if self._batch:
                 self._inner = Block(core, True)
                 self._inner.__enter__()
+                if self._held is not None:
+                    role.open_batch()
         except BaseException as error:
             self._end(error)
             raise

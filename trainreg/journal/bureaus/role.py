@@ -27,9 +27,10 @@ from trainreg.journal.errors import (
 )
 from trainreg.journal.replica import Replica
 from trainreg.journal.role import Options, Role
+from trainreg.registry import movement
 from trainreg.registry.core import Block, Command
 from trainreg.registry.ledger import Change
-from trainreg.registry.reports import REPORT_MANY, Report, ReportOutcome
+from trainreg.registry.reports import REPORT, REPORT_MANY, Report, ReportOutcome
 
 _log = logging.getLogger("trainreg")
 _Result = TypeVar("_Result")
@@ -37,15 +38,17 @@ _Result = TypeVar("_Result")
 _POLL_SECONDS = 0.05
 # A commit that has been overtaken so often keeps the others waiting, and after twice that gives up.
 _PATIENCE = 20
+_MOVES = movement.BEGIN_DEPARTURE, movement.ENTER_SECTION, movement.BEGIN_ARRIVAL
+_ROUTINE = {command: command.past_gate() for command in (REPORT, *_MOVES, movement.ENTER_STATION)}
 
 
 class _Given(NamedTuple):
-    """The arguments of `Core.run` and their result, with the last change made and its index."""
+    """The arguments of `Core.run` and their result; then the log's last change, and its length."""
 
     call: tuple[Any, ...]
     result: Any
     change: Change
-    place: int
+    logged: int
 
 
 class BureauRole(Role):
@@ -55,7 +58,7 @@ class BureauRole(Role):
     def __init__(self, replica: Replica, options: Options) -> None:
         super().__init__(replica, options)
         self.bureau = self._backend.bureau
-        self._pending: list[_Given] = []
+        self._pending: list[tuple[Any, ...]] = []
         # Set if the last commit was not the next entry: whether it was stored all the same.
         self._overtaken: bool | None = None
         # The thread that is between the steps of a command, and whether a key has been seen before.
@@ -63,7 +66,7 @@ class BureauRole(Role):
         self._twins: dict[Command, Command] = {}
         self._heard_at = monotonic()
         role = weakref.proxy(self)
-        self._core.gate = lambda *call: role._give(call)
+        self._gate = self._core.gate = lambda *call: role._give(call)
 
     def start(self, *, read_only: bool) -> None:
         stored, wanted = self._core.ledger.network, self._options.network
@@ -152,7 +155,7 @@ class BureauRole(Role):
             result = core.run(twin, subject, arguments, at, key)
         if core.ledger.log is log and len(log) > before:
             call = (command, [*subject], *call[2:]) if command is REPORT_MANY else call
-            self._pending.append(_Given(call, result, log[-1], len(log) - 1))
+            self._pending.append((call, result, log[-1], len(log)))
         return result
 
     def _need_own(self, call: tuple[Any, ...]) -> None:
@@ -166,7 +169,7 @@ class BureauRole(Role):
     def _report_many(self, twin: Command, reports: list[Any]) -> Any:
         ledger, bureau, nodes = self._core.ledger, self.bureau, self._core.ledger.nodes
         foreign = {}
-        for row in reports:
+        for row in () if self._are_settled(reports) else reports:
             if isinstance(row, tuple | list) and 2 <= len(row) <= 7 and isinstance(row[0], str):
                 node = nodes.get(row[0])
                 if node is not None and node.place.bureau != bureau:
@@ -204,8 +207,33 @@ class BureauRole(Role):
             self._core.due = False  # A query calls no subscriber, so the keeper will.
         return len(self._pending)
 
+    def open_batch(self) -> None:
+        """Inside it, a report or a move of an inland train takes a shorter way."""
+        core, bureau, give, me = self._core, self.bureau, self._gate, get_ident()
+        ledger, run, remember = core.ledger, core.run, self._pending.append
+        log, holds, hold, inland = ledger.log, core.holds, core.holds[-1], set()
+
+        def gate(*call: Any) -> Any:
+            command, subject, arguments, at, key = call
+            twin = _ROUTINE.get(command)
+            if twin is None or get_ident() != me or hold not in holds:
+                return give(*call)
+            name = subject[0] if command is REPORT else subject
+            node = ledger.nodes.get(name) if type(name) is str else None
+            if node is None or node.place not in inland:
+                if node is None or not ownership.is_inland(node.place, bureau):
+                    return give(*call)
+                inland.add(node.place)
+            result = run(twin, subject, arguments, at, key)
+            if log:
+                remember((call, result, log[-1], len(log)))
+            return result
+
+        core.gate = gate
+
     def end_batch(self, block: Block, held: int, error: BaseException | None) -> None:
         def end() -> None:
+            self._core.gate = self._gate
             block.__exit__(None, error, None)
             if self._overtaken is not None:
                 self._settle(held, None, single=False)
@@ -220,7 +248,7 @@ class BureauRole(Role):
         pending, log = self._pending, self._core.ledger.log
         # A block that failed has taken its changes back.
         earlier, live = (
-            [given for given in part if given.place < len(log) and log[given.place] is given.change]
+            [g for g in map(_Given._make, part) if _is_in(g, log)]
             for part in (pending[:held], pending[held:])
         )
         refusal: TrainregError | None = None
@@ -404,6 +432,10 @@ class BureauRole(Role):
                     yield
                     return
             self.stop.wait(0.05)
+
+
+def _is_in(given: _Given, log: list[Change]) -> bool:
+    return given.logged <= len(log) and log[given.logged - 1] is given.change
 
 
 def _is_a_controllers(given: _Given) -> bool:
