@@ -1,9 +1,9 @@
 """Three bureaus, and seeded traffic of every kind that keeps crossing between them.
 
-    North    | Middle | South          A to F is one reversible double-track line.
-    A -- B --|- C - D-|- E -- F        C to D is shorter than most trains.
-         |                |
-         G ------|------- H            G to H is single track, from North to South.
+North    | Middle | South          A to F is one reversible double-track line.
+A -- B --|- C - D-|- E -- F        C to D is shorter than most trains.
+     |                |
+     G ------|------- H            G to H is single track, from North to South.
 """
 
 from attrs import evolve

@@ -141,7 +141,9 @@ def test_a_handover_whose_connection_breaks_is_made_once(
             relay.down = False
         assert north.report("G1", 3000, at=1)
         assert picture(north) == picture(south)
-        assert len(north.history.movements("G1", reports=True)) == 5 + (stay_down and cut == "after")
+        assert len(north.history.movements("G1", reports=True)) == 5 + (
+            stay_down and cut == "after"
+        )
         north.close()
     finally:
         relay.close()

@@ -127,6 +127,8 @@ class Program:
 class Desk:
     """The campaign's side. `hear(desk, number, outcome)` is told of each command."""
 
+    program = Program
+
     def __init__(self, store, options, hear, relay=None):
         self.hear, self.relay = hear, relay
         self.line, theirs = Pipe()
@@ -134,7 +136,7 @@ class Desk:
         if not self.child:
             try:
                 self.line.close()
-                Program(theirs, relay.url(store) if relay else store, options).serve()
+                self.program(theirs, relay.url(store) if relay else store, options).serve()
             except (EOFError, ConnectionError):
                 pass
             except BaseException:
@@ -152,7 +154,8 @@ class Desk:
             kind, what = self.line.recv()
             if kind == "answer":
                 return what
-            self.hear(self, *what)
+            if kind == "outcome":
+                self.hear(self, *what)
         assert seconds < PATIENCE, "a desk hangs"
         return TimeoutError()
 

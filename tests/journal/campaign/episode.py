@@ -16,6 +16,8 @@ LEASE = 1.0
 
 
 class Episode:
+    handovers = 0
+
     def __init__(self, seed, folder, server=None):
         self.random, self.folder, self.server = Random(seed), folder, server
         (folder / "store").mkdir()
