@@ -7,47 +7,30 @@ import attrs
 import typer
 
 from trainreg.cli import _running as flags
+from trainreg.cli._brakes import brake_facts, print_warnings, warnings_of
+from trainreg.cli._shared import shared_options
 from trainreg.cli.output import JsonFlag, print_json, print_table, say
 from trainreg.errors import InvalidValueError
 from trainreg.units import format_post
 
 if TYPE_CHECKING:
-    from trainreg.planning import Speeds
+    from trainreg.dynamics import Run
+    from trainreg.planning import Headway, Speeds
 
 _SPEEDS = "EXIT,CRUISE,COAST,ENTRY"
+_BLOCK_SYSTEMS = ("fixed", "quasi_moving", "moving")
 
 
+@shared_options("inputs", flags.TwoTrains)
 def command(
-    context: typer.Context,
-    train: flags.Train = None,
-    path: flags.Track = None,
-    example: flags.Example = False,
-    train_id: flags.TrainId = None,
-    path_id: flags.TrackId = None,
-    columns: flags.Columns = None,
-    encoding: flags.Encoding = None,
-    train_length: flags.TrainLength = None,
-    start: flags.Start = None,
-    end: flags.End = None,
-    reverse: flags.Reverse = False,
-    dwell: flags.Dwell = None,
-    non_stop: flags.NonStop = False,
-    spread_mass: flags.SpreadMass = False,
-    follower: flags.Follower = None,
-    follower_id: flags.FollowerId = None,
-    block_length: flags.BlockLength = None,
-    signals: flags.Signals = None,
-    safety_distance: flags.Safety = None,
-    reaction_time: flags.Reaction = None,
-    release_time: flags.Release = None,
-    exit_throat: flags.ExitThroat = None,
-    entry_throat: flags.EntryThroat = None,
-    turnout_speed: flags.Turnout = None,
-    route_time: flags.RouteTime = None,
-    track_length: flags.TrackLength = None,
+    inputs: flags.TwoTrains,
     systems: Annotated[
         list[str] | None,
-        typer.Option("--system", metavar="NAME", help="Only fixed, quasi_moving or moving."),
+        typer.Option(
+            "--system",
+            metavar="NAME",
+            help="fixed, quasi_moving, moving or relative; by default the first three.",
+        ),
     ] = None,
     speeds: Annotated[
         str | None, typer.Option(metavar=_SPEEDS, help="In km/h; a blank is as fast as allowed.")
@@ -58,44 +41,48 @@ def command(
     plot: flags.Plot = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Compare the headway of two trains under fixed, quasi-moving and moving block."""
-    from trainreg.planning import System
+    """Compare the headway of two trains under each block system, or relative braking."""
     from trainreg.views.figure import save_figure
     from trainreg.views.running import plot_bands
 
-    flags.check_outputs(plot, None, train, follower, path)
+    flags.check_outputs(plot, None, *inputs.files)
     ahead = _speeds(speeds, "--speeds")
     behind = _speeds(follower_speeds, "--follower-speeds") or ahead
-    scenario = flags.read_scenario(context)
+    scenario = inputs.read()
     found = [
         flags.with_system(scenario, system).headway(ahead, behind)
-        for system in dict.fromkeys(systems or System)
+        for system in dict.fromkeys(systems or _BLOCK_SYSTEMS)
     ]
     if plot:
         save_figure(plot_bands(found), plot, on_note=flags.note)
     runs = {"leader": found[0].leader, "follower": found[0].follower}
+    warnings = warnings_of(runs, found)
     if as_json:
-        print_json(
-            {
-                **{role: {"name": r.stock.name, "time_s": r.time} for role, r in runs.items()},
-                "systems": [
-                    {
-                        "system": h.signalling.system.value,
-                        "departure_s": h.departure,
-                        "section_s": h.section,
-                        "arrival_s": h.arrival,
-                        "headway_s": h.time,
-                        "binding": h.binding.value,
-                        "position_m": h.position,
-                        "trains_per_hour": h.trains_per_hour
-                        if isfinite(h.trains_per_hour)
-                        else None,
-                    }
-                    for h in found
-                ],
-            }
-        )
-        return
+        trains = {
+            role: {"name": run.stock.name, "time_s": run.time, **brake_facts(run)}
+            for role, run in runs.items()
+        }
+        print_json({**trains, "systems": list(map(_row, found)), "warnings": warnings})
+    else:
+        _print(runs, found)
+    print_warnings(warnings, as_json=as_json)
+
+
+def _row(found: "Headway") -> dict[str, object]:
+    return {
+        "system": found.signalling.system.value,
+        "departure_s": found.departure,
+        "section_s": found.section,
+        "arrival_s": found.arrival,
+        "headway_s": found.time,
+        "binding": found.binding.value,
+        "position_m": found.position,
+        "trains_per_hour": found.trains_per_hour if isfinite(found.trains_per_hour) else None,
+        **({"emergency_rate_m_s2": found.leader_rate} if found.leader_rate else {}),
+    }
+
+
+def _print(runs: dict[str, "Run"], found: list["Headway"]) -> None:
     for role, run in runs.items():
         say(f"{role}: {run.stock.name or 'the train'}, {run.time:,.1f} s over {run.length:,.0f} m")
     say()

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from trainreg import _checks
 from trainreg.dynamics.course import Course, Floats
+from trainreg.dynamics.descents import Descent, steep_descents
 from trainreg.dynamics.energy import Energy, Forces, energy_of, forces_on
 from trainreg.dynamics.errors import place
-from trainreg.dynamics.stopping import stopping_distances
+from trainreg.dynamics.stopping import shortest_stops, stopping_distances
 from trainreg.dynamics.sweep import Piece
 from trainreg.errors import InvalidValueError
 from trainreg.network.profile import Stop
@@ -112,6 +113,11 @@ class Run:
     def energy(self) -> Energy:
         return energy_of(self._course, self.distances, self.speeds, self._phases == COAST)
 
+    @cached_property
+    def steep_descents(self) -> tuple[Descent, ...]:
+        """Where the brakes cannot hold the train, so that the run is not safe to make."""
+        return tuple(steep_descents(self._course, self.distances, self.speeds))
+
     def energy_between(self, start: float | str, end: float | str) -> Energy:
         """Return the energy of a part of the run."""
         first, last = self._ordered(start, end)
@@ -139,6 +145,11 @@ class Run:
         """Return the metres in which the service brake would stop the train from each position."""
         distances = self._distances(positions)
         return stopping_distances(self._course, distances, self._speeds(distances))
+
+    def shortest_stops_at(self, positions: ArrayLike, rate: float) -> Floats:
+        """Return the least metres to rest from each position, at `rate` m/s² on level track."""
+        distances, rate = self._distances(positions), _checks.positive(rate, "the braking rate")
+        return shortest_stops(self._course, distances, self._speeds(distances), rate)
 
     def time_between(self, start: float | str, end: float | str) -> float:
         """Return the time from leaving one position to reaching a later one."""

@@ -39,6 +39,9 @@ def plot_run(run: Run, profile: Profile) -> "Figure":
             speeds = run.speeds_at(ends) / KMH
             speeds[:, 2] = np.nan  # lifts the pen
             speed.plot(ends.ravel() / KM, speeds.ravel(), color=colour, lw=2, label=phase.value)
+    for index, descent in enumerate(run.steep_descents):
+        label = None if index else "the brakes cannot hold"
+        speed.axvspan(descent.start / KM, descent.end / KM, color=RED, alpha=0.12, label=label)
     speed.set(ylabel="speed, km/h", ylim=(0, None), xlim=(run.start / KM, run.end / KM))
     named = [call for call in run.calls if call.name]
     if 0 < len(named) <= _MOST_NAMES:
@@ -57,9 +60,10 @@ def plot_run(run: Run, profile: Profile) -> "Figure":
     height.set(ylabel="height, m", xlabel="position, km")
     for axes in (speed, time, height):
         axes.grid(alpha=0.25)
-    figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    figure.legend(loc="outside lower center", ncols=6, frameon=False)
     title = ", ".join(filter(None, [run.stock.name, profile.name])) or "Run"
-    figure.suptitle(f"{title}\n{run.time:,.1f} s, {run.energy.traction / KWH:,.1f} kWh")
+    brakes = ", with default brakes" if run.stock.has_default_brakes else ""
+    figure.suptitle(f"{title}\n{run.time:,.1f} s, {run.energy.traction / KWH:,.1f} kWh{brakes}")
     return figure
 
 
@@ -76,11 +80,13 @@ def plot_bands(headways: Sequence[Headway]) -> "Figure":
             claimed, released = (band.claimed + shift) / 60, (band.released + shift) / 60
             axes.fill_between(band.positions / KM, claimed, released, color=colour, alpha=0.3, lw=0)
             axes.plot(run.positions / KM, (run.times + shift) / 60, color=colour, label=label)
-        touch = int((ahead.released - behind.claimed >= found.time - 1e-6).argmax())
+        overlaps = ahead.released - behind.claimed
+        touch = int((overlaps >= overlaps.max() - 1e-6).argmax())
         point = ahead.positions[touch] / KM, ahead.released[touch] / 60
         axes.plot(*point, "o", color=RED, clip_on=False, label="where they touch")
         system = found.signalling.system.value.replace("_", "-")
-        axes.set_title(f"{system} block\n{found.time:.1f} s, set by the {found.binding.value}")
+        kind = "braking" if found.leader_rate else "block"
+        axes.set_title(f"{system} {kind}\n{found.time:.1f} s, set by the {found.binding.value}")
         axes.set(xlabel="position, km", xlim=(found.leader.start / KM, found.leader.end / KM))
         axes.grid(alpha=0.25)
     panels[0].set_ylabel("time, min")
