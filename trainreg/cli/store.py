@@ -49,13 +49,26 @@ def info(store: Store, as_json: JsonFlag = False) -> None:
             "last_writer": term and writer,
             "writer_running": archive.backend.has_writer(),
         }
+        bureaus = [
+            {
+                "bureau": name,
+                "trains": registry.count(bureau=name) if name in registry.network.bureaus else 0,
+                "last_writer": last,
+                "writer_running": archive.backend.has_bureau_writer(name),
+            }
+            for name, (_, last) in sorted(archive.writers().items(), key=lambda row: row[0] or "")
+            if name is not None
+        ]
     if as_json:
-        print_json(facts)
+        print_json(facts | {"bureaus": bureaus})
         return
     for name, fact in facts.items():
         if fact is not None:
             text = ("yes" if fact else "no") if isinstance(fact, bool) else fact
             say(f"{name.replace('_', ' '):<16}{text:{',' if type(text) is int else ''}}")
+    for row in bureaus:
+        state = "running" if row["writer_running"] else "not running"
+        say(f"{'bureau':<16}{row['bureau']}: {row['trains']} trains; {row['last_writer']}, {state}")
 
 
 @command.command()

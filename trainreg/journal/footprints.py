@@ -10,6 +10,8 @@ from zlib import crc32
 from trainreg.journal import packing
 
 LAYOUT = b"B"
+# A footprint with this number meets all that follow it unseen.
+EVERYTHING = 0
 # An entry's checksum is the one before times this, plus the CRC-32 of its bytes, modulo 2 ** 32.
 MULTIPLIER = 16_777_619
 # How long a writer's first entry is, unless it names a bureau.

@@ -43,7 +43,7 @@ _STATEMENTS = {
                 SELECT count(*) FROM trainreg_journal WHERE entry >= $1 AND CASE
                     WHEN entry = $1 THEN checksum = $2
                     WHEN get_byte(changes, 0) <> {footprints.LAYOUT[0]} THEN false
-                    ELSE NOT {_FOOTPRINT} && $3 END
+                    ELSE NOT {_FOOTPRINT} && ($3 || {footprints.EVERYTHING}) END
             ) END
         RETURNING entry, checksum, pg_notify($7, '')
     """,

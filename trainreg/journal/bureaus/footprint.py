@@ -11,18 +11,20 @@ from contextlib import suppress
 from typing import Any
 from zlib import crc32
 
+from trainreg.journal.footprints import EVERYTHING
 from trainreg.network import Network
 from trainreg.network.stretches import on_line
 from trainreg.registry.index import held_address
-from trainreg.registry.ledger import Change, Ledger, touched
+from trainreg.registry.ledger import Change, Ledger, count_kinds, touched
+from trainreg.registry.notes import PREFIX, SETTINGS, ZONE
 from trainreg.registry.queue import Node, Place
 
-CONTROL = "trainreg.control."
 # An authority can end at the station after next, and rests on what is so many metres beyond that.
 _CLEARANCE = 2000.0
 # The changes that give a train a record, and where the others that take a name have it.
 _RECORDS = "register", "place", "leave_behind", "rewrite"
 _NAME_AT = {"use_key": 3, "annotate": 3, "close": 4, "limit": 4}
+_NAMING = frozenset([*_RECORDS, *_NAME_AT])
 # Stations count from 1 and bureaus from -1. Names that get the same number only cost a retry.
 _FIRST_NAME = 1 << 24
 
@@ -36,7 +38,7 @@ class Footprints:
         self._numbers = {name: n for n, name in enumerate(sorted(network.stations), 1)}
         bureaus = sorted(network.bureaus)
         # In each of its entries, so that a writer that lacks one of its own cannot append.
-        self.own = -1 - bureaus.index(bureau) if bureau in bureaus else 0
+        self.own = -1 - bureaus.index(bureau) if bureau in bureaus else EVERYTHING
         self._known: dict[Place, tuple[int, ...]] = {}
 
     def of(self, ledger: Ledger, changes: Sequence[Change]) -> set[int]:
@@ -49,7 +51,7 @@ class Footprints:
             found.update(map(self._numbers.__getitem__, self._covered(*extent)))
         for entry in entries:
             self._add_entry(found, ledger, *entry)
-        for change in changes:
+        for change in changes if count_kinds(changes, _NAMING) else ():
             if (kind := change[0]) in _RECORDS:
                 found.add(_number("train", change[1]))
                 if address := held_address(change[3]):
@@ -92,26 +94,31 @@ class Footprints:
         names: Iterable[str] = ()
         if mapping is ledger.closed:
             names = key[1:]
-        elif mapping is ledger.annotations and key.startswith(CONTROL):
-            names = self._around(self._controlled(ledger, key, old), 0.0)
+        elif mapping is ledger.annotations and key.startswith(PREFIX):
+            if key == SETTINGS and (old is None or key not in mapping):
+                found.add(EVERYTHING)  # Under control, commands have more to check and to do.
+            names = self._around(self._noted(ledger, key, old), 0.0)
             short = (g for n in names for g in self._network.legs(n) if g.length < _CLEARANCE)
             names = {*names, *self._around({leg.origin for leg in short}, _CLEARANCE)}
         found.update(map(self._numbers.__getitem__, names))
 
-    def _controlled(self, ledger: Ledger, key: str, old: str | None) -> set[str]:
-        """The stations of the zone or the train that one of a controller's notes is about."""
-        kind, _, name = key.removeprefix(CONTROL).partition(".")
-        if kind not in ("zone", "held"):
-            node = ledger.nodes.get(name)
-            return set() if node is None else self._covered(node, node.tail, node.head)
-        found = set()
-        for text in (ledger.annotations.get(f"{CONTROL}zone.{name}"), kind == "zone" and old):
-            with suppress(ValueError, KeyError, TypeError):  # The controller reports a damaged one.
-                zone = json.loads(text or "{}")
-                bounds = zone["line"], zone["start"], zone["end"]
-                for leg, *_ in on_line(self._network, *bounds, None):
-                    found |= {leg.origin, leg.destination}
-        return found
+    def _noted(self, ledger: Ledger, key: str, old: str | None) -> set[str]:
+        """The stations of the zone or the train that a controller's note is about, or was."""
+        kind, _, name = key.removeprefix(PREFIX).partition(".")
+        texts, found = [old, ledger.annotations.get(key)], set()
+        if kind == "held":
+            kind, texts = "zone", [ledger.annotations.get(f"{PREFIX}zone.{name}")]
+        elif kind != "zone" and (node := ledger.nodes.get(name)) is not None:
+            found = self._covered(node, node.tail, node.head)
+        for text in filter(None, texts):
+            with suppress(ValueError, LookupError, TypeError):  # The controller reports damage.
+                note = json.loads(text)
+                if kind == "zone":
+                    legs = on_line(self._network, note["line"], note["start"], note["end"], None)
+                    found.update(n for leg, *_ in legs for n in (leg.origin, leg.destination))
+                elif kind == "reserved":
+                    found.update(n for one in note if one[0] != ZONE for n in one[1][1:3])
+        return found & self._numbers.keys()
 
 
 def _ends(place: Place) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """What `open_registry` returns for a bureau."""
 
 from collections.abc import Iterable
-from contextlib import ContextDecorator
+from contextlib import AbstractContextManager, ContextDecorator
 from typing import Any, Self, cast
 
 from trainreg.journal.bureaus.ownership import is_inland
@@ -82,8 +82,12 @@ class _Block(ContextDecorator):
         role = self._role = self._registry._role
         first = not role.is_mid_work()
         self._outer, self._inner, self._held = Block(core, False), None, None
+        self._alone: AbstractContextManager[None] | None = None
         self._outer.__enter__()
         try:
+            if first and (alone := role.precedence()):
+                alone.__enter__()
+                self._alone = alone
             if first or (self._batch and not core.in_batch()):
                 self._held = role.begin_block(self._batch, first)
             if self._batch:
@@ -108,5 +112,7 @@ class _Block(ContextDecorator):
         try:
             if self._inner is not None:
                 self._inner.__exit__(None, error, None)
+            if self._alone is not None:
+                self._alone.__exit__(None, None, None)
         finally:
             self._outer.__exit__(None, error, None)

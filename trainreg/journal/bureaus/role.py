@@ -8,16 +8,15 @@ it back and follows the journal.
 import logging
 import weakref
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from math import inf
-from threading import get_ident
+from threading import get_ident, local
 from time import monotonic
 from typing import Any, NamedTuple, TypeVar
 
 from trainreg.errors import BusyError, ContentionError, TrainregError
 from trainreg.journal.bureaus import ownership
 from trainreg.journal.bureaus.backend import MOST_UNSEEN, BureauBackend
-from trainreg.journal.bureaus.footprint import CONTROL
 from trainreg.journal.bureaus.writer import BureauWriter
 from trainreg.journal.errors import (
     FencedError,
@@ -30,6 +29,7 @@ from trainreg.journal.role import Options, Role
 from trainreg.registry import movement
 from trainreg.registry.core import Block, Command
 from trainreg.registry.ledger import Change
+from trainreg.registry.notes import PREFIX
 from trainreg.registry.reports import REPORT, REPORT_MANY, Report, ReportOutcome
 
 _log = logging.getLogger("trainreg")
@@ -63,6 +63,8 @@ class BureauRole(Role):
         self._overtaken: bool | None = None
         # The thread that is between the steps of a command, and whether a key has been seen before.
         self._driver, self._recalled = 0, False
+        # For each thread, how many blocks in a row a controller has lost: `before` this, and `now`.
+        self._losses = local()
         self._twins: dict[Command, Command] = {}
         self._heard_at = monotonic()
         role = weakref.proxy(self)
@@ -190,6 +192,12 @@ class BureauRole(Role):
             return False
         return all(ownership.is_inland(place, bureau) for place in places)
 
+    def precedence(self) -> AbstractContextManager[None] | None:
+        """For a first block: what keeps the others waiting, if it has been overtaken too often."""
+        losses = self._losses
+        losses.before, losses.now = getattr(losses, "now", 0), 0
+        return self._backend.alone() if losses.before >= _PATIENCE and self.writer else None
+
     def begin_block(self, batch: bool, first: bool) -> int:
         """The `first` block to take the lock starts from the end of the journal.
 
@@ -261,7 +269,9 @@ class BureauRole(Role):
                 break
             if any(_is_a_controllers(given) for given in live):
                 refusal, live = _contention("a controller's decision"), []
-            with self._backend.alone() if alone or attempt >= _PATIENCE else nullcontext():
+                self._losses.now = getattr(self._losses, "before", 0) + 1
+            waits = (alone or attempt >= _PATIENCE) and not self._backend.is_alone
+            with self._backend.alone() if waits else nullcontext():
                 self._sync()
                 with Block(self._core, True):
                     earlier = [given for given in earlier if self._hold_again(given)]
@@ -441,7 +451,7 @@ def _is_in(given: _Given, log: list[Change]) -> bool:
 def _is_a_controllers(given: _Given) -> bool:
     """It rests on queries, which cannot be asked again from here."""
     command, name = given.call[:2]
-    return bool(command.step.__name__ == "annotate" and name.startswith(CONTROL))
+    return bool(command.step.__name__ == "annotate" and name.startswith(PREFIX))
 
 
 def _recorded(result: object) -> object:
