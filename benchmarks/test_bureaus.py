@@ -7,8 +7,8 @@ from statistics import median
 
 import pytest
 
-from benchmarks import bureau_day
 from benchmarks.turns import in_turns, seconds
+from tests.journal.bureaus import day
 from tests.journal.postgres import running_server
 from trainreg import Line, Link, Network, Train, open_registry
 from trainreg.formats import read_timetable
@@ -171,14 +171,14 @@ def test_chinas_day_by_18_writers_is_the_same_as_by_one(benchmark, figure, data)
     files = [data(f"china-2016/{name}.csv") for name in ("timetable", "lines", "bureaus")]
     replay = Replay(read_timetable(files[0], lines=files[1], bureaus=files[2]))
     noon = 12 * 3600 + 0.5
-    batches, tally, trains = bureau_day.script_of(replay, [noon])
+    batches, tally, trains = day.script_of(replay, [noon])
     with running_server() as server:
         open_registry(url := server.new_store(), replay.network).close()
-        benchmark.pedantic(bureau_day.play, (url, batches))
+        benchmark.pedantic(day.play, (url, batches))
         with open_registry(url, read_only=True) as ministry:
             history = ministry.history
             history.verify()
-            assert bureau_day.tally_of(history) == tally
+            assert day.tally_of(history) == tally
             for registry, due in zip((history.at(noon), ministry), trains.values(), strict=True):
                 assert [state.as_dict() for state in registry.trains()] == due
     commands = sum(len(batch.commands) for own in batches.values() for batch in own)

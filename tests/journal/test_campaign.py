@@ -22,6 +22,13 @@ def test_all_holds_after_each_fault():
     assert "PostgreSQL: 8 faults" in done.stdout
 
 
+@pytest.mark.skipif(not programs(), reason="PostgreSQL's server is not installed")
+def test_no_train_is_lost_by_three_bureaus_whose_writers_fail_in_handovers():
+    done = campaign("--bureaus", "--seeds", "0:1", "--faults", "6")
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "Three bureaus: 6 faults" in done.stdout
+
+
 def test_it_fails_without_a_safeguard():
     only = "--only", "backup_beside_a_crashed_log"
     done = campaign("--seeds", "1:2", *only, "--without", "log-stamps")

@@ -22,13 +22,15 @@ from trainreg.registry.core import Block, Command, Core
 _log = logging.getLogger("trainreg")
 
 
-def _follow(core: Core, entry: Entry, *_: object) -> None:
+def _follow(core: Core, entry: Entry, _: object, replica: "Replica") -> None:
     """Take in changes that are stored already, all or none, and tell the subscribers."""
     if entry.thinned:
         play(core.ledger, entry.changes, plain.redo)
     else:
         plain.redo(core.ledger, entry.changes)
     core.publish()
+    # An interrupt from here on has nothing to take back.
+    replica.position, core._last_event = entry.position, core.committed
 
 
 _FOLLOW = Command(_follow).past_gate()
@@ -88,15 +90,15 @@ class Replica:
         """The lock is held, and these come next."""
         archive, core = self.archive, self.core
         for entry in entries:
-            commits = core.outbox.commits
+            commits, before = core.outbox.commits, self.position
             try:
                 if entry.changes:
-                    core.run(_FOLLOW, entry, (), None, None)
+                    core.run(_FOLLOW, entry, self, None, None)
                 else:
                     self._follow_term(entry)
-                self.position = entry.position
+                    self.position = entry.position
             except BaseException:
-                if core.outbox.commits > commits:  # An interrupt came once it was in.
+                if core.outbox.commits > commits and self.position == before:  # It is in.
                     self.position = entry.position
                 with archive.trusting(f"entry {entry.position.entry}"):
                     raise

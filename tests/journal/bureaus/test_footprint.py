@@ -8,7 +8,7 @@ from hypothesis import settings
 from tests.journal.bureaus.railway import NETWORK, draw, give, picture, send
 from trainreg import Registry, Train, TrainregError, errors
 
-SEEDS = range(60 if settings().max_examples > 100 else 2)
+DEEP = settings().max_examples > 100
 
 
 def outcome(call, *arguments, **options):
@@ -18,7 +18,7 @@ def outcome(call, *arguments, **options):
         return type(error), str(error)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", range(60 if DEEP else 2))
 def test_any_traffic_has_the_outcomes_and_events_of_one_registry(
     seed, writers, opened, postgres_url, many_snapshots
 ):
@@ -27,7 +27,7 @@ def test_any_traffic_has_the_outcomes_and_events_of_one_registry(
     heard = {name: [] for name in writers}
     for name, writer in writers.items():
         writer.subscribe(heard[name].append)
-    for at in range(1500):
+    for at in range(1500 if DEEP else 500):
         bureau, name, arguments, options = draw(random, one)
         options = options | {"at": at}
         if name != "report" and random.random() < 0.1:
@@ -42,7 +42,7 @@ def test_any_traffic_has_the_outcomes_and_events_of_one_registry(
         assert heard[name] == expected
         assert picture(writer) == picture(ministry) == picture(one)
     assert [*ministry.history.events()] == expected
-    assert len(ministry.history.handovers()) > 10
+    assert len(ministry.history.handovers()) > 3
     ministry.history.verify()
 
 

@@ -8,11 +8,13 @@ import pytest
 from hypothesis import settings
 
 from tests.interrupts import at_line, call_at_line
+from tests.journal.bureaus import day
 from tests.journal.bureaus.railway import BUREAUS, NETWORK, draw, give, picture, send
 from tests.journal.relay import Relay
 from tests.journal.traffic import eventually
 from trainreg import Registry, Train, TrainregError, open_registry
 from trainreg.journal import FencedError, ReadOnlyError, StoreUnavailableError, WriterExistsError
+from trainreg.timetable import Replay, demo_timetable
 
 STRIDE = 1 if settings().max_examples > 100 else 13
 
@@ -201,3 +203,13 @@ def test_a_signal_handler_may_close_in_the_middle_of_a_command(postgres_url, ope
         eventually(lambda north=north: not north.writing)
         north.check()
     south.history.verify()
+
+
+def test_a_day_played_by_a_process_for_each_bureau_is_the_same_as_by_one(postgres_url, opened):
+    replay = Replay(demo_timetable())
+    batches, tally, trains = day.script_of(replay, [moment := 8 * 3600 + 0.5])
+    open_registry(postgres_url, replay.network).close()
+    day.play(postgres_url, batches)
+    history = opened(postgres_url, read_only=True).history
+    assert (day.tally_of(history) == tally, tally.handovers.total() > 10) == (True, True)
+    assert [state.as_dict() for state in history.at(moment).trains()] == trains[moment] != []

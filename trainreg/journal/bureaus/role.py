@@ -27,7 +27,7 @@ from trainreg.journal.errors import (
 from trainreg.journal.replica import Replica
 from trainreg.journal.role import Options, Role
 from trainreg.registry import movement
-from trainreg.registry.core import Block, Command
+from trainreg.registry.core import Block, Command, Hold
 from trainreg.registry.ledger import Change
 from trainreg.registry.notes import PREFIX
 from trainreg.registry.reports import REPORT, REPORT_MANY, Report, ReportOutcome
@@ -61,8 +61,9 @@ class BureauRole(Role):
         self._pending: list[tuple[Any, ...]] = []
         # Set if the last commit was not the next entry: whether it was stored all the same.
         self._overtaken: bool | None = None
-        # The thread that is between the steps of a command, and whether a key has been seen before.
-        self._driver, self._recalled = 0, False
+        # The block under which a command is being seen through, and whether its key was known.
+        self._driver: Hold | None = None
+        self._recalled = False
         # For each thread, how many blocks in a row a controller has lost: `before` this, and `now`.
         self._losses = local()
         self._twins: dict[Command, Command] = {}
@@ -92,8 +93,8 @@ class BureauRole(Role):
 
     def _give(self, call: tuple[Any, ...]) -> Any:
         """The core's gate."""
-        core, me = self._core, get_ident()
-        if self._driver == me:
+        core = self._core
+        if self._driver is not None and self._is_driving():
             raise BusyError(
                 "the registry is in the middle of another call in this thread, which a signal "
                 "handler or the like has interrupted; make this call once that has returned"
@@ -105,9 +106,9 @@ class BureauRole(Role):
 
     def _drive(self, work: Callable[..., _Result], *arguments: object) -> _Result:
         """The lock is held. Whatever cuts the work short, no overtaken commit stays in memory."""
-        driver = self._driver
+        driver, holds = self._driver, self._core.holds
         try:
-            self._driver = get_ident()
+            self._driver = holds[-2] if holds[-1].batch else holds[-1]
             return work(*arguments)
         except BaseException:
             if self._overtaken is not None:
@@ -368,7 +369,10 @@ class BureauRole(Role):
         return self._core.lock.owner == get_ident() or self._backend.is_mid_call()
 
     def _is_mid_command(self) -> bool:
-        return self._driver == get_ident() or self._core.is_mid_command()
+        return self._is_driving() or self._core.is_mid_command()
+
+    def _is_driving(self) -> bool:
+        return self._core.lock.owner == get_ident() and self._driver in self._core.holds
 
     # What the core asks of its store
 
