@@ -22,6 +22,7 @@ from trainreg.train import BrakeMode, Train
 
 # How many facts a change of format 1 has, for the kinds that tell more of a train's way since.
 _FORMAT_1 = {"depart": 1, "cancel": 0, "insert": 0, "remove": 0, "berth": 0, "place": 6}
+_BRAKE_MODES = {mode.value: mode for mode in BrakeMode}
 _NOTHING_HELD: tuple[Any, ...] = None, ()
 _DEFAULTS = {field.name: field.default for field in fields(Train)}
 
@@ -142,15 +143,16 @@ def events_of(ledger: Ledger, change: Sequence[Any]) -> list[Event]:
 def redo(ledger: Ledger, logged: Iterable[Sequence[Any]]) -> None:
     """As `apply`, but in a way that can be taken back."""
     nodes, places = ledger.nodes, ledger.places
-    for kind, train, time, *facts in logged:
+    for change in logged:
+        if change[0] == "locate":  # Most changes are, and every bureau makes all of them.
+            _, train, time, head, tail, speed, rate, brake = change
+            tail, rate = inf if tail is None else tail, inf if rate is None else rate
+            node, mode = nodes[train], brake and _BRAKE_MODES[brake]
+            changes.locate(ledger, node, float(time), float(head), tail, float(speed), rate, mode)
+            continue
+        kind, train, time, *facts = change
         at = float(time or 0.0)
         match kind:
-            case "locate":
-                head, tail, speed, acceleration, brake = facts
-                mode = brake and BrakeMode(brake)
-                tail, acceleration = (inf if x is None else x for x in (tail, acceleration))
-                motion = float(head), tail, float(speed), acceleration, mode
-                changes.locate(ledger, nodes[train], at, *motion)
             case "depart":
                 changes.depart(ledger, nodes[train], at, places.find(facts[0]), [*facts, 0.0][1])
             case "insert" | "remove" | "back_in" | "back_out":

@@ -119,7 +119,7 @@ def play(url, batches, hours=range(10**9)):
                 for batch in (batch for batch in batches[bureau] if batch.hour in hours):
                     while any(done[other].value < count for other, count in batch.after.items()):
                         assert not failed.is_set(), "another bureau has failed"
-                        time.sleep(0.005)
+                        time.sleep(0.01)
                     with registry.batch():
                         for name, subject, arguments, options in batch.commands:
                             getattr(registry, name)(subject, *arguments, **options)

@@ -8,10 +8,12 @@ import pytest
 from hypothesis import settings
 
 from tests.interrupts import at_line, call_at_line
+from tests.journal import traffic
 from tests.journal.bureaus import day
 from tests.journal.bureaus.railway import BUREAUS, NETWORK, draw, give, picture, send
 from tests.journal.relay import Relay
 from tests.journal.traffic import eventually
+from tests.journal.writers import elsewhere
 from trainreg import Registry, Train, TrainregError, open_registry
 from trainreg.journal import FencedError, ReadOnlyError, StoreUnavailableError, WriterExistsError
 from trainreg.timetable import Replay, demo_timetable
@@ -213,3 +215,18 @@ def test_a_day_played_by_a_process_for_each_bureau_is_the_same_as_by_one(postgre
     history = opened(postgres_url, read_only=True).history
     assert (day.tally_of(history) == tally, tally.handovers.total() > 10) == (True, True)
     assert [state.as_dict() for state in history.at(moment).trains()] == trains[moment] != []
+
+
+def test_a_forked_child_stands_by_for_its_parents_bureau(postgres_url, opened):
+    program = """
+north = open_registry(path, NETWORK, bureau="North", lease=600)
+north.register(Train("G1", 200), "A")
+if os.fork():
+    os._exit(0)
+north.take_over(timeout=20)
+north.retire("G1")
+print(north.bureau, north.count())
+"""
+    south = opened(postgres_url, traffic.NETWORK, bureau="South")
+    assert elsewhere(program, postgres_url).split() == ["North", "0"]
+    assert ("G1" in south, south.last_event, south.writing) == (False, 2, True)

@@ -1,8 +1,8 @@
 """The role of a bureau's writer: it gives each command again until no other bureau is in its way.
 
-The ledger is the journal up to the replica's position, and then what is `_pending`. A commit that
-turns out not to be the next entry stays in the ledger, as held reports do, until `_settle` takes
-it back and follows the journal.
+The ledger is the journal up to the replica's position, and then the commands that are pending. A
+commit that turns out not to be the next entry stays in the ledger, as held reports do, until
+`_settle` takes it back and follows the journal.
 """
 
 import logging
@@ -12,11 +12,12 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 from math import inf
 from threading import get_ident, local
 from time import monotonic
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
-from trainreg.errors import BusyError, ContentionError, TrainregError
+from trainreg.errors import BusyError, TrainregError
 from trainreg.journal.bureaus import ownership
 from trainreg.journal.bureaus.backend import MOST_UNSEEN, BureauBackend
+from trainreg.journal.bureaus.commands import Commands, contention
 from trainreg.journal.bureaus.writer import BureauWriter
 from trainreg.journal.errors import (
     FencedError,
@@ -26,11 +27,9 @@ from trainreg.journal.errors import (
 )
 from trainreg.journal.replica import Replica
 from trainreg.journal.role import Options, Role
-from trainreg.registry import movement
-from trainreg.registry.core import Block, Command, Hold
+from trainreg.registry.core import Block, Hold
 from trainreg.registry.ledger import Change
-from trainreg.registry.notes import PREFIX
-from trainreg.registry.reports import REPORT, REPORT_MANY, Report, ReportOutcome
+from trainreg.registry.reports import REPORT_MANY
 
 _log = logging.getLogger("trainreg")
 _Result = TypeVar("_Result")
@@ -38,17 +37,6 @@ _Result = TypeVar("_Result")
 _POLL_SECONDS = 0.05
 # A commit that has been overtaken so often keeps the others waiting, and after twice that gives up.
 _PATIENCE = 20
-_MOVES = movement.BEGIN_DEPARTURE, movement.ENTER_SECTION, movement.BEGIN_ARRIVAL
-_ROUTINE = {command: command.past_gate() for command in (REPORT, *_MOVES, movement.ENTER_STATION)}
-
-
-class _Given(NamedTuple):
-    """The arguments of `Core.run` and their result; then the log's last change, and its length."""
-
-    call: tuple[Any, ...]
-    result: Any
-    change: Change
-    logged: int
 
 
 class BureauRole(Role):
@@ -58,7 +46,7 @@ class BureauRole(Role):
     def __init__(self, replica: Replica, options: Options) -> None:
         super().__init__(replica, options)
         self.bureau = self._backend.bureau
-        self._pending: list[tuple[Any, ...]] = []
+        self._commands = Commands(self._core, self._archive, self.bureau)
         # Set if the last commit was not the next entry: whether it was stored all the same.
         self._overtaken: bool | None = None
         # The block under which a command is being seen through, and whether its key was known.
@@ -66,7 +54,6 @@ class BureauRole(Role):
         self._recalled = False
         # For each thread, how many blocks in a row a controller has lost: `before` this, and `now`.
         self._losses = local()
-        self._twins: dict[Command, Command] = {}
         self._heard_at = monotonic()
         role = weakref.proxy(self)
         self._gate = self._core.gate = lambda *call: role._give(call)
@@ -101,7 +88,8 @@ class BureauRole(Role):
             )
         with self.replica.locked():
             if core.in_batch():
-                return self._drive(self._perform, call)
+                self._need_writer()
+                return self._drive(self._commands.perform, call)
             return self._drive(self._see_through, call)
 
     def _drive(self, work: Callable[..., _Result], *arguments: object) -> _Result:
@@ -120,78 +108,24 @@ class BureauRole(Role):
     def _see_through(self, call: tuple[Any, ...]) -> Any:
         self._prepare()
         self._need_writer()
-        if call[0] is REPORT_MANY and not self._are_settled(call[1]):
+        if call[0] is REPORT_MANY and not self._commands.are_settled(call[1]):
             self._sync()
-        held, self._recalled = len(self._pending), False
+        held, self._recalled = len(self._commands.pending), False
         try:
-            result = self._perform(call)
+            result = self._commands.perform(call)
         except (StoreError, BusyError):
             raise
         except TrainregError:
             # What it lacked, or what stood in its way, may have changed in another bureau.
             if not self._sync():
                 raise
-            held = len(self._pending)
-            result = self._perform(call)
+            held = len(self._commands.pending)
+            result = self._commands.perform(call)
         if self._overtaken is not None:
             result = self._settle(held, result, single=True)
         if self._recalled:
             self._sync()
         return result
-
-    def _perform(self, call: tuple[Any, ...]) -> Any:
-        """Apply one command that is ours, and remember it for as long as it is not stored."""
-        core, (command, subject, arguments, at, key) = self._core, call
-        twin = self._twins.get(command) or self._twins.setdefault(command, command.past_gate())
-        ledger = core.ledger
-        log, before = ledger.log, len(ledger.log)
-        if command is REPORT_MANY:
-            result = self._report_many(twin, subject)
-        elif command.step.__name__ in ownership.JUDGED_AFTER:
-            self._need_own(call)
-            need_own = ownership.judge(ledger, self.bureau, subject)
-            with Block(core, True):
-                result = core.run(twin, subject, arguments, at, key)
-                need_own(log[before:])
-        else:
-            self._need_own(call)
-            result = core.run(twin, subject, arguments, at, key)
-        if core.ledger.log is log and len(log) > before:
-            call = (command, [*subject], *call[2:]) if command is REPORT_MANY else call
-            self._pending.append((call, result, log[-1], len(log)))
-        return result
-
-    def _need_own(self, call: tuple[Any, ...]) -> None:
-        """A command that was applied before the train changed hands is not refused as a repeat."""
-        ledger, key = self._core.ledger, call[4]
-        if refusal := ownership.refusal(ledger, self.bureau, *call[:3]):
-            self._need_writer()
-            if not (isinstance(key, str) and (key in ledger.keys or self._archive.recall(key))):
-                raise refusal
-
-    def _report_many(self, twin: Command, reports: list[Any]) -> Any:
-        ledger, bureau, nodes = self._core.ledger, self.bureau, self._core.ledger.nodes
-        foreign = {}
-        for row in () if self._are_settled(reports) else reports:
-            if isinstance(row, tuple | list) and 2 <= len(row) <= 7 and isinstance(row[0], str):
-                node = nodes.get(row[0])
-                if node is not None and node.place.bureau != bureau:
-                    foreign[id(row)] = ownership.report_refusal(ledger, bureau, row[0])
-        if not any(foreign.values()):
-            return self._core.run(twin, reports, (), None, None)
-        own = [row for row in reports if not foreign.get(id(row))]
-        refused = [(Report(*row), error) for row in reports if (error := foreign.get(id(row)))]
-        outcome = self._core.run(twin, own, (), None, None)
-        return ReportOutcome(outcome.recorded, outcome.ignored, (*outcome.refused, *refused))
-
-    def _are_settled(self, reports: list[Any]) -> bool:
-        """Whether nothing that another bureau has done can have one of these refused."""
-        nodes, bureau = self._core.ledger.nodes, self.bureau
-        try:
-            places = {nodes[row[0]].place for row in reports}
-        except (LookupError, TypeError):
-            return False
-        return all(ownership.is_inland(place, bureau) for place in places)
 
     def precedence(self) -> AbstractContextManager[None] | None:
         """For a first block: what keeps the others waiting, if it has been overtaken too often."""
@@ -214,31 +148,10 @@ class BureauRole(Role):
             except StoreError as error:
                 _log.warning("%s", error)
             self._core.due = False  # A query calls no subscriber, so the keeper will.
-        return len(self._pending)
+        return len(self._commands.pending)
 
     def open_batch(self) -> None:
-        """Inside it, a report or a move of an inland train takes a shorter way."""
-        core, bureau, give, me = self._core, self.bureau, self._gate, get_ident()
-        ledger, run, remember = core.ledger, core.run, self._pending.append
-        log, holds, hold, inland = ledger.log, core.holds, core.holds[-1], set()
-
-        def gate(*call: Any) -> Any:
-            command, subject, arguments, at, key = call
-            twin = _ROUTINE.get(command)
-            if twin is None or get_ident() != me or hold not in holds:
-                return give(*call)
-            name = subject[0] if command is REPORT else subject
-            node = ledger.nodes.get(name) if type(name) is str else None
-            if node is None or node.place not in inland:
-                if node is None or not ownership.is_inland(node.place, bureau):
-                    return give(*call)
-                inland.add(node.place)
-            result = run(twin, subject, arguments, at, key)
-            if log:
-                remember((call, result, log[-1], len(log)))
-            return result
-
-        core.gate = gate
+        self._core.gate = self._commands.shortcut(self._gate)
 
     def end_batch(self, block: Block, held: int, error: BaseException | None) -> None:
         def end() -> None:
@@ -254,30 +167,25 @@ class BureauRole(Role):
 
         A `single` command's caller gets its last result. A batch's has had its results already.
         """
-        pending, log = self._pending, self._core.ledger.log
-        # A block that failed has taken its changes back.
-        earlier, live = (
-            [g for g in map(_Given._make, part) if _is_in(g, log)]
-            for part in (pending[:held], pending[held:])
-        )
+        earlier, live = self._commands.in_force(held)
         refusal: TrainregError | None = None
-        alone = any(change[0] == "network" for change in log)
+        alone = any(change[0] == "network" for change in self._core.ledger.log)
         for attempt in range(2 * _PATIENCE):
             stored = self._overtaken
             self._drop_held()
             if stored:
                 self._take_in_own()
                 break
-            if any(_is_a_controllers(given) for given in live):
-                refusal, live = _contention("a controller's decision"), []
+            if any(given.is_a_controllers for given in live):
+                refusal, live = contention("a controller's decision"), []
                 self._losses.now = getattr(self._losses, "before", 0) + 1
             waits = (alone or attempt >= _PATIENCE) and not self._backend.is_alone
             with self._backend.alone() if waits else nullcontext():
                 self._sync()
                 with Block(self._core, True):
-                    earlier = [given for given in earlier if self._hold_again(given)]
+                    earlier = [given for given in earlier if self._commands.hold_again(given)]
                     try:
-                        result = self._again(live, single) if live else result
+                        result = self._commands.again(live, single) if live else result
                     except TrainregError as error:
                         refusal, live = error, []
                     self._held_until = -inf
@@ -292,24 +200,6 @@ class BureauRole(Role):
         if refusal is not None:
             raise refusal
         return result
-
-    def _again(self, commands: list[_Given], single: bool) -> Any:
-        with Block(self._core, True):
-            for given in commands:
-                result = self._perform(given.call)
-                if not single and _recorded(result) != _recorded(given.result):
-                    raise _contention("a report in this batch")
-        return result
-
-    def _hold_again(self, given: _Given) -> bool:
-        try:
-            self._perform(given.call)
-        except (StoreError, BusyError):
-            raise
-        except TrainregError as error:
-            _log.warning("%s: a report that was held back is lost: %s", self._name, error)
-            return False
-        return True
 
     def _take_in_own(self) -> None:
         try:
@@ -352,7 +242,7 @@ class BureauRole(Role):
         def store() -> None:
             Role._store_held(self)
             if self._overtaken is not None:
-                self._settle(len(self._pending), None, single=False)
+                self._settle(len(self._commands.pending), None, single=False)
 
         self._drive(store)
 
@@ -401,7 +291,7 @@ class BureauRole(Role):
     def _hold(self, reports: int) -> None:
         super()._hold(reports)
         if not reports:
-            self._pending, self._overtaken = [], None
+            self._commands.pending, self._overtaken = [], None
 
     def _write_failed(self, error: BaseException | None) -> None:
         self._overtaken = None
@@ -446,23 +336,3 @@ class BureauRole(Role):
                     yield
                     return
             self.stop.wait(0.05)
-
-
-def _is_in(given: _Given, log: list[Change]) -> bool:
-    return given.logged <= len(log) and log[given.logged - 1] is given.change
-
-
-def _is_a_controllers(given: _Given) -> bool:
-    """It rests on queries, which cannot be asked again from here."""
-    command, name = given.call[:2]
-    return bool(command.step.__name__ == "annotate" and name.startswith(PREFIX))
-
-
-def _recorded(result: object) -> object:
-    return result.recorded if isinstance(result, ReportOutcome) else result
-
-
-def _contention(what: str) -> ContentionError:
-    return ContentionError(
-        f"another bureau has just changed what {what} rested on; nothing was done, so ask again"
-    )
