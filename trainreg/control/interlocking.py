@@ -4,7 +4,7 @@ Whatever an authority needs at a station is reserved before it is sent. Another 
 what meets that, or what meets a train that is at the post already, and waits a clearance short.
 """
 
-from trainreg.control.conflicts import changes_track, head_on, meet
+from trainreg.control.conflicts import head_on, meet
 from trainreg.control.ways import Ways, lane_of
 from trainreg.registry import Stage, TrainState
 from trainreg.registry.extent import STATION_REACH
@@ -39,40 +39,54 @@ class Interlocking:
 
     def claimant(self, key: LaneKey, but: str = "") -> str | None:
         """A train that has authority onto a lane, and is not in its queue."""
-        for name in self._notes.at.get(key[1], ()):
-            if name != but and self.has_out(name, key):
+        for name in self._notes.at.get(key, ()):
+            if name != but:
                 state = self._trains.train(name)
                 if state and not (state.leg and lane_of(state.leg, state.track) == key):
                     return name
         return None
 
     def has_out(self, name: str, key: LaneKey) -> bool:
-        return any(one[1] == key and one[0] is OUT for one in self._notes.reserved.get(name, ()))
+        return name in self._notes.at.get(key, ())
 
-    def needs(self, state: TrainState, key: LaneKey | None, onward: LaneKey | None) -> list[Need]:
-        """All that a train's routes could need, in order, from its own lane `key` on."""
+    def needs(self, state: TrainState, onward: LaneKey | None) -> list[Need]:
+        """All that a train's routes could need, in order."""
         found: list[Need] = []
-        clearance, leg, head = self._clearance, state.leg, state.head
-        platform, length = state.platform, 0.0
-        if leg is not None and key is not None:
+        clearance, leg, platform = self._clearance, state.leg, state.platform
+        if leg is None:
+            length, start = 0.0, state.head
+        else:
+            key, length = lane_of(leg, state.track), leg.length
+            start, short = length, length - clearance
             if state.setting_back:
-                back = Reservation(BACK_IN, opposite(key), self._platform(state, key[1]))
-                return [(back, -clearance)]
-            length = leg.length
-            if state.stage is _DEPARTURE or state.tail < clearance:
+                platform = self._named(platform, key[1]) if state.arrival_route else None
+                return [(Reservation(BACK_IN, opposite(key), platform), -clearance)]
+            if state.tail < clearance or state.stage is _DEPARTURE:
                 left = self._named(self._trains.platform(state.id), key[1])
-                found.append((_new(Reservation, (OUT, key, left, None)), head))
-            platform = self._platform(state, key[2])
-            # To draw alongside another train, it must have the way to its own platform track.
-            short = clearance + (self._trains.nearest_tail(state.id) if state.platform else 0.0)
-            found.append((_new(Reservation, (IN, key, platform, None)), length - short))
+                found.append((_new(Reservation, (OUT, key, left, None)), state.head))
+            if not state.arrival_route:
+                platform = None
+            elif platform is None:
+                platform = self._named(None, key[2])
+            else:  # To draw alongside another train, it must have the way to its own track.
+                short -= self._trains.nearest_tail(state.id)
+            found.append((_new(Reservation, (IN, key, platform, None)), short))
         if onward is not None:
             end = length + self._ways.legs[onward[:3]].length - clearance
-            start = length if leg is not None else head
-            platform = self._named(platform, onward[1])
+            platform = platform or self._named(None, onward[1])
             found.append((_new(Reservation, (OUT, onward, platform, None)), start))
             found.append((_new(Reservation, (IN, onward, None, None)), max(end, start)))
         return found
+
+    def has_just(self, name: str, needs: list[Need], reach: float) -> bool:
+        """Whether a train has what an authority up to `reach` needs, and nothing else."""
+        held, count = self._notes.reserved.get(name, ()), 0
+        for one, short in needs:
+            if reach > short:
+                if one not in held:
+                    return False
+                count += 1
+        return count == len(held)
 
     def limit(
         self, state: TrainState, needs: list[Need], reach: float, lead: float, whole: bool
@@ -109,8 +123,6 @@ class Interlocking:
         name, notes = state.id, self._notes
         held = notes.reserved.get(name, ())
         wanted = [one for one, short in needs if reach > short and (reach > lead or one in held)]
-        if len(wanted) == len(held) and tuple(wanted) == held:
-            return
         kept, ways = [], [one[:3] for one in wanted]
         for one in self._trains.unpassed(name, held, self._clearance) if held else ():
             # Given a route, a train no longer needs what it had without one.
@@ -129,9 +141,6 @@ class Interlocking:
             self._notes.set_reserved(name, others)
         elif len(others) == len(held):
             self._notes.set_reserved(name, (Reservation(ZONE, zone, None, self._at), *held))
-
-    def _platform(self, state: TrainState, station: str) -> str | None:
-        return self._named(state.platform, station) if state.arrival_route else None
 
     def _named(self, platform: str | None, station: str) -> str | None:
         if platform is None and (declared := self._ways.platforms[station]):
@@ -164,7 +173,7 @@ class Interlocking:
             if theirs[:2] == one[:2] == (OUT, one.lane) and name not in (state.id, state.rescuing):
                 if not (across and self._is_ahead(state.id, self._state(name), one.lane)):
                     return name, theirs
-            elif not (across and theirs.kind is OUT):  # Else both are on the points already.
+            else:
                 others.setdefault(name, []).append(theirs)
         for name in () if held else self._notes.at.get(station, ()):
             if name != state.id:
@@ -174,8 +183,12 @@ class Interlocking:
         failed = self._trains.train(state.rescuing) if state.rescuing else None
         if failed and failed.leg and state.leg and failed.leg.section is state.leg.section:
             others.pop(failed.id, None)
+        # A train that is on the points had best clear them.
+        clearing = across and (state.tail < 0.0 or state.stage is not _DEPARTURE)
         for name in sorted(others):
-            for theirs in others[name]:
+            for theirs in sorted(others[name], key=lambda way: way.kind is not OUT):
+                if clearing and theirs.lane != one.lane and not head_on(one, theirs):
+                    continue
                 if self._meets(state, one, mine, name, theirs, others[name]):
                     return name, theirs
         if one.kind is not OUT and one.platform is not None and not held:
@@ -201,15 +214,7 @@ class Interlocking:
             follows = any(way.kind is IN and way.lane == coming.lane for way in ways)
             junction = self._ways.is_junction(coming.lane[2])
             follows = follows or self._trains.leads(going, coming.lane, junction)
-        through = any(way.kind is IN for way in (*mine, *theirs))
-        if meet(self._ways, one, other, follows, through):
-            return True
-        apart = follows or (one.platform and other.platform and OUT != one.kind == other.kind)
-        return not apart and any(map(self._crosses, (mine, theirs)))
-
-    def _crosses(self, movement: list[Reservation]) -> bool:
-        lanes = {one.kind: one.lane for one in movement}
-        return IN in lanes and OUT in lanes and changes_track(self._ways, lanes[IN], lanes[OUT])
+        return meet(self._ways, (one, mine), (other, theirs), follows)
 
     def _state(self, name: str) -> TrainState:
         state = self._trains.train(name)

@@ -1,11 +1,14 @@
 """The timetables that sightings are matched against."""
 
 from datetime import UTC, date, datetime, timedelta, tzinfo
+from itertools import chain
 from math import ceil, floor
 from typing import NamedTuple
 
 from trainreg.timetable import Service, Timetable
+from trainreg.timetable.courses import Stopping
 from trainreg.timetable.model import DAY, day_origin
+from trainreg.timetable.running_days import by_the_clock
 from trainreg.tracking.sighting import Sighting
 from trainreg.tracking.way import Routes, Way
 
@@ -43,6 +46,7 @@ class Plan:
 
     def __init__(self) -> None:
         self.timezone: tzinfo = UTC
+        self.version = 0
         self._dated: dict[str, dict[tuple[str, date | None], list[Booking]]] = {}
         self._daily: dict[str, list[Service]] = {}
 
@@ -64,9 +68,20 @@ class Plan:
                 elif name:
                     days = dated.setdefault(name, {})
                     days.setdefault((service.name, day), []).append(Booking(service, day, origin))
+        self.version += 1
         self._daily.update(daily)
         for name, days in dated.items():
             self._dated.setdefault(name, {}).update(days)
+
+    def between(self, start: float, end: float) -> list[Booking]:
+        """Every run during a period."""
+        found = [run for days in self._dated.values() for runs in days.values() for run in runs]
+        for service in {id(s): s for named in self._daily.values() for s in named}.values():
+            first, last = service.calls[0].departure, service.calls[-1].arrival
+            days = range(floor((start - last) / DAY), ceil((end - first) / DAY) + 1)
+            found += [self._on_day(service, number, end) for number in days]
+        once = {(id(run.service), run.origin): run for run in found}
+        return [run for run in once.values() if run.start <= end and run.end >= start]
 
     def forget(self, before: float) -> None:
         for name, days in list(self._dated.items()):
@@ -118,7 +133,9 @@ class Plan:
         if self.day_of(at) is None:
             return Booking(service, None, float(days * DAY))
         day = date(1970, 1, 1) + timedelta(days)
-        return Booking(service, day, day_origin(day, self.timezone))
+        return Booking(
+            by_the_clock(service, day, self.timezone), day, day_origin(day, self.timezone)
+        )
 
 
 def lay_way(booking: Booking, routes: Routes) -> Way | None:
@@ -131,18 +148,13 @@ def lay_way(booking: Booking, routes: Routes) -> Way | None:
     if not legs:
         return None
     way = Way(legs[0].origin, legs)
-    planned, metres, last = way.planned, way.metres, -1
-    for call, index in zip(service.calls, indexes, strict=True):
-        if index is None:
-            continue
-        if index > last:
-            planned[2 * index] = origin + call.arrival
-        for passed in range(last + 1, index):
-            left, share = planned[2 * last + 1], metres[passed] - metres[last]
-            share /= metres[index] - metres[last]
-            planned[2 * passed] = left + round((planned[2 * index] - left) * share)
-            planned[2 * passed + 1] = planned[2 * passed]
-        planned[2 * index + 1], way.calls[index], last = origin + call.departure, call, index
+    made = [(i, call) for i, call in zip(indexes, service.calls, strict=True) if i is not None]
+    way.calls, last, planned = dict(made), len(legs), way.planned
+    places, calls = zip(*made, strict=True)
+    reach, leave = Stopping(tuple(way.stations), tuple(way.metres), places).times(
+        [origin + call.arrival for call in calls], [origin + call.departure for call in calls]
+    )
+    planned.update(enumerate(chain.from_iterable(zip(reach, leave, strict=True))))
     inner = [index for index in way.calls if 0 < index < last]
     stops = [index for index in inner if planned[2 * index] < planned[2 * index + 1]]
     skips = len(way.calls) < len(way.stations)

@@ -6,6 +6,7 @@ from datetime import date, datetime, time, timedelta
 from itertools import accumulate, pairwise
 from os import PathLike
 
+from trainreg._collector import collector_paused
 from trainreg.errors import FormatError, InvalidValueError
 from trainreg.formats import limits
 from trainreg.formats.gtfs.calendars import describe
@@ -17,6 +18,7 @@ from trainreg.timetable.model import DAY, Call, Problem, Service, Timetable, day
 _NONE = frozenset[int]()
 
 
+@collector_paused()
 def read_gtfs(
     path: str | PathLike[str], *, date: date | None = None, encoding: str | None = None
 ) -> Timetable:
@@ -128,6 +130,7 @@ def _service(feed: Feed, trip: Trip, start: int, day: int, shift: int = 0) -> Se
         category=route.mode,
         line=route.line if feed.routes_are_lines else None,
         length=route.train_length,
+        length_assumed=True,
         day=day,
         estimated=frozenset(range(len(calls))) if inexact else _estimated(feed, trip),
         block=trip.block or None,
