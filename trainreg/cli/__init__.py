@@ -36,6 +36,7 @@ _TOPICS = {
         "store": "Verify, back up, restore, prune or copy a store.",
     },
     "Control and planning": {
+        "simulate": "Run a day under moving or fixed block, with disturbances.",
         "follow": "Run one train behind another that brakes.",
         "runtime": "Compute a train's running time and energy.",
         "headway": "Compare the headways of signalling systems.",
