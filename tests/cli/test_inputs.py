@@ -62,6 +62,7 @@ def folder(tmp_path, monkeypatch):
         "export timetable.csv -o missing/.. --replace",
         "track seen.json empty.json --plan timetable.csv --store empty.json",
         "track seen.json --plan timetable.csv --store soft.csv",
+        "simulate timetable.csv --lines lines.csv --system moving --diagram link.svg",
         "runtime --example --path lines.csv --output link.csv",
         "headway --example --follower lines.csv --plot link.svg",
         "optimise --example --path lines.csv --output lines.csv",
