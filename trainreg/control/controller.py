@@ -14,8 +14,11 @@ from trainreg.control.authority import SILENT_AFTER, Authority, Blocks, Settings
 from trainreg.control.configuration import Configuration, Entry
 from trainreg.control.desk import (
     Desk,
+    bureau_of,
+    need_own,
     need_registry,
     need_writer,
+    retried,
     seconds,
     statuses,
 )
@@ -89,14 +92,20 @@ class Controller:
         self._desk = Desk(registry)
         self._requests: dict[str, ZoneRequest] = {}
         self._owner = bureau is not None or area is not None
+        if zones is not None:
+            zones = list(zones) if isinstance(zones, Iterable) else [zones]
+        self._set_up(zones, at)
+
+    @retried
+    def _set_up(self, zones: list[Zone] | None, at: Time | None) -> None:
         with self._session(at) as (kept, _):
             if kept.settings is not None:
                 _warn_if_closer(kept.settings, self._settings)
-            else:
+            elif bureau_of(self._registry) is None:
                 kept.notes.served = set()
             kept.set_settings(self._settings)
             if zones is not None:
-                self._configure(kept, list(zones) if isinstance(zones, Iterable) else [zones])
+                self._configure(kept, zones)
 
     @classmethod
     def resume(
@@ -131,23 +140,27 @@ class Controller:
     def registry(self) -> Registry:
         return self._registry
 
+    @retried
     def authority(self, train_id: str, *, at: Time | None = None) -> Authority:
         """Grant one train its authority. O(trains nearby, zones and through routes)."""
         with self._session(at) as (kept, now):
             need_writer(self._registry)
             state = self._registry.train(train_id)
+            need_own(self._registry, state)
             authority = self._granting(kept, now).one(state)
             self._serve(kept, [train_id])
             return authority
 
+    @retried
     def authorities(self, *, at: Time | None = None) -> dict[str, Authority]:
         """Grant every train its authority, by id. A free place goes to the nearest. O(all)."""
         with self._session(at) as (kept, now), collector_paused():
             need_writer(self._registry)
-            found = self._granting(kept, now).all()
+            found = self._granting(kept, now).all(bureau_of(self._registry))
             self._serve(kept, found)
             return found
 
+    @retried
     def set_through_route(
         self,
         train_id: str,
@@ -164,6 +177,7 @@ class Controller:
         """
         with self._session(at) as (kept, now):
             state, network = self._registry.train(train_id), self._registry.network
+            need_own(self._registry, state, state.destination)
             if (station := state.destination) is None:
                 raise WrongStageError(
                     f"train {train_id!r} stands in {state.station!r}: it needs a departure route",
@@ -201,10 +215,12 @@ class Controller:
             kept.notes.set_route(train_id, lane)
             return tracks[lanes.index(lane)]
 
+    @retried
     def cancel_through_route(self, train_id: str, *, at: Time | None = None) -> None:
         """Take a through route back. Its track is free once the train reports standing short."""
         with self._session(at) as (kept, now):
             state, granting = self._registry.train(train_id), self._granting(kept, now)
+            need_own(self._registry, state, state.destination)
             lane = granting.routes.of(state)
             kept.notes.set_route(train_id, None)
             if not (lane and granting.interlocking.has_out(train_id, lane)):
@@ -227,17 +243,20 @@ class Controller:
             kept = Configuration(self._registry)
             return statuses(self._granting(kept, 0.0), kept)
 
+    @retried
     def activate_zone(self, name: str, *, at: Time | None = None) -> None:
         """Put a static zone in force."""
         with self._session(at) as (kept, now):
             if not (entry := self._own(kept, name, static=True)).active:
                 self._enforce(kept, entry._replace(active=True), now)
 
+    @retried
     def deactivate_zone(self, name: str, *, at: Time | None = None) -> None:
         """Lift a static zone. It stays configured."""
         with self._session(at) as (kept, _):
             kept.set_zone(name, self._own(kept, name, static=True)._replace(active=False))
 
+    @retried
     def request_zone(self, zone: Zone, *, at: Time | None = None) -> ZoneRequest:
         """The first step to a dynamic zone: it is checked, and nothing is in force yet."""
         with self._session(at) as (kept, now):
@@ -246,6 +265,7 @@ class Controller:
             request = self._requests[zone.name] = ZoneRequest(zone, now + self._confirm_within)
             return request
 
+    @retried
     def confirm_zone(self, request: ZoneRequest, *, at: Time | None = None) -> None:
         """The second step: the zone is in force until it is cancelled."""
         if not isinstance(request, ZoneRequest) or not isinstance(request.zone, Zone):
@@ -261,6 +281,7 @@ class Controller:
             kept.save(now)
             del self._requests[name]
 
+    @retried
     def cancel_zone(self, name: str, *, at: Time | None = None) -> None:
         """Remove a dynamic zone."""
         with self._session(at) as (kept, _):

@@ -1,5 +1,9 @@
 """Puts together what one look at the registry needs, and keeps what can serve the next."""
 
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
 from trainreg._checks import Time, to_seconds
 from trainreg.control.authority import Settings
 from trainreg.control.configuration import Configuration
@@ -7,15 +11,18 @@ from trainreg.control.granting import Granting
 from trainreg.control.ways import Ways
 from trainreg.control.zone_map import ZoneMap
 from trainreg.control.zones import CENTIMETRE, Zone, ZoneStatus
-from trainreg.errors import InvalidValueError
+from trainreg.errors import ContentionError, InvalidValueError, WrongBureauError
 from trainreg.network import Network
-from trainreg.registry import Registry
+from trainreg.registry import Registry, TrainState
 from trainreg.registry.notes import OUT, Reservation
 from trainreg.registry.occupancy import Occupancy
 from trainreg.registry.restrictions import TemporaryLimit, in_force
 
 # Authorities carry a speed limit from so many seconds before it begins, so that trains can slow.
 NOTICE = 300.0
+_TRIES = 50
+_Given = ParamSpec("_Given")
+_Result = TypeVar("_Result")
 
 
 class Desk:
@@ -72,6 +79,39 @@ def need_writer(registry: Registry) -> None:
     """No authority comes from a stored registry that cannot show that it is still the writer."""
     if (store := registry._core.store) is not None:
         store._vouch()
+
+
+def bureau_of(registry: Registry) -> str | None:
+    """The bureau whose trains alone this registry commands, if it is a bureau's writer."""
+    return getattr(registry._core.store, "bureau", None)
+
+
+def need_own(registry: Registry, state: TrainState, station: str | None = None) -> None:
+    """A train's authority is its owner's to grant. A `station`'s bureau may set its route too."""
+    if (bureau := bureau_of(registry)) in (None, state.bureau):
+        return
+    if station is None or registry.network.stations[station].bureau != bureau:
+        raise WrongBureauError(
+            f"bureau {bureau!r} cannot control train {state.id!r}: it belongs to bureau "
+            f"{state.bureau!r}",
+            str(state.bureau),
+            trains=[state.id],
+        )
+
+
+def retried(method: Callable[_Given, _Result]) -> Callable[_Given, _Result]:
+    """Decide afresh if another bureau has changed what the decision rested on."""
+
+    @wraps(method)
+    def again(*arguments: _Given.args, **options: _Given.kwargs) -> _Result:
+        for _ in range(_TRIES):
+            try:
+                return method(*arguments, **options)
+            except ContentionError:
+                continue
+        return method(*arguments, **options)
+
+    return again
 
 
 def seconds(registry: Registry, at: Time | None) -> float:

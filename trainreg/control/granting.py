@@ -65,7 +65,8 @@ class Granting:
             own = found[state.id]
         return self._with_limits(state, self._compete(state, own, True))
 
-    def all(self) -> dict[str, Authority]:
+    def all(self, bureau: str | None = None) -> dict[str, Authority]:
+        """With a `bureau`, the trains of others are sent nothing, and so keep what they have."""
         trains, notes, rivals = self._trains, self._notes, self._rivals
         standing = trains.standing()
         found = {s.id: _authority(s, self._at_station(s)) for s in standing}
@@ -77,16 +78,22 @@ class Granting:
         rivals.update((s.id, s) for s in standing if s.id in notes.reserved)
         rivals.update((s.id, s) for station in self._watched for s in trains.measured_from(station))
         rivals.update((s.id, s) for s in map(trains.train, notes.routes.keys() - rivals) if s)
+        if bureau is not None:
+            states = filter(None, map(trains.train, found))
+            found = {s.id: found[s.id] for s in states if s.bureau == bureau}
+            rivals = {name: state for name, state in rivals.items() if name in found}
         own = found.copy() if rivals else found
         for state in sorted(rivals.values(), key=self._turn):
             found[state.id] = self._compete(state, own[state.id], False)
         for station in sorted(self.interlocking.fouled):
             for state in filter(None, map(trains.train, sorted(notes.at.get(station, ())))):
-                found[state.id] = self._compete(state, own[state.id], True)
+                if state.id in found:
+                    found[state.id] = self._compete(state, own[state.id], True)
         if self._limits[1]:
             near = (s for station in self._limits[0].watched for s in trains.measured_from(station))
             for state in (*near, *filter(None, map(trains.train, notes.routes))):
-                found[state.id] = self._with_limits(state, found[state.id])
+                if state.id in found:
+                    found[state.id] = self._with_limits(state, found[state.id])
         for name, holders in list(notes.held.items()):
             entry = self._zones.get(name)
             notes.set_held(name, self.admission.holders(entry.zone) if entry else ())
