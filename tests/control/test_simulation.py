@@ -194,3 +194,18 @@ def test_refusals(wrong, message):
     simulation.add(metro("1"), "A", "D")
     with pytest.raises(errors.TrainregError, match=message):
         wrong(simulation)
+
+
+def test_a_registry_that_overrides_report_sees_every_one():
+    heads = []
+
+    class Logged(Registry):
+        def report(self, train_id, head, *rest):
+            heads.append(head)
+            return super().report(train_id, head, *rest)
+
+    simulation = Simulation(Controller(Logged(Network([Line("L", [("A", 0), ("B", 50_000)])]))))
+    train = Train("G1", 200, max_speed=20, service_rate=0.9, emergency_rate=1.2)
+    simulation.add(train, "A", "B", head=1000, speed=20)
+    simulation.run(29)
+    assert heads == [1000, 1140, 1280, 1420, 1560]

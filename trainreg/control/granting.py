@@ -22,7 +22,7 @@ from trainreg.control.zone_map import ZoneMap
 from trainreg.network.profile import SpeedLimit
 from trainreg.registry import Alarm, Stage, TrainState
 from trainreg.registry.notes import BACK, FORWARD, IN, OUT, LaneKey
-from trainreg.registry.occupancy import Occupancy, Outlook
+from trainreg.registry.occupancy import Occupancy, Outlook, Spacing
 
 # (end, reason, cause, leader's speed)
 _Limit = tuple[float, Reason, str, float]
@@ -61,7 +61,8 @@ class Granting:
         else:
             found: dict[str, Authority] = {}
             key, trains = lane_of(state.leg, state.track), self._trains
-            self._walk(found, key, trains.outlooks(key, self._clearance), trains.facing(key))
+            outlooks = trains.outlooks(key, self._clearance, self._spacing(found))
+            self._walk(found, key, outlooks, trains.facing(key))
             own = found[state.id]
         return self._with_limits(state, self._compete(state, own, True))
 
@@ -70,10 +71,10 @@ class Granting:
         trains, notes, rivals = self._trains, self._notes, self._rivals
         standing = trains.standing()
         found = {s.id: _authority(s, self._at_station(s)) for s in standing}
-        trains.each_lane(self._clearance, partial(self._walk, found))
-        for name in notes.routes.keys() - found.keys():
+        trains.each_lane(self._clearance, self._spacing(found), partial(self._walk, found))
+        for name in [name for name in notes.routes if name not in found]:
             notes.set_route(name, None)
-        for name in notes.reserved.keys() - found.keys():
+        for name in [name for name in notes.reserved if name not in found]:
             notes.set_reserved(name, ())
         rivals.update((s.id, s) for s in standing if s.id in notes.reserved)
         rivals.update((s.id, s) for station in self._watched for s in trains.measured_from(station))
@@ -82,13 +83,14 @@ class Granting:
             states = filter(None, map(trains.train, found))
             found = {s.id: found[s.id] for s in states if s.bureau == bureau}
             rivals = {name: state for name, state in rivals.items() if name in found}
-        own = found.copy() if rivals else found
+        own: dict[str, Authority] = {}
         for state in sorted(rivals.values(), key=self._turn):
-            found[state.id] = self._compete(state, own[state.id], False)
+            own[state.id] = before = found[state.id]
+            found[state.id] = self._compete(state, before, False)
         for station in sorted(self.interlocking.fouled):
             for state in filter(None, map(trains.train, sorted(notes.at.get(station, ())))):
                 if state.id in found:
-                    found[state.id] = self._compete(state, own[state.id], True)
+                    found[state.id] = self._compete(state, own.get(state.id, found[state.id]), True)
         if self._limits[1]:
             near = (s for station in self._limits[0].watched for s in trains.measured_from(station))
             for state in (*near, *filter(None, map(trains.train, notes.routes))):
@@ -100,6 +102,12 @@ class Granting:
             for gone in set(holders).difference(notes.held.get(name, ())):
                 self.interlocking.cut_zone(gone, name, False)
         return found
+
+    def _spacing(self, found: dict[str, Authority]) -> Spacing | None:
+        if self._notes.turning or self._settings.blocks:
+            return None
+        home = self._settings.home_signal
+        return Spacing(found, Authority, _TRAIN, self._notes, home, self._heard_since)
 
     def _walk(
         self, found: dict[str, Authority], key: LaneKey, outlooks: list[Outlook], facing: str | None
@@ -114,8 +122,6 @@ class Granting:
         claimant = self.interlocking.claimant(against) if notes.at.get(against) else None
         if claimant:
             home = 0.0, Reason.OPPOSING_LOCK, claimant, 0.0
-        # Whether a train that follows another of its lane has only the margin to keep.
-        plain, heard_since = not (notes.turning or self._settings.blocks), self._heard_since
         for state, position, leader in outlooks:
             name, routed = state.id, state.arrival_route
             if state.setting_back:
@@ -123,14 +129,7 @@ class Granting:
                 rivals[name] = state
                 continue
             end, reason, cause, speed = self._at_station(state) if routed and not claimant else home
-            if leader is None:
-                pass
-            elif plain and leader.leg is leg and not (leader.setting_back or state.rescuing):
-                if position - clearance < end:
-                    end, reason, cause = position - clearance, _TRAIN, leader.id
-                    known = leader.reported_at >= heard_since and not leader.alarms
-                    speed = leader.speed if known else self._speed(leader)
-            elif (behind := self._short_of(key, state, position, leader))[0] < end:
+            if leader and (behind := self._short_of(key, state, position, leader))[0] < end:
                 end, reason, cause, speed = behind
             head = state.head
             if facing is not None and state is first and head < end:
@@ -160,7 +159,7 @@ class Granting:
     def _short_of(
         self, key: LaneKey, state: TrainState, position: float, leader: TrainState
     ) -> _Limit:
-        comes = self._may_come(leader, state)
+        comes = self._notes.turning and self._may_come(leader, state)
         # An engine may go right up to the train that it is sent to.
         if leader.id == state.rescuing and not comes:
             return position, _TRAIN, leader.id, self._speed(leader)
@@ -311,7 +310,8 @@ class Granting:
             return limit
         if self._notes.turning and self._may_come(leader, state):
             return 0.0, Reason.OPPOSING_LOCK, leader.id, 0.0
-        return min(limit, self._behind(key, position - offset, leader), key=_end)
+        behind = self._behind(key, position - offset, leader)
+        return behind if behind[0] < limit[0] else limit
 
 
 def _comes(leader: TrainState, state: TrainState) -> bool:

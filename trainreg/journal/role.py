@@ -250,6 +250,7 @@ class Role:
         writer = self._new_writer(must_grow)
         self.writer, replica.identity = writer, writer.identity
         self.opened_on = self._core.ledger.network
+        self._core.ledger.notes = None  # Another writer may have sent authorities meanwhile.
 
     def _new_writer(self, must_grow: bool) -> Writer:
         ledger = self._grown(must_grow)

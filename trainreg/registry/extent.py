@@ -148,6 +148,8 @@ def holders(lane: Lane, train: Node | None) -> list[Node]:
     found = [] if lane.opposite is None else lane.opposite.trains(None)
     if lane.last is not None and lane.last.orders.backing:
         found += [node for node in lane.trains(None) if node.orders.backing][::-1]
+    if not found and (lane.opposite is None or lane.opposite.marks is None):
+        return found
     marked = {mark.node for mark in marks_on(lane.opposite) if mark.locks}.difference(found)
     found += sorted([n for n in marked if n.place.lane is not lane or is_parted(n)], key=id_of)
     return [node for node in found if node is not train]

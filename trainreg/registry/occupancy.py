@@ -20,11 +20,48 @@ from trainreg.registry.native import native
 from trainreg.registry.notes import BACK_IN, IN, OUT, Reservation, opposite
 from trainreg.registry.queue import Lane, Mark, Node
 from trainreg.registry.reservations import unpassed
-from trainreg.registry.state import ARRIVAL, DEPARTURE, TrainState
+from trainreg.registry.state import ARRIVAL, DEPARTURE, NO_ORDERS, SECTION, TrainState
 
 # A train, where the nearest vehicle ahead of it is as its head is measured, and whose that is.
 # For a train that sets back it is the nearest behind, and the position is negated.
 Outlook = tuple[TrainState, float, TrainState | None]
+
+
+_new = tuple.__new__
+
+
+@native
+class Spacing:
+    """Settles the usual case without an outlook: a train with only the one in front to keep behind.
+
+    It puts (id, end, distance, `reason`, leader's id, leader's speed) into `found`, as a `kind`.
+    It leaves out a train that is `reserved`, may come near a post or `home` signal, or follows one
+    that has an alarm or has not been heard `since`; and a lane that is `claimed` the other way.
+    """
+
+    found: dict[str, Any]
+    kind: Any
+    reason: Any
+    reserved: dict[str, Any]
+    claimed: dict[Any, Any]
+    home: float
+    since: float
+
+    def __init__(
+        self, found: Any, kind: Any, reason: Any, notes: Any, home: float, since: float
+    ) -> None:
+        self.found, self.kind, self.reason, self.home, self.since = found, kind, reason, home, since
+        self.reserved, self.claimed = notes.reserved, notes.at
+
+    def settle(self, node: Node, front: Node, end: float, reach: float, length: float) -> bool:
+        usual = node.stage is SECTION and node.orders is NO_ORDERS and not front.orders.backing
+        between = node.tail >= reach and node.head < end < length - max(self.home, reach)
+        known = front.reported_at >= self.since and len(front.alarms) == 0
+        if not (usual and between and known) or node.id in self.reserved:
+            return False
+        facts = node.id, end, end - node.head, self.reason, front.id, front.speed
+        self.found[node.id] = _new(self.kind, facts)
+        return True
 
 
 @native
@@ -39,12 +76,12 @@ class Occupancy:
     def train(self, train_id: str) -> TrainState | None:
         return self._ledger.nodes[train_id].state() if train_id in self._ledger.nodes else None
 
-    def each_lane(self, reach: float, take: Any) -> None:
+    def each_lane(self, reach: float, spacing: Any, take: Any) -> None:
         """Call `take` with the key, `outlooks` and `facing` train of each lane that has trains."""
         lane: Lane
         for lane in self._ledger.places.lanes():
             if lane.first is not None:
-                take(lane.key(), self._outlooks(lane, reach), _facing(lane))
+                take(lane.key(), self._outlooks(lane, reach, spacing), _facing(lane))
 
     def standing(self) -> list[TrainState]:
         return [n.state() for s in self._ledger.places.stations.values() for n in s.trains(None)]
@@ -150,11 +187,11 @@ class Occupancy:
         """The trains that have a departure route onto a lane, in their turn."""
         return [node.state() for node in self._lane(key).trains(DEPARTURE)]
 
-    def outlooks(self, key: Any, reach: float) -> list[Outlook]:
+    def outlooks(self, key: Any, reach: float, spacing: Any) -> list[Outlook]:
         """Of each train of a lane, front first, up to `reach` metres past the next post."""
-        return self._outlooks(self._lane(key), reach)
+        return self._outlooks(self._lane(key), reach, spacing)
 
-    def _outlooks(self, lane: Lane, reach: float) -> list[Outlook]:
+    def _outlooks(self, lane: Lane, reach: float, spacing: Spacing | None) -> list[Outlook]:
         node: Node
         nodes, found, in_order = lane.trains(None), [], True
         for node in nodes:
@@ -162,12 +199,23 @@ class Occupancy:
                 node.head > node.front.rearmost or node.stage is DEPARTURE
             ):
                 in_order = False
+        against = lane.section.lines[0], lane.end.name, lane.start.name, lane.track
+        if spacing is not None and spacing.claimed.get(against):
+            spacing = None
         for node in nodes:
             sight = sight_of(self._ledger.places, node, lane.length + reach, reach)
             sight.stopping = True
             sight.look(None, in_order)
             if node.held and (other := _on_its_way_back(node)) is not None:
                 sight.found, sight.position = other, min(sight.position, node.head)
+            front: Node | None = node.front if sight.found is node.front else None
+            end: float = sight.position - reach
+            if (
+                spacing is not None
+                and front is not None
+                and spacing.settle(node, front, end, reach, lane.length)
+            ):
+                continue
             leader = None if sight.found is None else sight.found.state()
             found.append((node.state(), sight.position, leader))
         return found

@@ -1,6 +1,7 @@
 """The loop of every simulation: trains move, report, and are sent their authorities."""
 
 from bisect import insort
+from inspect import getattr_static
 from itertools import pairwise
 from math import ceil, inf
 from random import Random
@@ -15,9 +16,11 @@ from trainreg.control.simulation.dispatcher import Dispatcher
 from trainreg.control.simulation.journey import Journey
 from trainreg.control.simulation.vehicle import Vehicle
 from trainreg.dynamics.following import Action, BrakeAlarm
+from trainreg.registry import Registry
 
 # Seconds from one look for a deadlock to the next, at least.
 _LOOK_EVERY = 30.0
+_REPORT = getattr_static(Registry, "report")
 
 
 class Incident(NamedTuple):
@@ -137,8 +140,12 @@ class Engine:
                 reports.append((journey.name, head, vehicle.speed, now, None, None, None))
             else:
                 others.append(journey)
-        if reports:
-            for _, error in self.controller.registry.report_many(reports).refused:
+        registry = self.controller.registry
+        if getattr_static(registry, "report") is not _REPORT:  # Its user wants to see each one.
+            for report in reports:
+                registry.report(*report[:4])
+        elif reports:
+            for _, error in registry.report_many(reports).refused:
                 raise error
         changes = dispatcher.changes
         for journey in others:
