@@ -1,12 +1,14 @@
-"""`trainreg serve`: the live board and the query API."""
+"""`trainreg serve`: the live board, the query API and commands over HTTP."""
 
+import os
 import re
 import signal
+import socket
 import sys
 import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -23,7 +25,12 @@ from trainreg.views.board import HOST, PORT, require_web
 
 _SOURCE = "A timetable, a store, a postgresql:// URL, or what `track` reads. Default: the demo."
 _MOST_PROBLEMS = 1000
+_WRITE_TOKEN = "TRAINREG_WRITE_TOKEN"
 _REALTIME = "GTFS Realtime of SOURCE: a URL to poll, or a file to watch. May be repeated."
+
+
+def _writing(text: str, *names: str, **settings: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="Taking commands", **settings)
 
 
 class _Problems(list[str]):
@@ -62,22 +69,61 @@ def command(
     token: Annotated[
         str | None, typer.Option(envvar="TRAINREG_TOKEN", help="What every client must send.")
     ] = None,
+    token_file: Annotated[Path | None, typer.Option(help="A file that holds the token.")] = None,
+    write: Annotated[bool, _writing("Be the writer of the store SOURCE.", "--write")] = False,
+    write_token: Annotated[
+        str | None, _writing("What a client must send to write.", envvar=_WRITE_TOKEN)
+    ] = None,
+    write_token_file: Annotated[Path | None, _writing("A file that holds the write token.")] = None,
+    network: Annotated[
+        Path | None, _writing("A line table or a timetable, to make the store from.")
+    ] = None,
+    bureau: Annotated[str | None, _writing("Write for this bureau alone, on PostgreSQL.")] = None,
+    standby: Annotated[
+        bool, _writing("Follow the store's writer, and take over when it goes.", "--standby")
+    ] = False,
+    writer_name: Annotated[
+        str | None, _writing("How other servers name this one.", show_default="its address")
+    ] = None,
 ) -> None:
-    """Serve the live board and the query API, for a timetable, a store, a recording or a feed."""
+    """Serve the live board and the query API, for a timetable, a store, a recording or a feed.
+
+    With --write, also take commands for a store.
+    """
     require_web()
     from trainreg.cli._feeds import follow_feeds, follow_sightings, play_recording
+    from trainreg.cli._writing import read_token, written_store
     from trainreg.views.web.following import FollowedStore
     from trainreg.views.web.playback import Playback, checked_speed
-    from trainreg.views.web.server import check_address, serving
+    from trainreg.views.web.server import address_of, check_address, listen, serving_on
     from trainreg.views.web.source import Source
 
-    check_address(host, port, token)
-    stored = source is not None and is_store(source)
+    token = read_token(token_file, "--token-file") if token_file else token
+    if write:
+        if source is None or more:
+            raise InvalidValueError("--write needs one SOURCE: the store's file or URL")
+        if realtime or at is not None or speed is not None or paused:
+            raise InvalidValueError("--realtime, --at, --speed and --paused are not for --write")
+        if write_token_file:
+            write_token = read_token(write_token_file, "--write-token-file")
+        if write_token is None:
+            raise InvalidValueError(
+                f"--write needs a write token: set {_WRITE_TOKEN}, or name a --write-token-file"
+            )
+    else:
+        # The variable may be set for another server.
+        given, write_token = write_token not in (None, os.environ.get(_WRITE_TOKEN)), None
+        if given or write_token_file or network or bureau is not None or standby or writer_name:
+            raise InvalidValueError(
+                "a write token, --network, --bureau, --standby and --writer-name are for --write"
+            )
+    check_address(host, port, token, write_token)
+    stored = write or (source is not None and is_store(source))
     live = not stored and (source == "-" or bool(re.match("https?://", source or "")))
     recorded = not (stored or live or realtime) and bool(
         source and (plan or more or is_recording(source, reading.encoding))
     )
-    if (plan or stations or more) and not (recorded or (live and not more)):
+    if (plan or stations or more) and not (write or recorded or (live and not more)):
         raise InvalidValueError("--plan, --stations and several SOURCEs are for files of sightings")
     playing = at is not None or speed is not None or paused
     if (realtime or live) and playing:
@@ -94,7 +140,13 @@ def command(
     shown: Source
     pace = checked_speed(30 if speed is None else speed)
     with ExitStack() as held, suppress(KeyboardInterrupt):
-        if source is not None and stored:
+        listener = held.enter_context(listen(host, port))
+        if source is not None and write:
+            name = writer_name or address_of(listener, socket.gethostname())
+            shown = held.enter_context(
+                written_store(source, reading, network, plan, stations, bureau, standby, name)
+            )
+        elif source is not None and stored:
             registry, clock = held.enter_context(open_store(source, reading))
             if playing:
                 from trainreg.views.web.history import StorePlayback
@@ -128,7 +180,7 @@ def command(
         shown.silent_after = silent_after
         if shown.problems:
             warn(f"problems in the {shown.kind}: {len(shown.problems):,}; the board lists them")
-        address = held.enter_context(serving(shown, host, port, token))
+        address = held.enter_context(serving_on(listener, shown, token, write_token))
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         say(f"board: {address}\nAPI:   {address}api/v1/docs")
         sys.stdout.flush()

@@ -1,4 +1,4 @@
-"""The live board and the query API, for a program that has its own registry."""
+"""The live board, the query API and commands over HTTP, for a program that has its own registry."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,12 +22,14 @@ def board_app(
     registry: Registry,
     *,
     token: str | None = None,
+    write_token: str | None = None,
     unguarded: bool = False,
     tracker: "Tracker | None" = None,
     silent_after: float | None = None,
 ) -> "FastAPI":
-    """The board and the API as an ASGI application, to mount or to run. It only reads.
+    """The board and the API as an ASGI application, to mount or to run.
 
+    It only reads, unless it has a `write_token`: whoever sends that may give commands.
     Without a `token` it answers clients on this machine alone, unless it is `unguarded`, which is
     for a program that controls access itself. It listens for as long as the registry lives.
     With the registry's `tracker` it shows delays and forecasts too. A train is marked as silent
@@ -36,7 +38,7 @@ def board_app(
     require_web()
     from trainreg.views.web.app import build_app
 
-    return build_app(_source(registry, tracker, silent_after), token, unguarded)
+    return build_app(_source(registry, tracker, silent_after), token, unguarded, write_token)
 
 
 @contextmanager
@@ -46,19 +48,21 @@ def serve_board(
     host: str = HOST,
     port: int = PORT,
     token: str | None = None,
+    write_token: str | None = None,
     tracker: "Tracker | None" = None,
     silent_after: float | None = None,
 ) -> Iterator[str]:
     """Serve the board and the API from another thread while the block runs. Yields the address.
 
-    Port 0 takes any that is free. A `host` other than loopback needs a `token`.
+    Port 0 takes any that is free. A `host` other than loopback needs a `token`. Whoever sends the
+    `write_token` may give commands, and without one nobody may.
     """
     require_web()
     from trainreg.views.web.server import serving
 
     source = _source(registry, tracker, silent_after)
     try:
-        with serving(source, host, port, token) as address:
+        with serving(source, host, port, token, write_token) as address:
             yield address
     finally:
         source.watch.close()

@@ -11,8 +11,8 @@ from starlette.exceptions import HTTPException
 
 from trainreg import _checks, errors
 from trainreg.journal import StoredRegistry
-from trainreg.views.web import api
-from trainreg.views.web.guard import Guard, check_token, refuse
+from trainreg.views.web import api, health
+from trainreg.views.web.guard import Guard, check_tokens, refuse
 from trainreg.views.web.history import Past
 from trainreg.views.web.parameters import Nothing
 from trainreg.views.web.playback import Playing
@@ -20,7 +20,7 @@ from trainreg.views.web.reference import reference_page
 from trainreg.views.web.source import Source
 
 _DESCRIPTION = (
-    "Where every train is. Read-only. Units are metres, seconds, m/s and kilograms. Version 1 "
+    "Where every train is. {}. Units are metres, seconds, m/s and kilograms. Version 1 "
     "may gain routes and keys, and loses none. Where the server has a token, send "
     "`Authorization: Bearer TOKEN`."
 )
@@ -28,18 +28,28 @@ _DESCRIPTION = (
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 
 
-def build_app(source: Source, token: str | None, unguarded: bool = False) -> FastAPI:
-    check_token(token)
+def build_app(
+    source: Source, token: str | None, unguarded: bool = False, write_token: str | None = None
+) -> FastAPI:
+    check_tokens(token, write_token)
     app = FastAPI(
         title="trainreg query API",
         version="1",
-        description=_DESCRIPTION,
+        description=_DESCRIPTION.format(
+            "POST needs the write token" if write_token else "Read-only"
+        ),
         openapi_url=f"{api.PREFIX}/openapi.json",
         docs_url=None,
         redoc_url=None,
     )
     app.include_router(api.routes(source))
-    app.add_middleware(Guard, token=token, unguarded=unguarded)
+    counts = health.Counts()
+    app.include_router(health.routes(source, counts, writes=write_token is not None))
+    if write_token is not None:
+        from trainreg.views.web.commands.routes import mount
+
+        mount(app, source, write_token, counts)
+    app.add_middleware(Guard, token=token, unguarded=unguarded, write_token=write_token)
     if isinstance(source, Playing):
         _controls(app, source)
     _history(app, source)

@@ -1,4 +1,7 @@
-"""Who may ask: with a token, whoever has it; without one, this machine alone."""
+"""Who may ask: with a token, whoever has it; without one, this machine alone.
+
+The write token reads too. The routes that write ask for it themselves.
+"""
 
 import hashlib
 import hmac
@@ -21,6 +24,12 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "no-referrer",
 }
+# They tell one word, to a probe that may have no way to send a token.
+_OPEN = "/health", "/ready"
+# After a refusal the server discards the rest of a body up to this size, so that a client that
+# is still sending gets the answer. For a longer one, or one of unknown length, it hangs up.
+_MOST_DISCARDED = 32 << 20
+_READER = "trainreg.reader"
 _SIGN_IN = """<!doctype html><html lang="en"><meta charset="utf-8"><title>trainreg</title>
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta name="color-scheme" content="light dark"><main><form>
@@ -44,15 +53,31 @@ def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
     return getattr(address, "ipv4_mapped", None) or address
 
 
-def check_token(token: object) -> None:
-    if token is not None and not (isinstance(token, str) and re.fullmatch("[!-~]{8,}", token)):
-        raise InvalidValueError("a token must be 8 or more ASCII characters, without spaces")
+def check_tokens(token: object, write_token: object) -> None:
+    for name, given in ("a token", token), ("a write token", write_token):
+        if given is not None and not (isinstance(given, str) and re.fullmatch("[!-~]{8,}", given)):
+            raise InvalidValueError(f"{name} must be 8 or more ASCII characters, without spaces")
+    if token is not None and token == write_token:
+        raise InvalidValueError("the write token must differ from the token for reading")
+
+
+def bears(request: HTTPConnection, token: str | None) -> bool:
+    """Whether the request has this token in its Authorization header."""
+    scheme, _, bearer = request.headers.get("authorization", "").partition(" ")
+    return token is not None and scheme.lower() == "bearer" and _same(bearer.strip(), token)
+
+
+def has_read_token(request: HTTPConnection) -> bool:
+    """Whether the guard has let the request in by a token or its cookie."""
+    return _READER in request.scope
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, token: str | None, unguarded: bool) -> None:
+    def __init__(
+        self, app: ASGIApp, token: str | None, unguarded: bool, write_token: str | None = None
+    ) -> None:
         self._app = app
-        self._token = token
+        self._token, self._write_token = token, write_token
         self._unguarded = unguarded
         # A browser shares cookies between ports, so each token has a cookie of its own.
         self._pass = hmac.new((token or "").encode(), b"board", hashlib.sha256).hexdigest()
@@ -65,16 +90,21 @@ class Guard:
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 MutableHeaders(scope=message).update(_HEADERS)
+                if message["status"] == 408 or (message["status"] >= 300 and _is_long(request)):
+                    MutableHeaders(scope=message)["Connection"] = "close"
             await send(message)
 
         request = HTTPConnection(scope)
         refusal = self._by_token(request, self._token) if self._token else self._by_place(request)
+        if self._token:
+            scope = {**scope, _READER: True}
         if self._token and "token" in request.query_params:
             scope = {**scope, "query_string": _query_without_token(request).encode()}
         return await (refusal or self._app)(scope, receive, send_with_headers)
 
     def _by_token(self, request: HTTPConnection, token: str) -> Response | None:
-        scheme, _, bearer = request.headers.get("authorization", "").partition(" ")
+        if request.scope["path"].removeprefix(request.scope.get("root_path", "")) in _OPEN:
+            return None
         page = "text/html" in request.headers.get("accept", "")
         if _same(request.query_params.get("token", ""), token):
             if not page:
@@ -84,7 +114,7 @@ class Guard:
             secure = request.scope["scheme"] == "https"
             response.set_cookie(self._cookie, self._pass, httponly=True, secure=secure)
             return response
-        if scheme.lower() == "bearer" and _same(bearer.strip(), token):
+        if bears(request, token) or bears(request, self._write_token):
             return None
         if _same(request.cookies.get(self._cookie, ""), self._pass):
             return None
@@ -108,6 +138,12 @@ class Guard:
 
 def refuse(status: int, error: str, message: str, *suggestions: str) -> Response:
     return answer({"error": error, "message": message, "suggestions": suggestions}, status)
+
+
+def _is_long(request: HTTPConnection) -> bool:
+    length = request.headers.get("content-length", "0")
+    known = "transfer-encoding" not in request.headers and length.isdecimal() and len(length) < 18
+    return not known or int(length) > _MOST_DISCARDED
 
 
 def _same(given: str, wanted: str) -> bool:

@@ -17,8 +17,11 @@ def _parts(schema: dict[str, Any]) -> Iterator[str]:
 <p>{_prose(schema["info"]["description"])}</p>
 <p><a href="openapi.json">openapi.json</a> · <a href="../../">The board</a></p>"""
     for path, methods in schema["paths"].items():
-        route = methods["get"]
-        yield f"<h2><code>GET {escape(path)}</code></h2><p>{_prose(route['description'])}</p>"
+        [(method, route)] = methods.items()
+        yield f"<h2><code>{method.upper()} {escape(path)}</code></h2>"
+        yield f"<p>{_prose(route['description'])}</p>"
+        for content in route.get("requestBody", {}).get("content", {}).values():
+            yield f"<p>Takes {_type(content['schema'])}.</p>"
         for kind, content in route["responses"]["200"]["content"].items():
             yield f"<p>Answers {_type(content['schema']) if 'json' in kind else escape(kind)}.</p>"
         yield from _table(
@@ -48,6 +51,8 @@ def _type(schema: dict[str, Any]) -> str:
         return " or ".join(map(_type, schema["anyOf"]))
     if "enum" in schema:
         return ", ".join(f"<code>{escape(choice)}</code>" for choice in schema["enum"])
+    if "prefixItems" in schema:
+        return f"[{', '.join(map(_type, schema['prefixItems']))}]"
     if "items" in schema:
         return f"a list of {_type(schema['items'])}"
     default = f" ({schema['default']})" if "default" in schema else ""

@@ -11,12 +11,12 @@ import uvicorn
 
 from trainreg.errors import InvalidValueError, TrainregError
 from trainreg.views.web.app import build_app
-from trainreg.views.web.guard import check_token, is_loopback
+from trainreg.views.web.guard import check_tokens, is_loopback
 from trainreg.views.web.source import Source
 
 
-def check_address(host: str, port: int, token: str | None) -> None:
-    check_token(token)
+def check_address(host: str, port: int, token: str | None, write_token: str | None = None) -> None:
+    check_tokens(token, write_token)
     if type(port) is not int or not 0 <= port < 65536:
         raise InvalidValueError(f"a port must be from 0 to 65535, not {port!r}")
     if not isinstance(host, str):
@@ -24,16 +24,30 @@ def check_address(host: str, port: int, token: str | None) -> None:
     if token is None and not is_loopback(host):
         raise InvalidValueError(
             f"{host!r} is not a loopback address, so the server needs a token "
-            "(--token or TRAINREG_TOKEN; in Python, token=)"
+            "(TRAINREG_TOKEN, --token-file or --token; in Python, token=)"
         )
 
 
 @contextmanager
-def serving(source: Source, host: str, port: int, token: str | None) -> Iterator[str]:
+def serving(
+    source: Source, host: str, port: int, token: str | None, write_token: str | None = None
+) -> Iterator[str]:
     """Serve from another thread until the block ends. Yields the board's address."""
-    check_address(host, port, token)
+    check_address(host, port, token, write_token)
+    with (
+        listen(host, port) as listener,
+        serving_on(listener, source, token, write_token) as address,
+    ):
+        yield address
+
+
+@contextmanager
+def serving_on(
+    listener: socket.socket, source: Source, token: str | None, write_token: str | None
+) -> Iterator[str]:
+    """As `serving`, for a caller that has to know its address before it has a source."""
     config = uvicorn.Config(
-        build_app(source, token),
+        build_app(source, token, write_token=write_token),
         # An access log would hold the tokens of clients that send theirs in the query.
         access_log=False,
         log_config=None,
@@ -42,16 +56,21 @@ def serving(source: Source, host: str, port: int, token: str | None) -> Iterator
         timeout_graceful_shutdown=1,
     )
     server = uvicorn.Server(config)
-    with _listen(host.strip("[]"), port) as listener, source.running():
-        address, port = listener.getsockname()[:2]
+    with source.running():
         thread = Thread(target=server.run, args=([listener],), name="trainreg-web", daemon=True)
         thread.start()
         try:
-            shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
-            yield f"http://{f'[{shown}]' if ':' in shown else shown}:{port}/"
+            yield address_of(listener)
         finally:
             source.stopping.set()
             _stop(server, thread)
+
+
+def address_of(listener: socket.socket, machine: str | None = None) -> str:
+    """One that listens on every interface goes by the name of its `machine`, or by loopback."""
+    host, port = listener.getsockname()[:2]
+    shown = {"0.0.0.0": machine or "127.0.0.1", "::": machine or "::1"}.get(host, host)
+    return f"http://{f'[{shown}]' if ':' in shown else shown}:{port}/"
 
 
 def _stop(server: uvicorn.Server, thread: Thread) -> None:
@@ -69,7 +88,8 @@ def _stop(server: uvicorn.Server, thread: Thread) -> None:
         log.removeFilter(of_another_thread)
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def listen(host: str, port: int) -> socket.socket:
+    host = host.strip("[]")
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         listener = socket.create_server((host, port), family=family)
