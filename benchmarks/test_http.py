@@ -111,7 +111,7 @@ def test_20_000_trains_report_every_7_seconds(figure, stores):
                     ratios.append(times[-1] / own)
             rate = rates[size] = many * rounds / sum(times)
             note = (
-                f"reports/s; {rate / NEEDED:.1f}× what is needed, {many / max(times) / NEEDED:.1f}× "
+                f"reports/s; {rate / NEEDED:.1f}× the need, {many / max(times) / NEEDED:.1f}× "
                 f"in the slowest round; {median(ratios):.1f}× the store's own time; "
                 f"{(len(views) - seen) / sum(times):.1f} views/s"
             )
