@@ -140,8 +140,10 @@ def command(
     shown: Source
     pace = checked_speed(30 if speed is None else speed)
     with ExitStack() as held, suppress(KeyboardInterrupt):
-        listener = held.enter_context(listen(host, port))
+        listener = None
         if source is not None and write:
+            # The store records its writer's name, so the port must be known first.
+            listener = held.enter_context(listen(host, port))
             name = writer_name or address_of(listener, socket.gethostname())
             shown = held.enter_context(
                 written_store(source, reading, network, plan, stations, bureau, standby, name)
@@ -180,6 +182,7 @@ def command(
         shown.silent_after = silent_after
         if shown.problems:
             warn(f"problems in the {shown.kind}: {len(shown.problems):,}; the board lists them")
+        listener = listener or held.enter_context(listen(host, port))
         address = held.enter_context(serving_on(listener, shown, token, write_token))
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         say(f"board: {address}\nAPI:   {address}api/v1/docs")
