@@ -40,7 +40,7 @@ bench: .venv/with-dev .venv/with-bench
 bench-sumo: .venv/with-sumo bench
 
 install-check: .venv/with-dev
-	.ci/install-check $(CURDIR)/$(BIN)
+	.ci/install-check $(CURDIR)/$(BIN) $(KEEP)
 
 # Some systems ship Python without the part that puts pip into a new environment.
 $(BIN)/pip:

@@ -228,6 +228,8 @@ def test_no_message_shows_a_password(cli, path, postgres_server, address):
         *([name, address] for name in ("query", "history", "replay")),
         ["store", "restore", path, "x.db", "--keep", address],
         ["store", "info", *address.split()],
+        ["history", path, "-o", address],
+        ["history", path, f"--output={address}"],
         ["store", address],
     ):
         outcome = cli(*arguments)

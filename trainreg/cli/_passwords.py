@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from pathlib import PurePath
 from typing import Any
 
 from trainreg.cli._help import Group
@@ -15,7 +16,10 @@ def hidden(message: str, arguments: Sequence[str]) -> str:
     secrets, split = [], False
     for argument in arguments:
         if split or _SECRET.search(argument):
-            secrets += [argument, repr(argument)[1:-1]]
+            # It may be quoted without its flag, or as a path, which has no double slash.
+            value = argument.partition("=")[2] if argument.startswith("--") else argument
+            forms = argument, value, str(PurePath(value)) if value else ""
+            secrets += [*forms, *(repr(form)[1:-1] for form in forms)]
         split = bool(_SPLIT.search(argument)) or (split and argument == "=")
     for secret in sorted(filter(None, secrets), key=len, reverse=True):
         message = message.replace(secret, "…")
