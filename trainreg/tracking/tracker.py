@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from datetime import date
 from math import inf
 from threading import RLock
-from typing import Literal, Unpack
+from typing import Literal, NamedTuple, Unpack
 
 from trainreg import _checks
 from trainreg._checks import Time
@@ -19,6 +19,7 @@ from trainreg.tracking.history import History
 from trainreg.tracking.hold import FAR, NEAR, Held, Hold
 from trainreg.tracking.moves import Moves
 from trainreg.tracking.placing import Placer
+from trainreg.tracking.plan import Plan
 from trainreg.tracking.progress import Progress, Punctuality, progress_of, punctuality
 from trainreg.tracking.run import Run
 from trainreg.tracking.sighting import Note, Sighting
@@ -358,6 +359,27 @@ class Tracker:
     def _set_aside(self, held: Held, why: str) -> None:
         text = f"is seen at {self._traffic.clock(held[0])}, {why}, and that is set aside"
         self._traffic.note("misdated", held[1].train, text)
+
+
+class Insight(NamedTuple):
+    """A tracker's own records, to be read and not kept. `present` has the runs under way, by id.
+
+    `forecast` gives the expected time of each step that a run has still to make.
+    """
+
+    present: Mapping[str, Run]
+    runs: Iterable[Run]
+    plan: Plan
+    forecast: Callable[[Run], Mapping[int, float]]
+
+
+@contextmanager
+def looking_into(tracker: Tracker) -> Iterator[Insight]:
+    """For the package's views: hold a tracker and its registry still while they are read."""
+    with tracker.registry.reading(), tracker._lock:
+        traffic = tracker._traffic
+        runs = traffic.runs.values()
+        yield Insight(traffic.present, runs, traffic.plan, lambda r: tracker._ahead().get(r, {}))
 
 
 def _checked_points(points: Mapping[str, Point] | None) -> dict[str, Point]:

@@ -11,7 +11,7 @@ import pytest
 from tests.views.diagram.drawing import SVG, Drawing
 from trainreg import Line, Link, Network, Post, errors
 from trainreg.formats import read_timetable
-from trainreg.timetable import Call, Replay, Service, Timetable
+from trainreg.timetable import Call, Replay, Service, Timetable, demo_timetable
 from trainreg.views import figure, train_diagram
 from trainreg.views.diagram import svg as svg_module
 
@@ -81,7 +81,7 @@ def test_a_dated_timetable_does_not_repeat_and_keeps_the_wall_clock():
     timetable = Timetable(MAIN, [service("1", "A 1380, B 1500")], **settings)
     drawing = Drawing(train_diagram(timetable).svg())
     assert drawing.lines("1") == [[(0, 0), (1, 0.25)]]
-    assert drawing.words("heading")[1] == "2024-03-10 · 23:00–01:00+1 · 1 train"
+    assert drawing.words("heading")[1] == "plan for 2024-03-10 · 23:00–01:00+1 · 1 train"
 
 
 def test_a_direction_can_be_chosen_and_a_number_changes_with_the_train():
@@ -216,3 +216,14 @@ def test_a_full_station_is_ringed():
     trains = [service("T1", "A 0, B 10-20, C 30"), service("T2", "A 5, B 15-25, C 35")]
     diagram = train_diagram(Timetable(Network([Line("Main", posts)]), trains))
     assert (diagram.conflicts, "T2 waits for T1 to leave B" in diagram.svg()) == (1, True)
+
+
+def test_distances_that_were_guessed_are_marked(tmp_path):
+    rows = ["train,station,arrival,departure", "T1,A,,8:00", "T1,B,8:10,8:11", "T1,C,8:30,"]
+    (tmp_path / "times.csv").write_text("\n".join(rows))
+    guessed = Drawing(train_diagram(read_timetable(tmp_path / "times.csv")).svg())
+    assert guessed.words("stations")[0] == "≈ km"
+    assert "≈ km guessed from running times" in guessed.words("key")
+    assert (
+        Drawing(train_diagram(demo_timetable(), line="Valley").svg()).words("stations")[0] == "km"
+    )

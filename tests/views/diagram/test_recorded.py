@@ -3,7 +3,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from tests.views.diagram.drawing import Drawing
+from tests.views.diagram.drawing import Drawing, polylines
 from trainreg import Line, Network, Train, errors, open_registry
 from trainreg.journal import WallClock
 from trainreg.timetable import Replay, Service, Timetable, demo_timetable
@@ -87,3 +87,17 @@ def test_a_replays_history_draws_as_its_timetable_does(tmp_path, timetable, line
     numbers = set(planned.words("numbers"))
     assert numbers == set(ran.words("numbers")) != set()
     assert [ran.lines(number) for number in numbers] == [planned.lines(n) for n in numbers]
+
+
+def test_closures_and_speed_limits_are_boxes_for_as_long_as_they_held(store):
+    store.close_track("<works>", "B", "C", track=1, reason="tamping", at=0)
+    store.limit_speed("slow", "Main", 4000, 20_000, speed=20, reason="staff", at=1200)
+    store.close_track("never", "A", "B", track=1, reason="put off", since=5000, at=1300)
+    store.reopen_track("never", at=1400)
+    store.reopen_track("<works>", at=3600)
+    drawing = Drawing(train_diagram(store, start="0:10", end="1:50").svg())
+    outlines = [polylines(path)[0] for path in drawing.shapes("restriction", "path")]
+    corners = [(drawing.share(*line[0]), drawing.share(*line[2])) for line in outlines]
+    assert corners == [((0, 0.25), (0.5, 1)), ((0.1, 0.1), (1, 0.5))]
+    assert drawing.words("restriction") == ["<works> · closed · track 1", "slow · 72 km/h"]
+    assert drawing.words("key") == ["closure", "speed limit"]

@@ -242,7 +242,10 @@ def test_a_disturbed_day_shows(page):
         registry.rescue("engine", "G1", reason="no traction")
         listed = page.locator("[data-key=restrictions] tr")
         expect(listed).to_have_text(
-            [f"{HOSTILE}A – B, track 1no tractionclosed", "slowA – B, track 2staff72 km/h"]
+            [
+                f"{HOSTILE}A – B, track 1no tractionclosed",
+                "slowA – B, K6+000 – K8+000, track 2staff72 km/h",
+            ]
         )
         expect(page.locator(".zone.closure rect, .zone.speed_limit rect")).to_have_count(2)
         expect(page.locator("tr[data-key=G3]")).to_contain_text("setting back, arrival route set")

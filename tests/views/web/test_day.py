@@ -8,7 +8,7 @@ from fastapi.testclient import TestClient
 from pydantic import TypeAdapter
 
 from tests.formats.gtfs.feeds import snapshot, stopped, write_feed
-from tests.views.web.railway import NETWORK, busy_registry, client, late_morning
+from tests.views.web.railway import HOSTILE, NETWORK, busy_registry, client, late_morning
 from trainreg import Line, Network, Registry, Train, errors
 from trainreg.formats import read_timetable
 from trainreg.formats.gtfs import Realtime
@@ -340,3 +340,61 @@ def test_a_graphs_own_colours_are_used(tmp_path):
     assert {name: tag["colour"] for name, tag in tags.items()} == colours
     svg = train_diagram(timetable).svg()
     assert all(f'stroke="{colour}"' in svg for colour in colours.values())
+
+
+def paths(api, query="line=Coast"):
+    return {path["id"]: path for path in api.get(f"/diagram?{query}").json()["paths"]}
+
+
+def test_a_silent_train_stays_on_the_diagram_where_it_was_last_known():
+    now = [100]
+    registry = busy_registry(Registry(NETWORK, clock=lambda: now[0]))
+    api = board(registry)
+    standing = paths(api)["K2"]
+    assert standing["actual"] == [[0, 12_000, False], [100, 12_000, False]]
+    assert standing["silence"] == []
+    now[0] = 20_000
+    registry.report("G1", 9500)
+    drawn = paths(api)
+    assert {name: [vertex[:2] for vertex in path["silence"]] for name, path in drawn.items()} == {
+        "G1": [],
+        "G3": [[60, 5000], [20_000, 5000]],
+        "G5/6": [[60, 1000], [20_000, 1000]],
+        "K2": [[0, 12_000], [20_000, 12_000]],
+    }
+    assert drawn["K2"]["actual"] == [[0, 12_000, False]]
+    assert paths(api, "line=Branch/1") == {}
+
+
+def test_a_train_that_has_left_a_line_is_not_silent_on_it():
+    now = [100]
+    registry = Registry(NETWORK, clock=lambda: now[0])
+    api = board(registry)
+    registry.register(Train("G1", 200), "Alder")
+    for station in ("Birch", HOSTILE):
+        registry.begin_departure("G1", station)
+        registry.enter_section("G1")
+        now[0] += 100
+        registry.begin_arrival("G1")
+        registry.enter_station("G1")
+    now[0] = 2000
+    assert paths(api)["G1"]["silence"] == []
+    assert paths(api, "line=Branch/1")["G1"]["silence"] == [[300, 8000, False], [2000, 8000, False]]
+
+
+def test_a_train_that_has_not_reported_from_its_section_has_no_known_speed():
+    registry = busy_registry()
+    api = board(registry)
+    registry.begin_departure("K2", "Alder", at=70)
+    registry.enter_section("K2", at=80)
+    assert api.get("/view?train=K2").json()["tags"]["K2"]["assumed"] == ["speed"]
+    registry.report("K2", 0, speed=0, at=90)
+    assert "assumed" not in api.get("/view?train=K2").json()["tags"]["K2"]
+
+
+def test_a_limit_over_the_end_of_a_ring_does_not_cover_the_rest():
+    ring = Line("Circle", [("A", 0), ("B", 10_000), ("C", 20_000)], ring=30_000)
+    registry = Registry(Network([ring]), clock=lambda: 100)
+    registry.limit_speed("slow", "Circle", 28_000, 32_000, speed=10, reason="staff")
+    boxes = board(registry).get("/diagram?line=Circle").json()["boxes"]
+    assert [(box["low"], box["high"]) for box in boxes] == [(0, 2000), (28_000, 30_000)]

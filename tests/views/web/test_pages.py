@@ -9,11 +9,12 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from tests.views.web.railway import HOSTILE, NETWORK, busy_registry, late_morning
-from tests.views.web.test_day import MAIN, crossing
-from trainreg import BrakeMode, open_registry
+from tests.views.web.test_day import MAIN, crossing, run
+from trainreg import BrakeMode, Registry, open_registry
 from trainreg.control import Reason
 from trainreg.registry import events
 from trainreg.timetable import Problem, Replay, Timetable
+from trainreg.tracking import Tracker
 from trainreg.views import serve_board
 from trainreg.views.web.documents import KINDS
 from trainreg.views.web.playback import Playback
@@ -157,3 +158,55 @@ def test_every_word_has_its_chinese_with_the_same_blanks():
     assert used == set(chinese)
     for english, text in chinese.items():
         assert sorted(re.findall("{.+?}", english)) == sorted(re.findall("{.+?}", text))
+
+
+# Notes where each text is drawn on a canvas.
+LETTERING = """
+const fillText = CanvasRenderingContext2D.prototype.fillText;
+window.written = {};
+CanvasRenderingContext2D.prototype.fillText = function (text, x, y) {
+  const point = this.getTransform().transformPoint({ x, y });
+  written[text] = { x: point.x, y: point.y };
+  fillText.call(this, text, x, y);
+};
+"""
+
+
+def test_every_train_is_named_on_the_diagram_and_restrictions_say_where_and_when(page):
+    registry = busy_registry(Registry(NETWORK, clock=lambda: 20_000))
+    registry.report("G1", 9500)
+    registry.limit_speed("past the works", "Coast", 6000, 6100, speed=20, reason="staff")
+    later = {"since": 90_000, "until": 93_600, "reason": "heat"}
+    registry.limit_speed("tomorrow", "Coast", 6200, 6300, speed=10, **later)
+    page.add_init_script(LETTERING)
+    with serve_board(registry, port=0) as address:
+        page.goto(f"{address}#line=Coast&page=diagram")
+        assert frame(page)["trains"] == 4
+        assert {"G1", "G3", "G5/6", "K2", "?"} <= set(page.evaluate("written"))
+        for train, time, metres in [("G1", 20_000, 9500), ("G3", 18_000, 5000)]:
+            page.locator("#diagram").click(position=spot(page, time, metres))
+            expect(page.locator("#train h2 span")).to_have_text(train)
+        page.get_by_role("link", name="Tracks").click()
+        expect(page.locator("[data-key=restrictions] tr").last).to_contain_text(
+            "K6+200 – K6+300, track 1, 2heat · from 01:00+1 until 02:00+1"
+        )
+        one, other = (label.bounding_box() for label in page.locator(".zone text").all())
+        assert one["x"] + one["width"] <= other["x"]
+
+
+def test_no_other_number_lies_on_the_chosen_trains_line(page):
+    twins = [run("T1", 3600, 3000), run("T2", 3630, 3000)]
+    page.add_init_script(LETTERING)
+    source = Playback(Replay(Timetable(MAIN, twins)), start="1:20", paused=True)
+    with serving(source, "127.0.0.1", 0, None) as address:
+        page.goto(f"{address}#line=Main&page=diagram&train=T1")
+        assert frame(page)["trains"] == 2
+        assert {"T1", "T2"} & set(page.evaluate("written")) == {"T1"}
+
+
+def test_an_overdue_train_that_was_never_seen_stays_among_the_departures(page):
+    registry = Registry(MAIN, clock=lambda: 4800)
+    tracker = Tracker(registry, plan=Timetable(MAIN, [run("T1", 3600)]))
+    with serve_board(registry, port=0, tracker=tracker) as address:
+        page.goto(f"{address}#station=A")
+        expect(page.locator("#departures tbody tr")).to_have_text(["T1B01:00not seen"])

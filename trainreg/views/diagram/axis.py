@@ -1,10 +1,13 @@
 """Where a line's stations and sections lie along the diagram's distance axis."""
 
+from collections.abc import Iterable
 from copy import copy
 from itertools import pairwise
 from typing import NamedTuple
 
 from trainreg.network import Direction, Leg, Network
+from trainreg.timetable import Service
+from trainreg.timetable.routes import guessed_length
 
 
 class Mark(NamedTuple):
@@ -79,3 +82,21 @@ class Axis:
         elif self._ring and direction is Direction.UP and start == 0:
             start = self.length
         return Span(start, end, direction)
+
+
+def lengths_are_guessed(network: Network, services: Iterable[Service]) -> bool:
+    """A network does not say so, but most sections are then just what a reader would guess."""
+    lengths = {
+        (leg.origin, leg.destination): leg.length
+        for station in network.stations
+        for leg in network.legs(station)
+    }
+    fitting = {
+        frozenset(ends)
+        for service in services
+        for one, other in pairwise(service.calls)
+        if lengths.get(ends := (one.station, other.station))
+        == round(guessed_length(other.arrival - one.departure))
+        and other.distance is None
+    }
+    return len(fitting) >= max(0.6 * len({frozenset(ends) for ends in lengths}), 2)

@@ -4,7 +4,9 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby, pairwise
 
+from trainreg.registry import Closure, TemporaryLimit
 from trainreg.views.diagram.axis import Axis
+from trainreg.views.diagram.boxes import Box
 from trainreg.views.diagram.labels import Room, place_number
 from trainreg.views.diagram.paper import INK, MARGIN, SOFT, Paper, time_text
 from trainreg.views.diagram.scene import (
@@ -24,6 +26,10 @@ _FLAGS = {
     "published": ("conflict", Ring((0, 0), 8, "#e01b1b", 2.2)),
     "estimated": ("conflict on estimated times", Ring((0, 0), 6, "#e67700", 1.4, (2.5, 1.7))),
     "alarm": ("alarm", Ring((0, 0), 8, "#e01b1b", 2.2)),
+}
+_BOXES = {
+    Closure: ("closure", Stroke([], "#e01b1b", 1.8)),
+    TemporaryLimit: ("speed limit", Stroke([], "#a35a00", 1.8, (8, 3))),
 }
 _NUMBER_SIZE = 11.0
 _MINUTES_FROM = 480  # Pixels an hour.
@@ -45,6 +51,7 @@ def lay_out(
     groups = [Group("heading", heading), key, paper.times(), paper.stations()]
 
     room = Room(paper.left - 4, paper.top - 15, paper.right + 4, paper.bottom + 16)
+    groups += [_box(paper, traffic, box, room) for box in traffic.boxes]
     lines = [[paper.xy(point) for point in trace.points] for trace in traffic.traces]
     for line in lines:
         room.draw(line)
@@ -76,6 +83,25 @@ def key_height(traffic: Traffic, width: float) -> float:
 def _colours(traffic: Traffic) -> dict[str | None, str]:
     """The commonest class first."""
     return traffic.palette.colours(name for name, _ in Counter(traffic.categories).most_common())
+
+
+def _box(paper: Paper, traffic: Traffic, box: Box, room: Room) -> Group:
+    one, (kind, pen) = box.restriction, _BOXES[type(box.restriction)]
+    left, right = paper.x(box.start), paper.x(box.end)
+    top, bottom = paper.y(box.low), paper.y(box.high)
+    imposed = "closed" if isinstance(one, Closure) else f"{one.speed * 3.6:.0f} km/h"
+    text = " · ".join([one.name, imposed, *([f"track {one.track}"] if one.track else [])])
+    shapes: list[Stroke | Ring | Word] = [pen._replace(lines=[_outline(left, top, right, bottom)])]
+    if right - left > 30:
+        name = shortened(text, 10, right - left - 8)
+        word = Word(((left + right) / 2, top + 12), name, 10, pen.colour, halo=True)
+        shapes += [room.take(word)] if room.crossings(word) is not None else []
+    times = f"{time_text(traffic, box.start)}–{time_text(traffic, box.end)}"
+    return Group("restriction", shapes, f"{text} · {times} · {kind}: {one.reason}")
+
+
+def _outline(left: float, top: float, right: float, bottom: float) -> list[XY]:
+    return [(left, top), (right, top), (right, bottom), (left, bottom), (left, top)]
 
 
 def _strokes(trace: Trace, line: list[XY], colour: str, pen: float) -> Iterator[Stroke]:
@@ -131,7 +157,7 @@ def _minutes(traffic: Traffic, trace: Trace, line: list[XY], colour: str) -> Ite
 
 def _key(traffic: Traffic, colours: dict[str | None, str], width: float) -> tuple[Group, float]:
     shown = {trace.category for trace in traffic.traces}
-    entries: list[tuple[str, Stroke | Ring]] = [
+    entries: list[tuple[str, Stroke | Ring | None]] = [
         (name or "no class", Stroke([], colour, 2.5))
         for name, colour in colours.items()
         if name in shown and shown != {None}
@@ -139,6 +165,10 @@ def _key(traffic: Traffic, colours: dict[str | None, str], width: float) -> tupl
     if any(point.estimated for trace in traffic.traces for point in trace.points):
         entries.append(("estimated times", Stroke([], SOFT, 1.2, _ESTIMATED)))
     entries += [_FLAGS[kind] for kind in _FLAGS if any(f.kind == kind for f in traffic.flags)]
+    laid = {type(box.restriction) for box in traffic.boxes}
+    entries += [entry for kind, entry in _BOXES.items() if kind in laid]
+    if traffic.distances_guessed:
+        entries.append(("≈ km guessed from running times", None))
     shapes: list[Stroke | Ring | Word] = []
     x, y = MARGIN, 54.0
     for name, sample in entries:
@@ -148,7 +178,9 @@ def _key(traffic: Traffic, colours: dict[str | None, str], width: float) -> tupl
             x, y = MARGIN, y + _KEY_ROW
         if isinstance(sample, Ring):
             shapes.append(sample._replace(centre=(x + 13, y - 4), radius=6))
-        else:
+        elif sample and (name, sample) in _BOXES.values():
+            shapes.append(sample._replace(lines=[_outline(x, y - 9, x + 22, y + 1)]))
+        elif sample:
             shapes.append(sample._replace(lines=[[(x, y - 4), (x + 22, y - 4)]]))
         shapes.append(Word((x + 28, y), text, 12, INK, "start"))
         x += needed

@@ -151,7 +151,12 @@ def _between(axis: Axis, traffic: Traffic, first: int, last: int) -> tuple[Axis,
     flags = [
         f._replace(position=f.position - low) for f in traffic.flags if low <= f.position <= high
     ]
-    return axis.part(first, last), evolve(traffic, traces=traces, flags=flags)
+    boxes = [
+        box._replace(low=max(box.low, low) - low, high=min(box.high, high) - low)
+        for box in traffic.boxes
+        if box.low < high and box.high > low
+    ]
+    return axis.part(first, last), evolve(traffic, traces=traces, flags=flags, boxes=boxes)
 
 
 def _clipped(trace: Trace, low: float, high: float) -> Trace | None:

@@ -86,7 +86,8 @@ class Paper:
     def stations(self) -> Group:
         marks = self._axis.marks
         lines: dict[bool, list[list[XY]]] = {False: [], True: []}
-        words = [Word((self.left - 22, self.top - 18), "km", 10, SOFT, "end")]
+        unit = "≈ km" if self._traffic.distances_guessed else "km"
+        words = [Word((self.left - 22, self.top - 18), unit, 10, SOFT, "end")]
         for mark, name, row in zip(marks, self._names, self._rows, strict=True):
             y, main = self.y(mark.position), mark.junction or mark in (marks[0], marks[-1])
             left, right = self.left, self.right

@@ -10,7 +10,7 @@ from trainreg.timetable.model import DAY
 from trainreg.timetable.paths import Hop
 from trainreg.timetable.replay import When
 from trainreg.timetable.runs import Run
-from trainreg.views.diagram.axis import Axis
+from trainreg.views.diagram.axis import Axis, lengths_are_guessed
 from trainreg.views.diagram.classes import Palette, class_of_service, label_of, name_of
 from trainreg.views.diagram.traces import (
     Flag,
@@ -53,8 +53,11 @@ def planned_traffic(replay: Replay, axis: Axis, start: When | None, end: When | 
             for shift in _days(flag.time, flag.time, low, high)
         ]
     palette = Palette(timetable.services)
-    day = timetable.date.isoformat() if timetable.date else None
-    return Traffic(traces, flags, categories, low, high, timetable.clock, day, palette)
+    # A file may have actual times too, and a bare date would let these pass for them.
+    day = f"plan for {timetable.date.isoformat()}" if timetable.date else None
+    traffic = Traffic(traces, flags, categories, low, high, timetable.clock, day, palette)
+    traffic.distances_guessed = lengths_are_guessed(replay.network, timetable.services)
+    return traffic
 
 
 def _days(first: float, last: float, low: float, high: float) -> range:

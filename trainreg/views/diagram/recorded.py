@@ -2,16 +2,17 @@
 
 from collections.abc import Callable
 from datetime import date, datetime, time
-from math import ceil, floor
+from math import ceil, floor, inf
 
 from trainreg._checks import to_seconds
 from trainreg.errors import InvalidValueError
 from trainreg.journal import StoredRegistry, WallClock
 from trainreg.network import Direction
-from trainreg.registry import TrainState, events
+from trainreg.registry import Registry, TrainState, events
 from trainreg.timetable.model import DAY, format_clock
 from trainreg.timetable.replay import When
 from trainreg.views.diagram.axis import Axis
+from trainreg.views.diagram.boxes import Box, Restriction, extents, lifted
 from trainreg.views.diagram.classes import label_on
 from trainreg.views.diagram.traces import (
     Flag,
@@ -31,6 +32,7 @@ _ENDINGS = events.Retired, events.Withdrawn
 _KINDS = (
     *(events.Registered, events.Placed, events.DepartureBegun, events.DepartureCancelled),
     *(events.PositionReported, events.EnteredStation, events.AlarmRaised, *_ENDINGS),
+    *(events.TrackClosed, events.TrackReopened, events.SpeedLimited, events.SpeedLimitLifted),
 )
 
 
@@ -45,16 +47,48 @@ def recorded_traffic(
     low, high = _window(clock, origin, span, start, end)
     tracer = _Tracer(axis, origin)
     since = max(origin + low, history.pruned_until or 0.0)
+    laid: list[Restriction] = []
     if since < origin + high:
-        for state in history.at(since).trains():
+        then = history.at(since)
+        for state in then.trains():
             tracer.see(state, state.reported_at if state.head else state.time, timed=False)
-        heard: list[type[events.TrainEvent]] = list(_KINDS)
+        heard: list[type[events.Event]] = list(_KINDS)
+        others = []
         for event in history.events(*heard, start=since, end=origin + high + _BEYOND):
-            tracer.hear(event)
+            if isinstance(event, events.TrainEvent):
+                tracer.hear(event)
+            else:
+                others.append(event)
+        laid = _restrictions(then, others)
+    boxes = [
+        Box(one, one.since - origin, (inf if one.until is None else one.until) - origin, *ends)
+        for one in laid
+        for ends in extents(registry.network, axis, one)
+    ]
     traces = tracer.finish(span[1])
     categories = settle_categories(traces)
     day = clock.day.isoformat() if clock.day else None
-    return Traffic(traces, tracer.flags, categories, low, high, _reader(clock, origin), day)
+    reader = _reader(clock, origin)
+    return Traffic(traces, tracer.flags, categories, low, high, reader, day, boxes=boxes)
+
+
+def _restrictions(then: Registry, later: list[events.Event]) -> list[Restriction]:
+    """Those that a registry had and those laid later, each until it ran out or was ended."""
+    known: list[Restriction] = [*then.closures(), *then.speed_limits()]
+    standing, over = {(type(one), one.name): one for one in known}, []
+    for event in later:
+        one: Restriction
+        if isinstance(event, events.TrackClosed | events.TrackReopened):
+            one = event.closure
+        elif isinstance(event, events.SpeedLimited | events.SpeedLimitLifted):
+            one = event.limit
+        else:
+            continue
+        if before := standing.pop((type(one), one.name), None):
+            over += lifted(before, event.at)
+        if isinstance(event, events.TrackClosed | events.SpeedLimited):
+            standing[type(one), one.name] = one
+    return [*over, *standing.values()]
 
 
 def _window(

@@ -9,6 +9,7 @@ from attrs import Factory, define, evolve
 from trainreg.errors import InvalidValueError
 from trainreg.network import Direction
 from trainreg.timetable.model import DAY
+from trainreg.views.diagram.boxes import Box
 from trainreg.views.diagram.classes import Palette, class_of
 
 
@@ -66,11 +67,18 @@ class Traffic:
     clock: Callable[[float], str]
     day: str | None
     palette: Palette = Factory(Palette)
+    boxes: list[Box] = Factory(list)
+    distances_guessed: bool = False
 
     def during(self, start: float, end: float) -> "Traffic":
         traces = [part for trace in self.traces if (part := trace.within(start, end))]
         flags = [flag for flag in self.flags if start <= flag.time < end]
-        return evolve(self, traces=traces, flags=flags, start=start, end=end)
+        boxes = [
+            box._replace(start=max(box.start, start), end=min(box.end, end))
+            for box in self.boxes
+            if box.start < end and box.end > start
+        ]
+        return evolve(self, traces=traces, flags=flags, boxes=boxes, start=start, end=end)
 
 
 def settle_categories(traces: list[Trace]) -> list[str | None]:

@@ -3,19 +3,19 @@
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import pairwise
+from math import ceil
 from typing import NamedTuple
 
-from trainreg.errors import TrainregError
-from trainreg.network import Leg, Network
-from trainreg.registry import Closure, TemporaryLimit
+from trainreg.network import Direction, Leg, Network
+from trainreg.registry import Closure, Registry, TemporaryLimit, TrainState
 from trainreg.timetable import Replay
 from trainreg.timetable.model import DAY
 from trainreg.views.diagram.axis import Axis, Span
+from trainreg.views.diagram.boxes import extents
 from trainreg.views.diagram.planned import conflict_flags
 from trainreg.views.diagram.traces import Flag
-from trainreg.views.web import shapes
+from trainreg.views.web import documents, shapes
 from trainreg.views.web.day.journeys import Journey, Point
-from trainreg.views.web.restrictions import stretches_of
 from trainreg.views.web.source import Source
 
 
@@ -36,10 +36,23 @@ def diagram(source: Source, line: str, start: float, end: float) -> shapes.Diagr
             spans[key] = axis.span(leg)
         return spans[key]
 
+    silent = {train.id: day.facts(train).heard for train in documents.silent(source, watch)}
     paths = []
     for journey in day.through(axis.positions.keys(), start, end, now):
         on_axis = [span(point.leg) if point.leg else None for point in journey.points]
-        paths += [_path(journey, *piece, now) for piece in _pieces(journey.points, on_axis)]
+        train = None if day.played else _running(watch.registry, journey)
+        heard = silent.get(journey.id) if train else None
+        known = now if heard is None else heard
+        own = [_path(journey, *piece, known) for piece in _pieces(journey.points, on_axis)]
+        if train and train.line == line and not any(on_axis[-2:]):
+            own += _standing(journey, train, axis, known)
+        if train and heard is not None:
+            here = span(train.leg) if train.leg else train.station in axis.positions
+            if here and (seen := [path for path in own if path["actual"]]):
+                last, position, _ = seen[-1]["actual"][-1]
+                since = max(last, round(heard))
+                seen[-1]["silence"] = [(at, position, False) for at in (since, ceil(now))]
+        paths += own
     laid = [*watch.registry.closures(), *watch.registry.speed_limits(), *watch.logbook.lifted()]
     return {
         "line": line,
@@ -64,6 +77,23 @@ def diagram(source: Source, line: str, start: float, end: float) -> shapes.Diagr
     }
 
 
+def _running(registry: Registry, journey: Journey) -> TrainState | None:
+    with registry.reading():
+        there = journey.standing == "running" and journey.id in registry
+        return registry.train(journey.id) if there else None
+
+
+def _standing(journey: Journey, train: TrainState, axis: Axis, known: float) -> list[shapes.Path]:
+    """A train in a station that it did not reach over this line, and has no way on from."""
+    point = journey.points[-1] if journey.points else None
+    if point is None or point.station != train.station or (arrival := point.actual[0]) is None:
+        return []
+    if (position := axis.positions.get(point.station)) is None:
+        return []
+    stand = [_Vertex(at, position, False) for at in (arrival, max(arrival, known))]
+    return [_named(journey, point, train.direction, [], stand, [])]
+
+
 def _pieces(points: Sequence[Point], spans: list[Span | None]) -> Iterator[tuple[int, list[Span]]]:
     """The first point and the spans of each part that has one number and one direction."""
     first, piece = 0, list[Span]()
@@ -82,7 +112,8 @@ def _pieces(points: Sequence[Point], spans: list[Span | None]) -> Iterator[tuple
         yield first, piece
 
 
-def _path(journey: Journey, first: int, spans: list[Span], now: float) -> shapes.Path:
+def _path(journey: Journey, first: int, spans: list[Span], known: float) -> shapes.Path:
+    """A train that stands at its last point is drawn there for as long as that is `known`."""
     points = journey.points[first : first + len(spans) + 1]
     positions = [spans[0].start, *(span.end for span in spans)]
     if (
@@ -106,18 +137,30 @@ def _path(journey: Journey, first: int, spans: list[Span], now: float) -> shapes
     last = points[-1]
     stands = last is journey.points[-1] and last.leg is None and journey.standing == "running"
     if actual and stands and not forecast and len(positions) == len(points):
-        actual.append(_Vertex(max(now, actual[-1].time), positions[-1], False))
+        actual.append(_Vertex(max(known, actual[-1].time), positions[-1], False))
     if actual and forecast:
         forecast.insert(0, actual[-1]._replace(estimated=False))
+    return _named(journey, points[0], spans[0].direction, plan, actual, forecast)
+
+
+def _named(
+    journey: Journey,
+    first: Point,
+    direction: Direction | None,
+    plan: list[_Vertex],
+    actual: list[_Vertex],
+    forecast: list[_Vertex],
+) -> shapes.Path:
     return {
         "id": journey.id,
-        "label": points[0].label,
+        "label": first.label,
         "category": journey.category,
         "colour": journey.colour,
-        "direction": spans[0].direction,
+        "direction": direction,
         "plan": _polyline(plan),
         "actual": _polyline(actual),
         "forecast": _polyline(forecast),
+        "silence": [],
     }
 
 
@@ -127,22 +170,12 @@ def _polyline(vertices: list[_Vertex]) -> list[tuple[int, int, bool]]:
 
 
 def _during(path: shapes.Path, start: float, end: float) -> bool:
-    lines = path["plan"], path["actual"], path["forecast"]
+    lines = path["plan"], path["actual"], path["forecast"], path["silence"]
     return any(line and line[0][0] <= end and line[-1][0] >= start for line in lines)
 
 
 def _boxes(network: Network, axis: Axis, one: Closure | TemporaryLimit) -> Iterator[shapes.Box]:
-    try:
-        stretches = list(stretches_of(network, one))
-    except (TrainregError, StopIteration):
-        return  # It was lifted from track that the network has lost since.
-    ends = [
-        span.start + (span.end - span.start) * metres / leg.length
-        for leg, stretch in stretches
-        if (span := axis.span(leg))
-        for metres in (stretch["start"], stretch["end"])
-    ]
-    if ends:
+    for low, high in extents(network, axis, one):
         yield {
             "kind": "closure" if isinstance(one, Closure) else "speed_limit",
             "name": one.name,
@@ -151,8 +184,8 @@ def _boxes(network: Network, axis: Axis, one: Closure | TemporaryLimit) -> Itera
             "track": one.track,
             "since": one.since,
             "until": one.until,
-            "low": min(ends),
-            "high": max(ends),
+            "low": low,
+            "high": high,
         }
 
 

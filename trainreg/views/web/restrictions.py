@@ -18,7 +18,7 @@ def restrictions(registry: Registry, line: str | None, now: float) -> list[shape
     sections = layout.legs_of(network, line) if line is not None and known else {}
     found: list[shapes.Restriction] = []
     for one in known:
-        stretches = dict(stretches_of(network, one))
+        stretches = dict(_stretches_of(network, one))
         here = line is None or any(leg.section in sections for leg in stretches)
         if here and (one.until is None or now < one.until):
             found.append(
@@ -31,6 +31,7 @@ def restrictions(registry: Registry, line: str | None, now: float) -> list[shape
                     "since": one.since,
                     "until": one.until,
                     "in_force": in_force(one, now),
+                    "posts": None if isinstance(one, Closure) else (one.start, one.end),
                     "stretches": list(stretches.values()),
                 }
             )
@@ -46,7 +47,7 @@ def platforms(registry: Registry, station: str) -> list[shapes.Platform]:
         ]
 
 
-def stretches_of(
+def _stretches_of(
     network: Network, one: Closure | TemporaryLimit
 ) -> Iterator[tuple[Leg, shapes.Stretch]]:
     if isinstance(one, Closure):

@@ -390,7 +390,10 @@ class Events(TypedDict):
 
 
 class Restriction(TypedDict):
-    """A closure, or a temporary speed limit with its `speed`, from `since` to before `until`."""
+    """A closure or a temporary speed limit, from `since` to before `until`.
+
+    A limit has a `speed`, and the `posts` of its two ends on `line`.
+    """
 
     kind: Literal["closure", "speed_limit"]
     name: str
@@ -400,6 +403,7 @@ class Restriction(TypedDict):
     since: float
     until: float | None
     in_force: bool
+    posts: tuple[float, float] | None
     stretches: list[Stretch]
 
 
@@ -545,17 +549,19 @@ class Mark(TypedDict):
 class Path(TypedDict):
     """As much of a run as has one label and direction.
 
-    Each vertex is a time, a position, and whether the time is an estimate.
+    Each vertex is a time, a position, and whether the time is an estimate. `silence` runs from
+    the last news of a silent train until now, at the place where it was last known to be.
     """
 
     id: str
     label: str
     category: str | None
     colour: str
-    direction: Direction
+    direction: Direction | None
     plan: list[tuple[int, int, bool]]
     actual: list[tuple[int, int, bool]]
     forecast: list[tuple[int, int, bool]]
+    silence: list[tuple[int, int, bool]]
 
 
 class Box(TypedDict):

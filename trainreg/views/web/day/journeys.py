@@ -1,13 +1,11 @@
 """One run of a train as the board knows it, and the questions that the board asks of a day."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
-from trainreg.network import Leg, Network
+from trainreg.network import Leg
 from trainreg.registry import Registry, TrainState
 from trainreg.timetable import Service
-from trainreg.timetable.routes import guessed_length
 from trainreg.views.diagram.classes import Palette
 from trainreg.views.web.shapes import Standing
 
@@ -103,24 +101,6 @@ class Day:
 def assumed_of(service: Service) -> tuple[str, ...]:
     unstated = service.length == USUAL_LENGTH and service.length_assumed is None
     return ("length",) if service.length_assumed or unstated else ()
-
-
-def lengths_are_guessed(network: Network, services: Iterable[Service]) -> bool:
-    """A network does not say so, but most sections are then just what a reader would guess."""
-    lengths = {
-        (leg.origin, leg.destination): leg.length
-        for station in network.stations
-        for leg in network.legs(station)
-    }
-    fitting = {
-        frozenset(ends)
-        for service in services
-        for one, other in pairwise(service.calls)
-        if lengths.get(ends := (one.station, other.station))
-        == round(guessed_length(other.arrival - one.departure))
-        and other.distance is None
-    }
-    return len(fitting) >= max(0.6 * len({frozenset(ends) for ends in lengths}), 2)
 
 
 def numbers_in(name: str) -> Iterator[str]:

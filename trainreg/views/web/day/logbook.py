@@ -5,10 +5,11 @@ from collections.abc import Collection, Iterable, Iterator
 from math import inf
 from threading import RLock
 
-from attrs import Factory, define, evolve
+from attrs import Factory, define
 
-from trainreg.registry import Closure, Registry, TemporaryLimit, TrainState, events
+from trainreg.registry import Closure, Registry, Stage, TemporaryLimit, TrainState, events
 from trainreg.timetable.model import DAY
+from trainreg.views.diagram.boxes import lifted
 from trainreg.views.diagram.classes import MODES, Palette, class_of, label_on
 from trainreg.views.web.day.journeys import USUAL_LENGTH, Day, Facts, Journey, Point
 
@@ -64,9 +65,9 @@ class Logbook(Day):
                 if not isinstance(event, events.NeighboursChanged):
                     self._see(event.state, event.at, type(event))
             elif isinstance(event, events.TrackReopened):
-                self._lift(event.closure, event.at)
+                self._lifted += lifted(event.closure, event.at)
             elif isinstance(event, events.SpeedLimitLifted):
-                self._lift(event.limit, event.at)
+                self._lifted += lifted(event.limit, event.at)
 
     def lifted(self) -> list[Closure | TemporaryLimit]:
         """Those that were ended by a command, each until that moment."""
@@ -120,7 +121,10 @@ class Logbook(Day):
             length = train.length == USUAL_LENGTH and (
                 replayed or mark in self.registry._core.ledger.annotations
             )
-        return ("length",) * length + ("address",) * replayed
+        # Until its first report from a section, a train keeps the speed that it had at rest.
+        unmeasured = not (train.head or train.speed) and train.reported_at < train.time
+        speed = unmeasured and train.stage is Stage.SECTION
+        return ("length",) * length + ("address",) * replayed + ("speed",) * speed
 
     def _journey(self, run: _Run) -> Journey:
         with self._lock:
@@ -129,10 +133,6 @@ class Logbook(Day):
                 points[-1] = points[-1]._replace(fixes=(*points[-1].fixes, run.fix))
         colour = self.palette.colour(run.category)
         return Journey(run.id, run.category, colour, "ended" if run.ended else "running", points)
-
-    def _lift(self, restriction: Closure | TemporaryLimit, at: float) -> None:
-        if restriction.since < at:
-            self._lifted.append(evolve(restriction, until=min(at, restriction.until or at)))
 
     def _see(self, train: TrainState, at: float, kind: type[events.Event] | None) -> None:
         run, leg = self._latest.get(train.id), train.leg

@@ -10,6 +10,7 @@ from trainreg.timetable import Replay
 from trainreg.timetable.model import DAY, names_of
 from trainreg.timetable.paths import SECOND
 from trainreg.timetable.runs import Run, runs_by_path
+from trainreg.views.diagram.axis import lengths_are_guessed
 from trainreg.views.diagram.classes import MODES, Palette, class_of_service, label_of
 from trainreg.views.web.day.journeys import (
     Day,
@@ -17,7 +18,6 @@ from trainreg.views.web.day.journeys import (
     Journey,
     Point,
     assumed_of,
-    lengths_are_guessed,
 )
 from trainreg.views.web.shapes import Standing
 

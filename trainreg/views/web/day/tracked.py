@@ -1,6 +1,6 @@
 """The day of a tracker: its plan, what was seen, and the forecast."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from math import inf
 
 from trainreg.registry import TrainState
@@ -8,7 +8,9 @@ from trainreg.timetable.model import DAY, names_of
 from trainreg.tracking import Tracker
 from trainreg.tracking.plan import Booking, lay_way
 from trainreg.tracking.run import Run
+from trainreg.tracking.tracker import Insight, looking_into
 from trainreg.tracking.way import Routes, Way
+from trainreg.views.diagram.axis import lengths_are_guessed
 from trainreg.views.diagram.classes import MODES, class_of, class_of_service, label_of
 from trainreg.views.web.day.journeys import (
     Day,
@@ -16,7 +18,6 @@ from trainreg.views.web.day.journeys import (
     Journey,
     Point,
     assumed_of,
-    lengths_are_guessed,
 )
 from trainreg.views.web.day.logbook import Logbook
 from trainreg.views.web.shapes import Standing
@@ -41,15 +42,15 @@ class TrackedDay(Day):
 
     def journey(self, train_id: str, now: float) -> Journey | None:
         """Of the runs with that id: the one under way, or else the nearest in time."""
-        tracker, waiting = self._tracker, self._waiting(now)
-        with self.registry.reading(), tracker._lock:
-            if run := tracker._traffic.present.get(train_id):
-                return self._journey(run)
+        waiting = self._waiting(now)
+        with looking_into(self._tracker) as tracked:
+            if run := tracked.present.get(train_id):
+                return self._journey(tracked, run)
             if train_id in self.registry:
                 return self._logbook.journey(train_id, now)
-            ended = [run for run in self._runs() if train_id == (run.id or run.name)]
+            ended = [run for run in _begun(tracked) if train_id == (run.id or run.name)]
             last = max(ended, key=lambda run: run.seen, default=None)
-            over = self._journey(last) if last else None
+            over = self._journey(tracked, last) if last else None
         named = [(key, booking) for key, booking in waiting if key[0] == train_id]
         if named:
             key, booking = min(named, key=lambda found: found[1].distance(now, None))
@@ -61,11 +62,11 @@ class TrackedDay(Day):
         self, stations: Collection[str], start: float, end: float, now: float
     ) -> list[Journey]:
         wanted, waiting = set(stations), self._waiting(now)
-        with self.registry.reading(), self._tracker._lock:
-            runs = self._runs()
+        with looking_into(self._tracker) as tracked:
+            runs = _begun(tracked)
             followed = {run.id for run in runs}
             found = [
-                self._journey(run)
+                self._journey(tracked, run)
                 for run in runs
                 if _overlaps(run, start, end) and not wanted.isdisjoint(run.way.stations)
             ]
@@ -79,17 +80,17 @@ class TrackedDay(Day):
 
     def names(self, now: float) -> Iterator[tuple[str, str]]:
         yield from self._logbook.names(now)
-        with self._tracker._lock:
-            runs = [(run.id or run.name, _label(run), run.booking) for run in self._runs()]
+        with looking_into(self._tracker) as tracked:
+            runs = [(run.id or run.name, _label(run), run.booking) for run in _begun(tracked)]
         runs += [(key[0], label_of(b.service), b) for key, b in self._waiting(now)]
         for name, label, booking in runs:
             for other in {name, label, *(names_of(booking.service) if booking else ())}:
                 yield other, name
 
     def facts(self, train: TrainState) -> Facts:
-        if (run := self._tracker._traffic.present.get(train.id)) is None:
-            return self._logbook.facts(train)
-        with self._tracker._lock:
+        with looking_into(self._tracker) as tracked:
+            if (run := tracked.present.get(train.id)) is None:
+                return self._logbook.facts(train)
             category, colour = self._class(run)
             label = _label(run) if train.number == run.record.number else train.number
             estimated = train.leg is not None and not run.measured
@@ -98,8 +99,8 @@ class TrackedDay(Day):
 
     def silent(self, now: float, longer_than: float) -> list[TrainState]:
         """The registry cannot tell, since estimated positions count there as reports."""
-        registry, present = self.registry, self._tracker._traffic.present
-        with registry.reading(), self._tracker._lock:
+        with looking_into(self._tracker) as tracked:
+            registry, present = self.registry, tracked.present
             found = [t for t in self._logbook.silent(now, longer_than) if t.id not in present]
             found += [
                 registry.train(name)
@@ -112,10 +113,10 @@ class TrackedDay(Day):
 
     def late(self) -> list[tuple[float, TrainState]]:
         registry = self.registry
-        with registry.reading(), self._tracker._lock:
+        with looking_into(self._tracker) as tracked:
             found = [
                 (delay, registry.train(name))
-                for name, run in self._tracker._traffic.present.items()
+                for name, run in tracked.present.items()
                 if (delay := run.delay) is not None and name in registry
             ]
         return sorted(found, key=lambda late: (-late[0], late[1].id))
@@ -124,13 +125,10 @@ class TrackedDay(Day):
         self._bookings(now)
         return self._guessed
 
-    def _runs(self) -> list[Run]:
-        return [run for run in self._tracker._traffic.runs.values() if run.reached >= 0]
-
     def _bookings(self, now: float) -> dict[_Key, Booking]:
         """The plan's runs within a day of now."""
-        with self._tracker._lock:
-            plan = self._tracker._traffic.plan
+        with looking_into(self._tracker) as tracked:
+            plan = tracked.plan
             moment = plan.version, now // 3600, self.registry.network
             if self._booked[0] != moment:
                 bookings = plan.between(now - DAY, now + DAY)
@@ -143,8 +141,8 @@ class TrackedDay(Day):
 
     def _waiting(self, now: float) -> list[tuple[_Key, Booking]]:
         """Those that have had no sighting."""
-        with self._tracker._lock:
-            begun = {_key(run.booking) for run in self._runs() if run.booking}
+        with looking_into(self._tracker) as tracked:
+            begun = {_key(run.booking) for run in _begun(tracked) if run.booking}
             return [found for found in self._bookings(now).items() if found[0] not in begun]
 
     def _way(self, key: _Key, booking: Booking) -> Way | None:
@@ -175,10 +173,10 @@ class TrackedDay(Day):
             _points(way, label_of(service), service.category),
         )
 
-    def _journey(self, run: Run) -> Journey:
-        running = self._tracker._traffic.present.get(run.id) is run
+    def _journey(self, tracked: Insight, run: Run) -> Journey:
+        running = tracked.present.get(run.id) is run
         points = _points(run.way, _label(run), run.record.category)
-        ahead: Mapping[int, float] = self._tracker._ahead().get(run, {}) if running else {}
+        ahead = tracked.forecast(run) if running else {}
         for index, point in enumerate(points):
             steps = 2 * index, 2 * index + 1
             arrival, departure = (run.actual.get(k, run.times.get(k)) for k in steps)
@@ -195,6 +193,10 @@ class TrackedDay(Day):
             )
         standing: Standing = "running" if running else "ended"
         return Journey(run.id or run.name, *self._class(run), standing, points, run.delay)
+
+
+def _begun(tracked: Insight) -> list[Run]:
+    return [run for run in tracked.runs if run.reached >= 0]
 
 
 def _key(booking: Booking) -> _Key:

@@ -20,7 +20,9 @@ export function callLists({ calls, played }) {
 }
 
 function list(id, title, towards, calls, end, played) {
-  const listed = calls.filter((call) => best(call, end) >= now() - LINGER && best(call, end) != null)
+  // One that is overdue and has not been seen is still to come.
+  const awaited = (call) => !played && call.standing === "planned";
+  const listed = calls.filter((call) => (best(call, end) >= now() - LINGER || awaited(call)) && best(call, end) != null)
     .sort((a, b) => best(a, end) - best(b, end));
   const planned = listed.some((call) => call[PLAN[end]] != null);
   const platforms = listed.some((call) => call.platform);

@@ -211,7 +211,7 @@ export class DiagramPage {
     const frame = this.#frame;
     const { time: now } = this.#view;
     this.#sheet.draw(this.#diagram, {
-      now, chosen: this.#chosen(), direction: this.#direction.value, moving: Boolean(this.#moving), silent: (id) => tag(id).silent,
+      now, chosen: this.#chosen(), direction: this.#direction.value, moving: Boolean(this.#moving),
     });
     const { start, span, top, reach, box } = frame;
     this.#canvas.dataset.frame = JSON.stringify({ start, span, top, reach, box, trains: this.#sheet.trains.shown.length });
@@ -255,6 +255,7 @@ export class DiagramPage {
       has("plan") && ["plan", t("Plan")],
       ["actual", played ? t("Played so far") : t("Actual")],
       has("forecast") && ["forecast", t("Forecast")],
+      has("silence") && ["silence", t("Silent, last known here")],
       estimated && ["estimated", t("Estimated times")],
       boxes.some((box) => box.kind === "closure") && ["closure", t("Closure")],
       boxes.some((box) => box.kind !== "closure") && ["speed_limit", t("Speed limit")],

@@ -5,7 +5,7 @@ import { ask } from "./connection.js";
 import { h, update } from "./dom.js";
 import { t } from "./language.js";
 import { Strip } from "./strip.js";
-import { ageMark, legend, tag, trainLink } from "./tags.js";
+import { ageMark, legend, speedOf, tag, trainLink } from "./tags.js";
 import * as words from "./words.js";
 
 const byNumber = new Intl.Collator("en", { numeric: true }).compare;
@@ -90,20 +90,20 @@ function list(way, trains) {
         h("th", { class: train.alarm && "alarm", scope: "row" }, trainLink(train.id)),
         h("td", null, words.joined(words.place(train), words.orders(train))),
         h("td", { class: "number" },
-          train.stage === "section" ? words.about(tag(train.id).estimated, words.speed(train.speed)) : words.STAGES[train.stage],
+          train.stage === "section" ? speedOf(train) : words.STAGES[train.stage],
           ageMark(train.id, train.heard))))));
 }
 
 function restrictions(all) {
-  const where = ({ stretches }) => `${stretches[0].origin} – ${stretches.at(-1).destination}`
+  const where = ({ stretches, posts }) => `${stretches[0].origin} – ${stretches.at(-1).destination}`
+    + (posts ? `, ${posts.map((metres) => words.post(metres)).join(" – ")}` : "")
     + `, ${t("track {n}", { n: stretches[0].tracks.join(", ") })}`;
   return h("section", { "data-key": "restrictions" },
     h("h2", null, t("Closures and speed limits"), h("span", { class: "badge" }, all.length)),
     h("table", { class: "zones" }, all.map((one) => h("tr", null,
       h("th", { scope: "row" }, one.name),
-      h("td", null, one.stretches.length > 0 && where(one)),
-      h("td", null, one.reason),
-      h("td", { class: "number" }, words.restriction(one))))));
+      h("td", null, one.stretches.length > 0 && where(one), h("small", null, words.joined(one.reason, words.period(one)))),
+      h("td", { class: "number" }, words.imposed(one))))));
 }
 
 function zones(all) {

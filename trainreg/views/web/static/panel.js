@@ -3,7 +3,7 @@
 import { href, link, withTrain } from "./address.js";
 import { h } from "./dom.js";
 import { t } from "./language.js";
-import { age, assumes, now, paint, tag } from "./tags.js";
+import { age, assumes, now, paint, speedOf, tag } from "./tags.js";
 import { trainTimetable } from "./timetable.js";
 import * as words from "./words.js";
 
@@ -37,7 +37,7 @@ export function trainPanel({ train, timetable, status }, address) {
   return [
     title(own, address),
     h("p", { class: "where" }, h("b", null, words.place(state)), h("br"),
-      words.joined(words.STAGES[state.stage], words.about(own.estimated, words.speed(state.speed)),
+      words.joined(words.STAGES[state.stage], speedOf(state),
         words.post(state.post, own.estimated), words.orders(state))),
     h("p", { id: "age", class: own.silent ? "caution" : "more" }, position(state.id, status)),
     train.progress?.delay != null && h("p", { id: "delay" }, h("b", null, words.delay(train.progress.delay)),
@@ -61,7 +61,7 @@ function position(id, status) {
   const { heard, estimated } = tag(id);
   if (heard == null) return status.source === "timetable" && t("Position estimated from the timetable");
   return words.joined(t("Last heard {time}", { time: words.clock(heard) }), age(id),
-    estimated && t("position estimated since"));
+    estimated && t("position estimated since then"));
 }
 
 function record({ state, performance }) {

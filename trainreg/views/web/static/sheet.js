@@ -45,7 +45,7 @@ export class Sheet {
     diagram.boxes.forEach((box) => this.#box(box));
     this.trains.draw(pen, diagram, view, this.inks);
     diagram.conflicts.forEach((ring) => this.#ring(ring.at, ring.position, ring.published ? "bad" : "warn", !ring.published));
-    this.#silent(this.trains.shown.filter((path) => view.silent(path.id)));
+    this.trains.shown.forEach((path) => path.silence.at(-1)?.[0] > frame.start && this.#silent(path.silence[0]));
     pen.restore();
     this.#now(view.now);
     this.#extent();
@@ -125,14 +125,11 @@ export class Sheet {
     pen.setLineDash([]);
   }
 
-  // A question mark stands where a silent train was last heard of.
-  #silent(paths) {
-    const ends = new Map(paths.filter((path) => path.actual.length).map((path) => [path.id, path.actual.at(-1)]));
-    for (const [time, position] of ends.values()) {
-      const [x, y] = [this.frame.x(time), this.frame.y(position)];
-      this.#rule(this.inks.warn, x - 7, y - 7, 14, 14);
-      write(this.#pen, "?", x, y + 4.5, this.inks.card, "center");
-    }
+  // A question mark stands where a silent train was last heard of, or at the edge if that is out of view.
+  #silent([time, position]) {
+    const [x, y] = [Math.max(this.frame.x(time), this.frame.box.left + 7), this.frame.y(position)];
+    this.#rule(this.inks.warn, x - 7, y - 7, 14, 14);
+    write(this.#pen, "?", x, y + 4.5, this.inks.card, "center");
   }
 
   // Where only part of the line is in view, a bar at the edge says which.

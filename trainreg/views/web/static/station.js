@@ -4,7 +4,7 @@ import { here, href, link, withTrain } from "./address.js";
 import { callLists, platformChart, revealNow } from "./calls.js";
 import { h, update } from "./dom.js";
 import { t } from "./language.js";
-import { ageMark, assumes, paint, tag, trainLink } from "./tags.js";
+import { ageMark, assumes, paint, speedOf, tag, trainLink } from "./tags.js";
 import * as words from "./words.js";
 
 const COLUMNS = { ...words.STAGES, section: t("Approaching") };
@@ -59,11 +59,11 @@ function stages(trains) {
 }
 
 function ticket(train) {
-  const { label, colour, estimated } = tag(train.id);
+  const { label, colour } = tag(train.id);
   const from = t("from {place}", { place: train.setting_back ? train.destination : train.origin });
   const length = words.joined(t("{length} long", { length: words.distance(train.length) }), assumes(train.id, "length") && t("assumed"));
   const remark = {
-    section: words.joined(from, words.about(estimated, words.speed(train.speed))),
+    section: words.joined(from, speedOf(train)),
     arrival: from,
     in_station: train.platform ? t("platform {name}", { name: train.platform }) : length,
     departure: t("to {place}", { place: train.destination }),

@@ -4,8 +4,8 @@ import { here, href, withTrain } from "./address.js";
 import { svg, update } from "./dom.js";
 import { Geometry, spread } from "./geometry.js";
 import { t } from "./language.js";
-import { age, now as clockTime, paint, tag } from "./tags.js";
-import { about, duration, filling, joined, orders, place, post, restriction, speed, trains as counted } from "./words.js";
+import { age, now as clockTime, paint, speedOf, tag } from "./tags.js";
+import { duration, filling, imposed, joined, orders, period, place, post, trains as counted } from "./words.js";
 
 const MOST_STANDING = 3;
 const STILL = matchMedia("(prefers-reduced-motion: reduce)");
@@ -73,11 +73,10 @@ export class Strip {
     for (const { mark } of before.values()) [mark.element, mark.reach].forEach((e) => e.remove());
     this.#shownAt = now;
     this.#stations(strip.trains);
-    update(this.#layers.zones,
-      strip.zones.map((zone) =>
-        this.#zone(zone, !zone.active ? "idle" : zone.full ? "full" : "open", filling(zone))),
-      strip.restrictions.map((one) =>
-        this.#zone(one, one.in_force ? one.kind : "idle", restriction(one))));
+    this.#zones([
+      ...strip.zones.map((zone) => this.#zone(zone, !zone.active ? "idle" : zone.full ? "full" : "open", filling(zone))),
+      ...strip.restrictions.map((one) => this.#zone(one, one.in_force ? one.kind : "idle", one.in_force ? imposed(one) : `${imposed(one)} ${period({ ...one, until: null })}`)),
+    ].filter(Boolean));
     this.#draw();
   }
 
@@ -124,12 +123,16 @@ export class Strip {
         (metres) => this.geometry.point(track, stretch.origin, metres).along);
       return this.geometry.pieces(track, ...ends);
     }));
-    const words = `${fitted(zone.name, 11, 140)} · ${remark}`;
+    const words = `${fitted(zone.name, 11, Math.min(this.geometry.width / 8, 140))} · ${remark}`;
     const lowest = pieces.reduce((a, b) => (b.y1 > a.y1 ? b : a), pieces[0]);
-    return lowest && svg("g", { class: `zone ${state}` },
-      pieces.map(({ x1, x2, y1 }) => svg("rect",
-        { x: x1 - 2, y: y1 - 8, width: x2 - x1 + 4, height: 16, rx: 3 })),
-      svg("text", { x: (lowest.x1 + lowest.x2) / 2, y: lowest.y1 + 21 }, words));
+    return lowest && { state, pieces, words, x: (lowest.x1 + lowest.x2) / 2, y: lowest.y1 + 21, width: measure(words, 11) + 10 };
+  }
+
+  #zones(zones) {
+    for (const lane of Map.groupBy(zones, (zone) => zone.y).values()) spread(lane, 0, this.geometry.width);
+    update(this.#layers.zones, zones.map(({ state, pieces, words, placed, y }) => svg("g", { class: `zone ${state}` },
+      pieces.map(({ x1, x2, y1 }) => svg("rect", { x: x1 - 2, y: y1 - 8, width: x2 - x1 + 4, height: 16, rx: 3 })),
+      svg("text", { x: placed, y }, words))));
   }
 
   #stations(trains) {
@@ -202,9 +205,9 @@ export class Strip {
   #dress(mark, train) {
     mark.element.setAttribute("class", classesOf(train));
     mark.element.setAttribute("href", href(withTrain(train.id)));
-    const { label: name, colour, estimated } = tag(train.id);
+    const { label: name, colour } = tag(train.id);
     mark.element.style.cssText = mark.reach.style.cssText = paint(colour);
-    mark.title.textContent = joined(name, train.line, place(train), about(estimated, speed(train.speed)),
+    mark.title.textContent = joined(name, train.line, place(train), speedOf(train),
       orders(train), age(train.id, train.heard));
   }
 

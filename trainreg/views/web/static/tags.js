@@ -3,7 +3,7 @@
 import { href, withTrain } from "./address.js";
 import { h } from "./dom.js";
 import { t } from "./language.js";
-import { distancesGuessed, duration } from "./words.js";
+import { about, distancesGuessed, duration, speed } from "./words.js";
 
 let tags = new Map();
 let colours = new Map();
@@ -19,6 +19,9 @@ export const now = () => time;
 export const tag = (id) => tags.get(id) ?? { label: id, colour: "#3b4656" };
 export const paint = (colour) => `--own: ${colour};`;
 export const assumes = (id, key) => Boolean(tag(id).assumed?.includes(key));
+
+export const speedOf = (train) =>
+  (assumes(train.id, "speed") ? t("speed not known") : about(tag(train.id).estimated, speed(train.speed)));
 
 // A timetable's positions have no age, since they are worked out afresh.
 export function age(id, heard = tag(id).heard) {

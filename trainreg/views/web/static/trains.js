@@ -11,7 +11,7 @@ const CELL = 8;
 const MOST_NUMBERS = 120;
 // A piece of line that rests on an estimated time is so much fainter.
 const [FAINT, THIN_FAINT] = [0.45, 0.7];
-const DASH = [7, 4];
+const [DASH, DOTS] = [[7, 4], [2, 4]];
 
 // The colour's share of the way to a grey level.
 function mixed(colour, level, share) {
@@ -27,7 +27,20 @@ function until(line, time) {
   return [...line.slice(0, next), [time, p0 + (p1 - p0) * (time - t0) / (t1 - t0), estimated]];
 }
 
-export const linesOf = (path) => [path.actual, path.forecast, path.plan].filter((line) => line.length);
+const cellAt = (x, y) => Math.floor(x / CELL) * 1000 + Math.floor(y / CELL);
+
+// Takes the cells under a number, if they are all free.
+function claim(taken, x, y, cos, sin, half) {
+  const cells = [];
+  for (let step = -half - 3; step < half + 3 + CELL / 2; step += CELL / 2) {
+    for (const lift of [-7, 0, 7]) cells.push(cellAt(x + step * cos + lift * sin, y + step * sin - lift * cos));
+  }
+  if (cells.some((cell) => taken.has(cell))) return false;
+  cells.forEach((cell) => taken.add(cell));
+  return true;
+}
+
+export const linesOf = (path) => [path.actual, path.forecast, path.plan, path.silence].filter((line) => line.length);
 
 export class Trains {
   #pen;
@@ -46,7 +59,7 @@ export class Trains {
   draw(pen, diagram, view, inks) {
     const { frame } = this;
     this.#inks = inks;
-    const during = (start, end) => diagram.paths.filter((path) => (!view.direction || path.direction === view.direction)
+    const during = (start, end) => diagram.paths.filter((path) => (!view.direction || [view.direction, null].includes(path.direction))
       && linesOf(path).some((line) => line[0][0] < end && line.at(-1)[0] > start));
     this.shown = during(frame.start, frame.end);
     if (!view.moving) {
@@ -70,10 +83,11 @@ export class Trains {
     let found = null;
     for (const path of this.shown) {
       for (const line of linesOf(path)) {
-        for (let index = 1; index < line.length; index += 1) {
-          const [x0, x1] = [frame.x(line[index - 1][0]), frame.x(line[index][0])];
+        for (let index = 0; index < line.length; index += 1) {
+          const from = line[Math.max(index - 1, 0)];
+          const [x0, x1] = [frame.x(from[0]), frame.x(line[index][0])];
           if (x1 < x - within || x0 > x + within) continue;
-          const y0 = frame.y(line[index - 1][1]);
+          const y0 = frame.y(from[1]);
           const [dx, dy] = [x1 - x0, frame.y(line[index][1]) - y0];
           const share = Math.min(Math.max(((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy || 1), 0), 1);
           const gap = Math.hypot(x0 + share * dx - x, y0 + share * dy - y);
@@ -130,10 +144,26 @@ export class Trains {
     pen.strokeStyle = this.#colour(path);
     if (!played || path.plan.at(-1)?.[0] > now) this.#line(path.plan, bold > 3 ? 1.6 : 0.9 / Math.min(devicePixelRatio, 1.3), alpha);
     this.#line(played ? until(path.plan, now) : path.actual, bold, alpha);
-    if (!path.forecast.length) return;
-    pen.setLineDash(DASH);
-    this.#line(path.forecast, bold * 0.75, alpha);
-    pen.setLineDash([]);
+    if (path.actual.length === 1) this.#dot(path.actual[0], bold + 1, alpha);
+    this.#broken(path.forecast, DASH, bold * 0.75, alpha);
+    if (!path.silence.length) return;
+    pen.strokeStyle = this.#inks.warn;
+    this.#broken(path.silence, DOTS, 2, 1);
+  }
+
+  #broken(line, dash, width, alpha) {
+    if (!line.length) return;
+    this.#pen.setLineDash(dash);
+    this.#line(line, width, alpha);
+    this.#pen.setLineDash([]);
+  }
+
+  // One position is all that is known of the train.
+  #dot([time, position], radius, alpha) {
+    const pen = Object.assign(this.#pen, { fillStyle: this.#pen.strokeStyle, globalAlpha: alpha });
+    pen.beginPath();
+    pen.arc(this.frame.x(time), this.frame.y(position), radius, 0, 2 * Math.PI);
+    pen.fill();
   }
 
   #line(line, width, alpha) {
@@ -158,15 +188,17 @@ export class Trains {
   }
 
   // Each number lies in its line, at the first place in view that no other has taken.
+  // None lies on the chosen train's line, where it would be read as that train's.
   #numbers(paths, chosen) {
     const pen = this.#pen;
     const taken = new Set();
     let left = MOST_NUMBERS;
     for (const [index, path] of paths.entries()) {
+      if (index === chosen) paths.slice(0, chosen).flatMap(linesOf).forEach((line) => this.#reserve(line, taken));
       const text = fitted(pen, path.label, 150);
       const half = measure(pen, text) / 2;
       const spot = this.#spot(path.actual.length ? [...path.actual, ...path.forecast] : path.plan, half, taken)
-        ?? (path.actual.length ? this.#spot(path.plan, half, taken) : null);
+        ?? (path.actual.length ? this.#spot(path.plan, half, taken) ?? this.#beside(path, half, taken) : null);
       if (!spot) continue;
       pen.save();
       pen.translate(spot.x, spot.y);
@@ -180,6 +212,30 @@ export class Trains {
       pen.restore();
       if (--left === 0) break;
     }
+  }
+
+  #reserve(line, taken) {
+    const { frame } = this;
+    for (let index = 1; index < line.length; index += 1) {
+      const [[x0, y0], [x1, y1]] = line.slice(index - 1, index + 1).map(([time, position]) => [frame.x(time), frame.y(position)]);
+      if (x1 < frame.box.left || x0 > frame.box.right) continue;
+      const steps = Math.min(Math.ceil(Math.hypot(x1 - x0, y1 - y0) / CELL) || 1, 2000);
+      for (let step = 0; step <= steps; step += 1) taken.add(cellAt(x0 + (x1 - x0) * step / steps, y0 + (y1 - y0) * step / steps));
+    }
+  }
+
+  // A train that is not seen to move in this view has its number level, by its last place.
+  #beside(path, half, taken) {
+    const { frame } = this;
+    const { box } = frame;
+    const [time, position] = path.silence.at(-1) ?? path.actual.at(-1);
+    const moves = path.actual.some(([, place], index) => place !== position && path.actual[index + 1]?.[0] > frame.start);
+    const y = frame.y(position);
+    if (moves || time < frame.start || y < box.top - 1 || y > box.bottom + 1) return null;
+    for (let x = Math.min(frame.x(time) + half + 12, box.right - half - 4), tries = 3; tries--; x += 2 * half + 12) {
+      if (x < box.right - half && claim(taken, x, y, 1, 0, half)) return { x, y, angle: 0 };
+    }
+    return null;
   }
 
   #spot(line, half, taken) {
@@ -200,15 +256,7 @@ export class Trains {
         const [x, y] = [x0 + along * cos, y0 + along * sin];
         const [wide, high] = [half * cos + 6, half * Math.abs(sin)];
         if (x < box.left + wide || x > box.right - wide || y < box.top + high || y > box.bottom - high) continue;
-        const cells = [];
-        for (let step = -half - 3; step < half + 3 + CELL / 2; step += CELL / 2) {
-          for (const lift of [-7, 0, 7]) {
-            cells.push(Math.floor((x + step * cos + lift * sin) / CELL) * 1000 + Math.floor((y + step * sin - lift * cos) / CELL));
-          }
-        }
-        if (cells.some((cell) => taken.has(cell))) continue;
-        cells.forEach((cell) => taken.add(cell));
-        return { x, y, angle: Math.round(Math.atan2(dy, dx) * 20) / 20 };
+        if (claim(taken, x, y, cos, sin, half)) return { x, y, angle: Math.round(Math.atan2(dy, dx) * 20) / 20 };
       }
       from = to;
     }

@@ -69,9 +69,9 @@ export function orders(train) {
 
 export const imposed = (one) => (one.kind === "closure" ? t("closed") : speed(one.speed));
 
-export function restriction(one) {
-  return [imposed(one), !one.in_force && t("from {time}", { time: minute(one.since) }),
-    one.until != null && t("until {time}", { time: minute(one.until) })].filter(Boolean).join(" ");
+export function period(one) {
+  return [!one.in_force && t("from {time}", { time: dated(one.since) }),
+    one.until != null && t("until {time}", { time: dated(one.until) })].filter(Boolean).join(" ");
 }
 
 export function filling(zone) {
@@ -80,10 +80,10 @@ export function filling(zone) {
   return zone.limit || count ? t("{n} of {most}", { n: count, most: zone.limit }) : t("closed");
 }
 
-let utcOffset = null;
+let [utcOffset, now] = [null, 0];
 
 export function setRailway(status) {
-  [utcOffset, guessed] = [status.utc_offset, status.distances_guessed];
+  [utcOffset, guessed, now] = [status.utc_offset, status.distances_guessed, status.time];
 }
 
 // A time within three years of zero is counted from a midnight, and any other is POSIX time.
@@ -104,3 +104,10 @@ export const minute = (seconds) => clock(seconds).slice(0, 5);
 export const brief = (seconds) => clock(seconds).replace(/:00$/, "");
 export const day = (seconds) => (isDated(seconds) ? wall(seconds).slice(0, -14) : "");
 export const dayNumber = (seconds) => Math.floor((seconds + offset(seconds)) / 86400);
+
+// A time of another day says which: by its date, or else by the days from today.
+function dated(seconds) {
+  const days = dayNumber(seconds) - dayNumber(now);
+  if (!days) return minute(seconds);
+  return isDated(seconds) ? `${day(seconds)} ${minute(seconds)}` : `${minute(seconds)}${days > 0 ? "+" : ""}${days}`;
+}
