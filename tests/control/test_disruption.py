@@ -213,3 +213,12 @@ def test_a_running_time_obeys_a_limit(registry):
     limited = run(stock, profile, limits=registry.speed_limits(line="Coast", track=1, at=0))
     assert limited.time == run(stock, profile, limits=[SpeedLimit(4000, 5000, 10)]).time
     assert limited.time > run(stock, profile).time + 60
+
+
+def test_platform_tracks_at_the_two_ends_do_not_put_trains_side_by_side(registry, controller):
+    put(registry, G1=5000)
+    registry.place(Train("G3", 200), "A", "B", head=500, ahead_of="G1", reason="out of order")
+    registry.set_arrival_route("G3", platform="1")
+    registry.set_back("G1", reason="slip")
+    registry.set_arrival_route("G1", platform="2")
+    assert told(controller, "G3")[1::2] == (0, "G1")

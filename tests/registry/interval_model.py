@@ -185,7 +185,7 @@ def is_out(train):
 def side_by_side(train, other):
     if train.backing:
         named = train.platform and other.platform and train.platform != other.platform
-        return named and other.safe_tail < 1000
+        return named and (other.backing or other.stage == "departure") and other.safe_tail < 1000
     named = train.bound_in and other.stage == "arrival" and train.platform and other.platform
     return named and train.platform != other.platform and train.head > train.leg.length - 1000
 

@@ -280,7 +280,9 @@ class Sight:
 def _beside(node: Node, other: Node) -> bool:
     """Whether two arriving trains have come in to different platform tracks."""
     if node.orders.backing:
-        return _on_other_platform(node, other.platform) and other.rearmost < STATION_REACH
+        # A train that goes forward in the section names a platform track of the next station.
+        here = other.orders.backing or other.stage is DEPARTURE
+        return here and _on_other_platform(node, other.platform) and other.rearmost < STATION_REACH
     named = node.is_bound_in() and other.stage is ARRIVAL and other.platform is not None
     return named and other.platform != node.platform and is_in(node)
 

@@ -216,6 +216,8 @@ class Occupancy:
                 and spacing.settle(node, front, end, reach, lane.length)
             ):
                 continue
+            if spacing is not None:
+                spacing.found[node.id] = None  # Its turn in the order is kept for it.
             leader = None if sight.found is None else sight.found.state()
             found.append((node.state(), sight.position, leader))
         return found

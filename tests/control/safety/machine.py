@@ -159,9 +159,11 @@ class Machine:
         (head, speed), at, calls = train.report(self.number), self.now, train.calls
 
         state = self.registry.train(train.name)
-        call = calls.get(self.index[train.name] + (not state.setting_back))
-        if not speed and state.leg and call and call.platform and not state.platform:
-            call.platform = f"a track for {train.name}"  # Its own is no longer kept for it.
+        for ahead in (True, False) if state.leg and not speed else ():
+            call = calls.get(self.index[train.name] + ahead)
+            bound = ahead is not state.setting_back
+            if call and call.platform and (ahead or bound) and not (bound and state.platform):
+                call.platform = f"a track for {train.name}"  # Its own is no longer kept for it.
 
         def deliver():
             if self.trains.get(train.name) is train and train.calls is calls:
@@ -363,7 +365,7 @@ class Machine:
         self.give("set_back", train.name, reason="ordered")
         call = train.calls[self.index[train.name]]
         if self.past(train) - train.length > YARD:
-            call.platform = None
+            call.platform, call.berth = None, 0.0
 
     def name_platform(self, train, command):
         """The points are set at once, so the train must not have come to them."""
