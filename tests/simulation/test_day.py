@@ -193,3 +193,21 @@ def test_a_real_single_track_line_completes(data, first_come):
 def test_refusals(wrong, message):
     with pytest.raises(errors.TrainregError, match=message):
         wrong(Simulator(timetable(*OVERTAKING)))
+
+
+def test_a_night_closure_counts_the_train_of_the_day_before():
+    night = service("night", "ABCD", 86_200, dwell=60)
+    simulator = Simulator(evolve(timetable(night), daily=True))
+    assert [each.id for each in simulator.run().results] == ["night"]
+    outcome = simulator.run("moving", TrackClosure("B", "C", "0:00", "1:00"))
+    held = results(outcome)["night@-1"]
+    assert held.losses[0].kind == "closure" and held.delay == pytest.approx(3340, abs=100)
+    assert (outcome.completed, outcome.punctual, outcome.affected) == (1, 1, 1)
+    assert outcome.total_delay == held.delay and outcome.recovery > 3600
+    outcome = simulator.run("moving", TrackClosure("B", "C", "24:00", "25:00"))
+    assert [(each.id, each.delay > 3000) for each in outcome.results] == [("night", True)]
+
+
+def test_a_delay_where_a_train_ends_is_refused_as_that():
+    with pytest.raises(errors.InvalidValueError, match="'1' ends at 'B'"):
+        Simulator(timetable(service("1", "AB", 0))).check("moving", Delay("1", 60, station="B"))

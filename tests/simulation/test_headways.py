@@ -67,3 +67,10 @@ def test_opposing_trains_take_single_track_one_at_a_time():
     trains = service("down", "AB", 0, hop=900), service("up", "BA", 2000, hop=900)
     (track,) = Simulator(timetable(*trains, posts=POSTS, tracks=1)).capacity()
     assert track.both_ways and track.occupied == pytest.approx(2 * 909, rel=0.02)
+
+
+def test_the_peak_hour_does_not_depend_on_a_train_hours_later():
+    hour = service("down", "AB", 0, hop=900), service("up", "BA", 2000, hop=900)
+    night = service("night", "BA", 50_000, hop=900)
+    (track,) = Simulator(timetable(*hour, night, posts=POSTS, tracks=1)).capacity()
+    assert track.peak == pytest.approx(2 * 909 / 3600, rel=0.02)

@@ -58,8 +58,11 @@ def compress(plan: Plan, system: BlockSystem) -> Iterator[Occupancy]:
             gaps = list(map(headways.between, uses, [*uses[1:], uses[0]]))
             entries = [trip.departures[leg] for trip, leg in uses]
             sums = list(accumulate(gaps, initial=0.0))
+            # An hour is closed by its own first train, not by whichever comes next in the day.
+            lasts = (bisect_left(entries, entry + _HOUR) - 1 for entry in entries)
             peak = max(
-                sums[bisect_left(entries, t + _HOUR)] - sums[n] for n, t in enumerate(entries)
+                sums[last] - sums[first] + headways.between(uses[last], uses[first])
+                for first, last in enumerate(lasts)
             )
             legs = {trip.legs[leg].origin: trip.legs[leg] for trip, leg in uses}
             leg = legs.get(section.start) or legs[section.end]

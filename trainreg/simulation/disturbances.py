@@ -134,6 +134,10 @@ class Disturbances:
                 f"{len(found)} trains are called {name!r}; name one, such as {listed}"
             )
         leaves = [leg.origin for leg in found[0].path.legs]
+        if delay.station not in leaves and delay.station == found[0].path.legs[-1].destination:
+            raise InvalidValueError(
+                f"train {name!r} ends at {delay.station!r}; delay it at a station that it leaves"
+            )
         if delay.station is not None and delay.station not in leaves:
             raise _checks.unknown(f"station that train {name!r} leaves:", delay.station, leaves)
         key = plan.index.over(found[0], leaves.index(delay.station or leaves[0]))

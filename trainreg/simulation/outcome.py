@@ -58,6 +58,9 @@ class TrainOutcome:
 class Outcome:
     """`trains` counts the day's services, and `results` has each that can run.
 
+    After those come the trains of earlier days that the disturbances set back. They count in the
+    delays by what was added to theirs, but not as `completed` or `punctual`.
+
     `least_gap` is from a head to the tail ahead on its track, and None if no train followed
     another. `total_delay` is summed at last calls. Of what the disturbances added to it, `knock_on`
     fell on trains that they did not touch, and `worst_knock_on` sums the most that each of those
@@ -87,15 +90,24 @@ class Outcome:
 
     @property
     def punctual(self) -> int:
-        """How many of `results` end within a minute of the plan."""
-        return sum(each.delay is not None and each.delay <= PUNCTUAL for each in self.results)
+        """How many of the day's own trains end within a minute of the plan."""
+        own = self.results[: sum(not run.day for run in self._day.plan.replay.runs)]
+        return sum(each.delay is not None and each.delay <= PUNCTUAL for each in own)
 
 
 def outcome_of(day: Day, undisturbed: Outcome | None) -> Outcome:
     plan = day.plan
     runs = [run for run in plan.replay.runs if not run.day]
     usual = {each.id: each for each in undisturbed.results} if undisturbed else {}
-    results = [_train(day, run, usual.get(run.id)) for run in runs]
+    own = [_train(day, run, usual.get(run.id)) for run in runs]
+    earlier = []
+    for run in plan.replay.runs:
+        if run.day and undisturbed and plan.index.over(run, len(run.path.legs) - 1):
+            before = usual[run.id] = _train(undisturbed._day, run, None)
+            now = _train(day, run, before)
+            if any(time >= then + 1 for time, then in _later(now, before)):
+                earlier.append(now)
+    results = own + earlier
     added = {each.id: list(_later(each, usual[each.id])) for each in results if usual}
     late = {
         name: max((time for time, before in found if time > before + PUNCTUAL), default=-inf)
@@ -113,11 +125,11 @@ def outcome_of(day: Day, undisturbed: Outcome | None) -> Outcome:
         trains=sum(service.day == 0 for service in plan.replay.timetable.services),
         completed=sum(
             1 + len(run.path.twins)
-            for run, each in zip(runs, results, strict=True)
+            for run, each in zip(runs, own, strict=True)
             if each.delay is not None
         ),
         least_gap=None if day.dispatcher.gaps.least == inf else day.dispatcher.gaps.least,
-        total_delay=sum(each.delay or 0.0 for each in results),
+        total_delay=sum(each.delay or 0.0 for each in own) + sum(e.added_delay for e in earlier),
         knock_on=sum(each.added_delay for each in untouched),
         worst_knock_on=sum(
             max((time - before for time, before in added[each.id]), default=0.0)
