@@ -211,3 +211,12 @@ def test_a_night_closure_counts_the_train_of_the_day_before():
 def test_a_delay_where_a_train_ends_is_refused_as_that():
     with pytest.raises(errors.InvalidValueError, match="'1' ends at 'B'"):
         Simulator(timetable(service("1", "AB", 0))).check("moving", Delay("1", 60, station="B"))
+
+
+def test_first_come_keeps_a_wait_that_is_not_published():
+    slow = Service("slow", [("A", 0, 0), ("C", 3000, 3000)], category="K")
+    fast = [service(f"G{n}", "ABC", start, hop=300) for n, start in enumerate((1000, 1400, 1800))]
+    outcome = Simulator(timetable(slow, *fast), stock=UNIT, first_come=True).run()
+    wait = results(outcome)["slow"].times[1]
+    assert wait.planned_departure > wait.planned_arrival
+    assert (order_at(outcome, "C"), outcome.punctual) == (["G0", "G1", "G2", "slow"], 4)

@@ -57,7 +57,8 @@ class TimetableDispatcher(Dispatcher):
     def schedule(self, journey: TimedJourney, earliest: float) -> None:
         """Say when a train may leave its station. Its route is set just before."""
         trip, station = journey.trip, journey.index
-        if journey.dwells[station] is not None or trip.published[station]:
+        timed = journey.dwells[station] is not None or trip.published[station]
+        if timed or self._stands_aside(trip, station):
             earliest = max(earliest, journey.origin + trip.departures[station])
         if seconds := self._disturbances.delays.get((trip, station)):
             journey.delay(seconds)
@@ -91,6 +92,14 @@ class TimetableDispatcher(Dispatcher):
             self.breaks.append((journey.name, station, added))
             return True
         return False
+
+    def _stands_aside(self, trip: Trip, station: int) -> bool:
+        """Whether a train must keep a wait that the replay inferred, having no turn to wait for.
+
+        If it ran on, it would spend that time on the line, before the trains that were to pass it.
+        """
+        waits = trip.departures[station] > trip.arrivals[station]
+        return self._first_come and waits and not trip.published[station]
 
     def _track_for(self, journey: Journey, leg: int, at: float) -> tuple[int, ...]:
         assert isinstance(journey, TimedJourney)
@@ -212,6 +221,8 @@ class TimetableDispatcher(Dispatcher):
         index, speed = journey.index + 1, journey.vehicle.speed
         passes = at + (journey.posts[index] - head) / speed if speed else at
         planned = journey.origin + journey.trip.departures[index]
+        if self._stands_aside(journey.trip, index) and passes < planned:
+            return
         if not journey.trip.published[index] or passes >= planned - _EARLY:
             super()._set_through_route(journey, head, at)
             journey.ask_from = -inf
