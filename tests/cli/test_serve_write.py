@@ -68,7 +68,7 @@ def test_a_bureaus_standby_names_the_writer_and_takes_over_when_it_is_killed(
             with served(*options, "--standby") as api:
                 assert (readiness(api), api.get("/count").status_code) == ((503, "standby"), 401)
                 api.headers.update(BEARER)
-                assert address in post(api, batch, "k").json()["writer"]
+                assert post(api, batch, "k").json()["writer"] == address
                 key = {"Idempotency-Key": "k"}
                 assert api.post(f"{address}api/v1/commands", json=batch, headers=key).is_success
                 first.kill()

@@ -15,7 +15,8 @@ from starlette.responses import HTMLResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from trainreg.errors import InvalidValueError
-from trainreg.views.web.api import answer
+from trainreg.views.web.api import PREFIX, answer
+from trainreg.views.web.commands.answers import Refused
 
 _HEADERS = {
     "Content-Security-Policy": (
@@ -103,9 +104,10 @@ class Guard:
         return await (refusal or self._app)(scope, receive, send_with_headers)
 
     def _by_token(self, request: HTTPConnection, token: str) -> Response | None:
-        if request.scope["path"].removeprefix(request.scope.get("root_path", "")) in _OPEN:
+        if _path(request) in _OPEN:
             return None
-        page = "text/html" in request.headers.get("accept", "")
+        # Java's HttpURLConnection, for one, asks for HTML unless it is told otherwise.
+        page = "text/html" in request.headers.get("accept", "") and not self._is_write(request)
         if _same(request.query_params.get("token", ""), token):
             if not page:
                 return None
@@ -119,7 +121,9 @@ class Guard:
         if _same(request.cookies.get(self._cookie, ""), self._pass):
             return None
         message = "this server needs its token: send the header 'Authorization: Bearer TOKEN'"
-        response = HTMLResponse(_SIGN_IN, 401) if page else refuse(401, "no_token", message)
+        response = self._refuse(request, 401, "no_token", message)
+        if page:
+            response = HTMLResponse(_SIGN_IN, 401)
         response.headers["WWW-Authenticate"] = "Bearer"
         return response
 
@@ -132,12 +136,26 @@ class Guard:
         foreign = "." in host and _address(host) is None and not host.endswith(".localhost")
         if foreign or (peer is not None and not peer.is_loopback):
             message = "this server has no token, and so answers only on this machine, as localhost"
-            return refuse(403, "not_local", message)
+            return self._refuse(request, 403, "not_local", message)
         return None
+
+    def _is_write(self, request: HTTPConnection) -> bool:
+        posted = self._write_token is not None and request.scope["method"] == "POST"
+        return posted and _path(request).startswith(f"{PREFIX}/")
+
+    def _refuse(self, request: HTTPConnection, status: int, error: str, message: str) -> Response:
+        """A refused write has the same keys, whoever refuses it."""
+        if self._is_write(request):
+            return answer(Refused.because(status, error, message).document, status)
+        return refuse(status, error, message)
 
 
 def refuse(status: int, error: str, message: str, *suggestions: str) -> Response:
     return answer({"error": error, "message": message, "suggestions": suggestions}, status)
+
+
+def _path(request: HTTPConnection) -> str:
+    return str(request.scope["path"].removeprefix(request.scope.get("root_path", "")))
 
 
 def _is_long(request: HTTPConnection) -> bool:

@@ -37,11 +37,13 @@ def routes(source: Source, counts: Counts, *, writes: bool) -> APIRouter:
     """They are no part of the query API, and so only a writer's OpenAPI document has them."""
     router = APIRouter(include_in_schema=writes, generate_unique_id_function=lambda r: r.name)
 
+    @router.head("/health", include_in_schema=False)
     @router.get("/health", response_model=dict[str, str])
     async def health() -> Response:
         """200 for as long as the server answers. It needs no token, and asks nothing else."""
         return answer({"status": "ok"})
 
+    @router.head("/ready", include_in_schema=False)
     @router.get("/ready", response_model=dict[str, str])
     def ready() -> Response:
         """200 if the server is up to date and, if it takes commands, is the writer; or else 503."""

@@ -25,8 +25,8 @@ def methods_that_change_the_registry():
     return {f.name for f in functions if "._core.run(" in ast.unparse(f) and f.name[0] != "_"}
 
 
-def test_every_command_is_served_and_described_with_all_its_arguments(api):
-    document = api.get("/openapi.json").json()
+def test_every_command_is_served_and_described_with_all_its_arguments(unchanged):
+    document = unchanged.get("/openapi.json").json()
     schemas = document["components"]["schemas"]
     body = document["paths"]["/api/v1/commands"]["post"]["requestBody"]["content"]
     served = body["application/json"]["schema"]["items"]["discriminator"]["mapping"]
@@ -41,13 +41,13 @@ def test_every_command_is_served_and_described_with_all_its_arguments(api):
         ]
         assert schema["description"] == inspect.getdoc(getattr(Registry, name))
     assert set(re.findall(r"#/components/schemas/(\w+)", str(document))) <= set(schemas)
-    page = api.get("/docs").text
+    page = unchanged.get("/docs").text
     assert "POST /api/v1/commands" in page and 'id="SetBackCommand"' in page
 
 
-def test_the_forms_take_no_name_that_a_querys_document_has(api, registry):
+def test_the_forms_take_no_name_that_a_querys_document_has(unchanged, registry):
     queries = trainreg.views.board_app(registry).openapi()["components"]["schemas"]
-    both = api.get("/openapi.json").json()["components"]["schemas"]
+    both = unchanged.get("/openapi.json").json()["components"]["schemas"]
     for name, shape in queries.items():
         assert both[name] == shape or sorted(both[name]["enum"]) == sorted(shape["enum"])
 
@@ -123,17 +123,30 @@ def test_a_network_is_an_object_of_its_own_arguments():
         (give("report", "G1", head="9100"), "`$.head`", ["G1"]),
         (give("report", "G1", head=True), "`$.head`", ["G1"]),
         (give("retire", "K2", at="2025-03-04T08:30:00"), "timezone", ["K2"]),
+        (give("retire", "K2", at=1_741_048_200_000), "not in milliseconds - at `$.at`", ["K2"]),
+        ({"command": "close_track", "until": 1.7e12}, "not in milliseconds - at `$.until`", []),
         (register("X", train={"id": "X", "length": 9, "mass": 1}), "unknown field `mass`", ["X"]),
         (register("X", train={"id": "X", "length": -9}), "length", ["X"]),
         ({"command": "annotate", "name": "trainreg.control.settings", "text": "?"}, "own", []),
         ("retire", "Expected `object`", []),
     ],
 )
-def test_a_faulty_item_is_refused_by_its_index(api, registry, item, words, trains):
-    answer = post(api, [register("N1"), item])
+def test_a_faulty_item_is_refused_by_its_index(unchanged, item, words, trains):
+    answer = post(unchanged, [register("N1"), item])
     said = answer.json()
     assert (answer.status_code, said["error"], said["index"]) == (422, "InvalidValueError", 1)
-    assert words in said["message"] and said["trains"] == trains and "N1" not in registry
+    assert words in said["message"] and said["trains"] == trains
+
+
+def test_a_time_in_milliseconds_does_not_put_later_reports_out_of_date(api, registry):
+    now = 1_741_048_200
+    reports = [{"train_id": "G1", "head": 9100, "at": at} for at in (now * 1000, now)]
+    said = post(api, reports, route="reports").json()
+    assert (said["recorded"], said["ignored"], said["refused"][0]["index"]) == (1, [], 0)
+    assert registry.train("G1").time == now
+    seen = {"train": "S1", "at": now * 1000, "station": "Cedar"}
+    [fault] = post(api, [seen], route="sightings").json()["refused"]
+    assert "milliseconds" in fault["message"] and "S1" not in registry
 
 
 def test_a_subclass_hears_the_command_with_only_what_was_sent(registry):

@@ -11,6 +11,7 @@ from tests.views.web.railway import HOSTILE, NETWORK, busy_registry, late_mornin
 from trainreg import Train
 from trainreg.journal import StoreUnavailableError, writer
 from trainreg.journal.bureaus import role
+from trainreg.views.web.commands import intake
 
 ATTACH = [give("attach", "K2", length=25)]
 
@@ -40,6 +41,16 @@ def test_a_retry_is_applied_once_across_restarts(store, opened):
         answer = post(api, other, "k")
         assert (answer.status_code, answer.json()["error"]) == (422, "KeyReusedError")
     assert second.train("K2").length == 425
+
+
+def test_only_the_latest_answers_are_kept_for_retries(api, registry, monkeypatch):
+    monkeypatch.setattr(intake, "MOST_KEPT_BYTES", 1000)
+    answers = [post(api, ATTACH, key).json() for key in "abab"]
+    assert [(a["repeated"], a.get("results")) for a in answers[2:]] == [
+        (True, None),
+        (True, [None]),
+    ]
+    assert registry.train("K2").length == 450
 
 
 def test_retries_that_race_are_applied_once(api, registry):
@@ -113,7 +124,7 @@ def test_each_report_is_recorded_ignored_or_refused_by_its_index(api, registry):
     ]
     assert (registry.train("G1").head, registry.train("G1").brake_mode) == (9200, "service")
     again = post(api, reports, "k", "reports").json()
-    assert again == {"last_event": said["last_event"], "repeated": True}
+    assert again == said | {"repeated": True}
     [result] = post(api, [{"command": "report_many", "reports": reports[2:5]}]).json()["results"]
     assert (result["recorded"], result["ignored"], result["refused"][0]["index"]) == (1, [1], 2)
 
@@ -146,8 +157,11 @@ def test_sightings_go_to_the_boards_own_tracker():
     tracker = late_morning()
     api = client(tracker.registry, tracker=tracker)
     seen = {"train": "G1", "at": 30_120, "station": "Cedar", "event": "arrival"}
-    assert post(api, [seen], route="sightings").status_code == 200
-    assert tracker.progress("G1").delay == 300
+    assert post(api, [seen], "k", "sightings").status_code == 200
+    progress = tracker.progress("G1")
+    assert progress.delay == 300
+    assert post(api, [], "k", "sightings").json()["error"] == "KeyReusedError"
+    assert tracker.progress("G1") == progress, "a refusal leaves the tracker as it was"
 
 
 def test_a_standby_says_who_the_writer_is_until_it_takes_over(store, opened):
@@ -158,7 +172,7 @@ def test_a_standby_says_who_the_writer_is_until_it_takes_over(store, opened):
         answer = post(api, items, route=route)
         said = answer.json()
         assert (answer.status_code, said["error"]) == (503, "ReadOnlyError")
-        assert "https://one.example/" in said["writer"] and said["writer"] in said["message"]
+        assert said["writer"] == "https://one.example/" and said["writer"] in said["message"]
         assert "s3cret" not in answer.text
     assert (readiness(api), metrics(api)["writer"]) == ((503, "standby"), 0)
     assert post(client(first), [register("G1")], "k").status_code == 200
@@ -166,6 +180,12 @@ def test_a_standby_says_who_the_writer_is_until_it_takes_over(store, opened):
     standby.take_over(timeout=30)
     assert post(api, [register("G1")], "k").json()["repeated"]
     assert (readiness(api), metrics(api)["writer"]) == ((200, "ok"), 1)
+
+
+@pytest.mark.parametrize("name", ["the night's", "a \"b\" \\ 'c' (process 1)", "东"])
+def test_a_writers_name_comes_back_as_it_was_given(path, opened, name):
+    [(_, stored)] = opened(path, NETWORK, writer_name=name)._archive.writers().values()
+    assert intake._given_name(stored) == name
 
 
 @pytest.fixture
@@ -183,7 +203,7 @@ def test_the_wrong_bureau_names_the_right_one_and_its_writer(bureaus, postgres_u
     answer = post(north, [register("N1", "A"), give("retire", "S1")])
     said = answer.json()
     assert (answer.status_code, said["error"], said["index"]) == (421, "WrongBureauError", 1)
-    assert said["bureau"] == "South" and "https://South.example/" in said["writer"]
+    assert (said["bureau"], said["writer"]) == ("South", "https://South.example/")
     assert "N1" not in bureaus[0]
     [fault] = post(north, [{"train_id": "S1", "head": 0}], route="reports").json()["refused"]
     assert (fault["bureau"], fault["writer"]) == ("South", said["writer"])

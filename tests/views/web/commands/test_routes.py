@@ -18,9 +18,11 @@ from tests.views.web.commands.client import BEARER, READ, WRITE, client, give, p
 from trainreg.errors import InvalidValueError
 from trainreg.views import board_app, serve_board
 from trainreg.views.web.commands import body, intake
+from trainreg.views.web.commands.answers import WriteRefusal
 
 RETIRE = [give("retire", "K2")]
 ROUTES = "commands", "reports", "sightings"
+KEYS = set(WriteRefusal.__annotations__)
 
 
 def test_without_a_write_token_there_are_no_such_routes(registry):
@@ -39,7 +41,8 @@ def test_only_the_write_token_in_its_header_writes(registry, options, caplog):
     api = client(registry, **options)
     assert api.get("/count").json() == {"count": 4}
     del api.headers["Authorization"]
-    assert post(api, RETIRE).status_code == 401
+    answer = api.post("/commands", json=RETIRE, headers={"Accept": "text/html, */*"})
+    assert (answer.status_code, set(answer.json())) == (401, KEYS)
     for token in WRITE, READ:
         page = {"Accept": "text/html"}
         api.get(f"http://localhost/?token={token}", headers=page, follow_redirects=False)
@@ -51,6 +54,7 @@ def test_only_the_write_token_in_its_header_writes(registry, options, caplog):
         {"headers": {"Authorization": f"Bearer {READ}"}},
         {"headers": {"Authorization": f"Bearer {WRITE}x"}},
         {"headers": {"Authorization": f"Basic {WRITE}"}},
+        {"headers": {"Accept": "text/html, */*"}, "params": {"token": READ}},
     ]
     for route in ROUTES:
         for how in tries:
@@ -84,17 +88,21 @@ def test_a_faulty_write_token_is_refused_without_being_shown(registry, token):
         ({"Content-Encoding": "gzip"}, 415),
         ({"Idempotency-Key": ""}, 400),
         ({"Idempotency-Key": "k" * 256}, 400),
-        ({"Origin": "http://localhost", "Content-Type": "Application/JSON; charset=utf-8"}, 200),
     ],
 )
-def test_headers(api, registry, headers, status):
-    assert api.post("/commands", json=RETIRE, headers=headers).status_code == status
-    assert ("K2" in registry) == (status != 200)
+def test_headers_that_are_refused(unchanged, headers, status):
+    answer = unchanged.post("/commands", json=RETIRE, headers=headers)
+    assert (answer.status_code, set(answer.json())) == (status, KEYS)
 
 
-def test_no_other_site_is_told_that_it_may_send_the_token(api):
+def test_a_parameter_is_not_passed_over(unchanged):
+    answer = unchanged.post("/commands?key=k", json=RETIRE)
+    assert (answer.status_code, answer.json()["error"]) == (422, "bad_parameter")
+
+
+def test_no_other_site_is_told_that_it_may_send_the_token(unchanged):
     asking = {"Origin": "https://other.example", "Access-Control-Request-Method": "POST"}
-    answer = api.options("/commands", headers=asking)
+    answer = unchanged.options("/commands", headers=asking)
     assert answer.status_code == 405 and "access-control-allow-origin" not in answer.headers
 
 
@@ -103,6 +111,7 @@ def test_a_mounted_app_writes_and_answers_probes(registry):
     outer.mount("/railway", board_app(registry, token=READ, write_token=WRITE))
     api = TestClient(outer, "https://trains.example/railway")
     assert [api.get(p).status_code for p in ("/health", "/ready", "/metrics")] == [200, 200, 401]
+    assert [api.head(p).status_code for p in ("/health", "/ready")] == [200, 200]
     assert api.post("/api/v1/commands", json=RETIRE, headers=BEARER).status_code == 200
 
 
@@ -123,14 +132,16 @@ def test_a_mounted_app_writes_and_answers_probes(registry):
     ],
     ids=lambda value: str(value)[:30],
 )
-def test_a_body_that_is_no_list_of_commands(api, content, status, index, words):
-    answer = api.post("/commands", content=content, headers={"Idempotency-Key": "k"})
+def test_a_body_that_is_no_list_of_commands(unchanged, content, status, index, words):
+    answer = unchanged.post("/commands", content=content, headers={"Idempotency-Key": "k"})
     assert (answer.status_code, answer.json()["index"]) == (status, index)
     assert words in answer.json()["message"]
 
 
-def test_a_byte_order_mark_is_passed_over(api):
-    assert api.post("/commands", content=json.dumps(RETIRE).encode("utf-8-sig")).status_code == 200
+def test_the_own_origin_a_charset_and_a_byte_order_mark_are_accepted(api, registry):
+    headers = {"Origin": "http://localhost", "Content-Type": "Application/JSON; charset=utf-8"}
+    answer = api.post("/commands", content=json.dumps(RETIRE).encode("utf-8-sig"), headers=headers)
+    assert answer.status_code == 200 and "K2" not in registry
 
 
 _TEXT = st.text('\\"[]{},a东', max_size=5)
@@ -151,12 +162,12 @@ def test_the_outline_counts_items_and_depth_wherever_the_body_is_cut(items, size
     assert (outline.index + 1, outline.deepest) == (len(items), depth(items))
 
 
-def test_the_count_is_exact_and_takes_in_the_reports_inside_commands(api, monkeypatch):
+def test_the_count_is_exact_and_takes_in_the_reports_inside_commands(unchanged, monkeypatch):
     faulty = [{}] * intake.MOST_COMMANDS
-    assert [post(api, items).status_code for items in (faulty, [*faulty, {}])] == [422, 413]
+    assert [post(unchanged, items).status_code for items in (faulty, [*faulty, {}])] == [422, 413]
     monkeypatch.setattr(intake, "MOST_REPORTS", 3)
     many = {"command": "report_many", "reports": [{"train_id": "G1", "head": 9100}] * 2}
-    assert post(api, [many, many]).json()["error"] == "too_many"
+    assert post(unchanged, [many, many]).json()["error"] == "too_many"
 
 
 @pytest.fixture

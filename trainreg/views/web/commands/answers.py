@@ -48,13 +48,13 @@ class Stored(TypedDict):
 
 
 class CommandsStored(Stored, total=False):
-    """`results` has what each command returned. A `repeated` request has none."""
+    """`results` has what each command returned. A `repeated` request may have none."""
 
     results: list[bool | ReportsTaken | None]
 
 
 class ReportsStored(Stored, total=False):
-    """`ignored` has the index of each that was out of date. A `repeated` request has no details."""
+    """`ignored` has the index of each that was out of date. A `repeated` request may lack all."""
 
     recorded: int
     ignored: list[int]
@@ -62,7 +62,7 @@ class ReportsStored(Stored, total=False):
 
 
 class SightingsStored(Stored, total=False):
-    """`observed` sightings were read and weighed. A `repeated` request has no details."""
+    """`observed` sightings were read and weighed. A `repeated` request may lack details."""
 
     observed: int
     notes: list[SightingNote]

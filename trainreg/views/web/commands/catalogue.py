@@ -22,6 +22,11 @@ from trainreg.tracking import Sighting
 # The class that each record's form stands for.
 _CLASSES: dict[type, type] = {}
 
+# As seconds this is in the year 5138, and as milliseconds in 1973. A train that had been given such
+# a time would take every later report for out of date.
+_END_OF_TIME = 1e11
+_SECONDS = Annotated[float, msgspec.Meta(lt=_END_OF_TIME, description="Seconds, not milliseconds")]
+
 
 def commands_of(kind: type) -> dict[str, type[Struct]]:
     """A command is a public method that takes a `key`, or one that records reports."""
@@ -80,7 +85,8 @@ def _json_type(hint: Any) -> Any:
         # An enumeration's text, and a record's bare tuple, are short forms for Python alone.
         named = any(isinstance(part, type) and issubclass(part, Enum) for part in parts)
         kept = [p for p in parts if p != tuple[Any, ...] and not (named and p is str)]
-        return reduce(or_, map(_json_type, kept))
+        timed = datetime in parts
+        return reduce(or_, (_SECONDS if timed and p is float else _json_type(p) for p in kept))
     if origin is Iterable or (origin is tuple and parts[-1] is ...):
         return list.__class_getitem__(_json_type(parts[0]))
     if origin is Mapping:
@@ -143,6 +149,9 @@ def _explained(cause: str, item: msgspec.Raw, form: type[Struct] | None) -> Inva
         given = None
     given = given if isinstance(given, dict) else {}
     near: list[str] = []
+    cause = cause.replace(
+        f"Expected `float` < {_END_OF_TIME}", "Expected a time in seconds, not in milliseconds"
+    )
     if form is None and isinstance(name := given.get("command"), str):
         if (form := COMMANDS.get(name)) is None:
             cause, near = f"there is no command {name[:100]!r}", _checks.suggest(name, COMMANDS)

@@ -1,6 +1,8 @@
 """Applies a request that has been read whole: as one batch, once, and stored before it returns."""
 
-from collections import Counter
+import re
+from ast import literal_eval
+from collections import Counter, OrderedDict
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -24,6 +26,8 @@ _Row = TypeVar("_Row")
 Answer = dict[str, Any]
 
 _TRIES = 4
+# Of the answers that are kept for retries, each with an allowance for its key.
+MOST_KEPT_BYTES, _KEY_BYTES = 32 << 20, 600
 
 
 def request(*_: object) -> bool:
@@ -34,11 +38,34 @@ def request(*_: object) -> bool:
 _REQUEST = Command(request)
 
 
+class _Answers:
+    """The latest answers to requests with a key, since a retry has to learn what was refused."""
+
+    def __init__(self) -> None:
+        self._kept: OrderedDict[tuple[str, ...], bytes] = OrderedDict()
+        self._size = 0
+
+    def keep(self, use: tuple[str, ...], answer: Answer) -> None:
+        self._forget(use)
+        self._kept[use] = text = msgspec.json.encode(answer)
+        self._size += len(text) + _KEY_BYTES
+        while self._size > MOST_KEPT_BYTES:
+            self._forget(next(iter(self._kept)))
+
+    def recall(self, use: tuple[str, ...]) -> Answer:
+        return msgspec.json.decode(self._kept.get(use, b"{}"), type=Answer)
+
+    def _forget(self, use: tuple[str, ...]) -> None:
+        if (text := self._kept.pop(use, None)) is not None:
+            self._size -= len(text) + _KEY_BYTES
+
+
 class Intake:
     """One thread at a time calls this."""
 
     def __init__(self, source: Source, counts: Counts) -> None:
         self._source, self._counts = source, counts
+        self._answers = _Answers()
 
     @property
     def _registry(self) -> Registry:
@@ -58,7 +85,11 @@ class Intake:
             raise self._redirected(Refused.of(error), error) from None
         except Refused as refused:
             raise self._redirected(refused, refused.__cause__) from None
-        self._counts.repeated += answer["repeated"]
+        if use and answer["repeated"]:
+            self._counts.repeated += 1
+            return self._answers.recall(use) | answer
+        if use:
+            self._answers.keep(use, answer)
         return answer
 
     def _commands(self, items: list[msgspec.Raw], use: tuple[str, ...] | None) -> Answer:
@@ -130,7 +161,7 @@ class Intake:
         registry, tries = self._registry, 0
         while True:
             tries += 1
-            answer = None
+            answer, new = None, False
             # Held until the flush, since another thread's failed write drops reports that wait.
             with registry.reading():
                 try:
@@ -141,7 +172,8 @@ class Intake:
                         registry.flush()
                     return {"last_event": registry.last_event, "repeated": not new, **answer}
                 except Exception as error:
-                    taken_back()
+                    if new:
+                        taken_back()
                     overtaken = isinstance(error, TrainregError) and answer is not None
                     if not overtaken or isinstance(error, StoreError) or tries == _TRIES:
                         raise
@@ -188,10 +220,16 @@ class Intake:
             names.pop(None, None)
             for document in listed:
                 bureau = document["bureau"]
-                writer = whole or (names.get(bureau) if bureau else "; ".join(names.values()))
-                if writer:
-                    document["writer"] = writer
-                    document["message"] += f"; the writer is {writer}"
+                writers = [whole] if whole else [names[b] for b in names if bureau in (None, b)]
+                if writers:
+                    document["writer"] = "; ".join(map(_given_name, writers))
+                    document["message"] += f"; the writer is {'; '.join(writers)}"
+
+
+def _given_name(writer: str) -> str:
+    """The store has a writer's `writer_name` in quotes, before its process and machine."""
+    quoted = re.match(r"""(['"])(?:\\.|(?!\1)[^\\])*\1(?= \(process )""", writer)
+    return str(literal_eval(quoted[0])) if quoted else writer
 
 
 def _read_command(item: msgspec.Raw) -> tuple[str, dict[str, Any]]:

@@ -58,7 +58,7 @@ _REFUSALS = {
     413: "Too many bytes or items",
     415: "Not `application/json`",
     421: "A command is another bureau's",
-    422: "A faulty item, or a key that was used for another request",
+    422: "A faulty item, a query parameter, or a key that was used for another request",
     503: "This is not the writer, or the store is out of reach",
 }
 _KEY = "[ -~]{1,255}"
@@ -76,6 +76,7 @@ def mount(app: FastAPI, source: Source, write_token: str, counts: Counts) -> Non
         async def write(request: Request) -> Response:
             try:
                 _admit(request, write_token)
+                _need_no_parameters(request)
                 key = _key(request)
                 async with bodies.read(request, route.most, route.name) as data:
                     done = turns.submit(_take, taker, route.name, data, key)
@@ -122,6 +123,13 @@ def _admit(request: Request, write_token: str) -> None:
         foreign = origin is not None and origin.partition("://")[2] != headers.get("host")
     if foreign:
         raise Refused.because(403, "cross_site", "a page of another site may not write")
+
+
+def _need_no_parameters(request: Request) -> None:
+    """Whoever sends `?key=` or `?dry_run=` counts on something that would not happen."""
+    if request.query_params:
+        message = "this route takes no parameters; a key goes in the header 'Idempotency-Key'"
+        raise Refused.because(422, "bad_parameter", message)
 
 
 def _key(request: Request) -> str | None:
