@@ -1,5 +1,9 @@
 """A client that has the write token, and the commands that most tests need."""
 
+from contextlib import nullcontext
+from unittest.mock import patch
+
+from fastapi import APIRouter
 from fastapi.testclient import TestClient
 
 from trainreg.views import board_app
@@ -8,8 +12,11 @@ WRITE, READ = "the-write-secret", "the-read-secret"
 BEARER = {"Authorization": f"Bearer {WRITE}"}
 
 
-def client(registry, **options):
-    app = board_app(registry, write_token=WRITE, **options)
+def client(registry, queries=False, **options):
+    """The query routes take most of the time that an app needs to start, and few tests ask them."""
+    without = patch("trainreg.views.web.api.routes", lambda _: APIRouter())
+    with nullcontext() if queries else without:
+        app = board_app(registry, write_token=WRITE, **options)
     return TestClient(app, base_url="http://localhost/api/v1", headers=BEARER)
 
 

@@ -13,7 +13,7 @@ def api(registry):
 @pytest.fixture(scope="session")
 def shared():
     registry = busy_registry()
-    return client(registry), registry
+    return client(registry, queries=True), registry
 
 
 @pytest.fixture

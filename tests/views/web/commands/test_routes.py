@@ -38,7 +38,7 @@ def test_without_a_write_token_there_are_no_such_routes(registry):
 @pytest.mark.parametrize("options", [{}, {"token": READ}, {"unguarded": True}])
 def test_only_the_write_token_in_its_header_writes(registry, options, caplog):
     caplog.set_level(logging.DEBUG, "trainreg")
-    api = client(registry, **options)
+    api = client(registry, queries=True, **options)
     assert api.get("/count").json() == {"count": 4}
     del api.headers["Authorization"]
     answer = api.post("/commands", json=RETIRE, headers={"Accept": "text/html, */*"})
