@@ -7,6 +7,7 @@ import time
 import traceback
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from urllib.parse import quote
 
 import psycopg
 import pytest
@@ -220,6 +221,36 @@ def test_no_message_holds_a_password(postgres_server, url, cli, caplog, tmp_path
             told.append(outcome.err)
     assert "hunter2" not in "".join(told)
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "-csearch_path={}",
+        "-c work_mem=8MB -c search_path={} -c jit=off",
+        "-csearch_path=public --search-path={}",
+    ],
+)
+@pytest.mark.parametrize("in_url", [True, False])
+def test_a_store_is_named_with_its_schema(postgres_url, opened, monkeypatch, options, in_url):
+    database, schema = postgres_url.split("?options=-csearch_path%3D")
+    options = options.format(schema)
+    monkeypatch.setenv("PGOPTIONS", "-csearch_path=other" if in_url else options)
+    writer = opened(f"{database}?options={quote(options)}" if in_url else database, NETWORK)
+    assert writer.store == postgres_url.replace(f":{PASSWORD}", "")
+    with pytest.raises(WriterExistsError, match=f"{schema}: the store already has a writer"):
+        open_registry(postgres_url)
+
+
+def test_a_second_opening_is_the_writer_once_the_server_has_ended_the_first(
+    postgres_url, postgres_server, opened
+):
+    first = opened(postgres_url, NETWORK)
+    with first.reading():  # So that it does not come back first.
+        postgres_server.ask(f"SELECT pg_terminate_backend({first._backend._session[0]}, 5000)")
+        assert opened(postgres_url).writing
+    with pytest.raises(FencedError):
+        first.annotate("note", "late")
 
 
 def test_the_missing_extra_is_named(postgres_url, monkeypatch):

@@ -16,6 +16,7 @@ from pathlib import Path
 from threading import Event, RLock, Thread, Timer
 from time import monotonic
 from typing import Any, TypeVar
+from urllib.parse import quote
 from zlib import crc32
 
 import psycopg
@@ -42,6 +43,7 @@ _LOCKS = (
 # A writer that is alive has its lock again so many seconds after the server is back.
 _RETURN_SECONDS = 3.0
 _MESSAGE_BYTES = 1 << 22
+_SEARCH_PATH = re.compile(r"(?:^|\s)(?:-c\s*|--)search[_-]path=((?:\\.|\S)+)", re.IGNORECASE)
 # Unless the URL says otherwise, a server that has vanished is given up within seconds.
 _DEFAULTS = {
     "connect_timeout": "5",
@@ -434,5 +436,10 @@ def _parse(url: str) -> dict[str, Any]:
 
 
 def _name(settings: dict[str, Any]) -> str:
+    """The URL with only what tells one store from another."""
     user, host, port, database = (settings.get(k, "") for k in ("user", "host", "port", "dbname"))
-    return f"postgresql://{user}{user and '@'}{host}{port and ':'}{port}/{database}"
+    name = f"postgresql://{user}{user and '@'}{host}{port and ':'}{port}/{database}"
+    paths = _SEARCH_PATH.findall(settings.get("options", os.environ.get("PGOPTIONS", "")))
+    if not paths:
+        return name
+    return f"{name}?options=-csearch_path%3D{quote(paths[-1], ',', errors='surrogateescape')}"
