@@ -49,15 +49,15 @@ def info(store: Store, as_json: JsonFlag = False) -> None:
             "last_writer": term and writer,
             "writer_running": archive.backend.has_writer(),
         }
+        writers = {name: last for name, (_, last) in archive.writers().items() if name is not None}
         bureaus = [
             {
                 "bureau": name,
                 "trains": registry.count(bureau=name) if name in registry.network.bureaus else 0,
-                "last_writer": last,
+                "last_writer": writers.get(name),
                 "writer_running": archive.backend.has_bureau_writer(name),
             }
-            for name, (_, last) in sorted(archive.writers().items(), key=lambda row: row[0] or "")
-            if name is not None
+            for name in sorted({*writers, *registry.network.bureaus} if writers else ())
         ]
     if as_json:
         print_json(facts | {"bureaus": bureaus})
@@ -68,7 +68,9 @@ def info(store: Store, as_json: JsonFlag = False) -> None:
             say(f"{name.replace('_', ' '):<16}{text:{',' if type(text) is int else ''}}")
     for row in bureaus:
         state = "running" if row["writer_running"] else "not running"
-        say(f"{'bureau':<16}{row['bureau']}: {row['trains']} trains; {row['last_writer']}, {state}")
+        writer = f"{row['last_writer']}, {state}" if row["last_writer"] else "no writer yet"
+        trains = f"{row['trains']:,} train{'s' * (row['trains'] != 1)}"
+        say(f"{'bureau':<16}{row['bureau']}: {trains}; {writer}")
 
 
 @command.command()

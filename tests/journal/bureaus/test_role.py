@@ -70,6 +70,16 @@ def test_a_bureau_works_on_beside_one_that_is_down(north, south):
     ]
 
 
+def test_info_shows_a_bureau_that_has_trains_and_never_had_a_writer(postgres_url, opened, cli):
+    with open_registry(postgres_url, NETWORK) as whole:
+        send(whole, "G1", "E", "F")
+    assert cli("store", "info", postgres_url, "--json").json["bureaus"] == []
+    opened(postgres_url, bureau="North")
+    assert "South: 1 train; no writer yet" in cli("store", "info", postgres_url).out
+    *_, south = cli("store", "info", postgres_url, "--json").json["bureaus"]
+    assert south == {"bureau": "South", "trains": 1, "last_writer": None, "writer_running": False}
+
+
 def test_a_store_is_divided_and_put_together_again_with_its_history(
     postgres_url, opened, many_snapshots, cli, path, postgres_server
 ):
