@@ -34,8 +34,7 @@ def test_any_traffic_has_the_outcomes_and_events_of_one_registry(
             options["key"] = f"k{at}"
         due = outcome(getattr(one, name), *arguments, **options)
         got = outcome(give, writers, bureau, name, *arguments, **options)
-        apart = name == "join" and due and got[0] is errors.WrongBureauError
-        assert got == due or apart, (at, name)
+        assert got == due, (at, name)
     ministry = opened(postgres_url, read_only=True)
     for name, writer in writers.items():
         writer.catch_up()

@@ -115,6 +115,14 @@ def test_an_engine_of_the_next_bureau_brings_a_failed_train_in(north, south):
     assert ("engine" in south, south.train("K7").length) == (False, 420)
 
 
+def test_a_join_of_two_bureaus_trains_is_not_sent_back_and_forth(north, south):
+    north.register(Train("G1", 200), "G")
+    south.register(Train("G2", 200), "H")
+    assert refused(south.join, "G1", "G2") == "North"
+    with pytest.raises(errors.WrongStageError, match="cannot join train 'G2'"):
+        north.join("G1", "G2")
+
+
 def test_the_railway_outside_is_a_bureau_too(postgres_url, opened):
     line = Line("Coast", [("X", 0), ("A", 4000), ("B", 9000)])
     network = Network([line], {"Abroad": ["X"], "Home": ["A", "B"]})

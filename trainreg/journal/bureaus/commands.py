@@ -80,7 +80,7 @@ class Commands:
     def _need_own(self, call: tuple[Any, ...]) -> None:
         """A command that was applied before the train changed hands is not refused as a repeat."""
         ledger, key = self._core.ledger, call[4]
-        if refusal := ownership.refusal(ledger, self._bureau, *call[:3]):
+        if refusal := ownership.refusal(ledger, self._bureau, *call[:2]):
             key = None if key is None else _checks.text(key, "a key")
             if key is None or not (key in ledger.keys or self._archive.recall(key)):
                 raise refusal

@@ -26,9 +26,7 @@ def is_inland(place: Place, bureau: str) -> bool:
     return place.stages.bureau == bureau and (lane is None or lane.end.bureau == bureau)
 
 
-def refusal(
-    ledger: Ledger, bureau: str, command: Command, subject: Any, arguments: Any
-) -> WrongBureauError | None:
+def refusal(ledger: Ledger, bureau: str, command: Command, subject: Any) -> WrongBureauError | None:
     """Why a command for a known train is not this bureau's, if it is not."""
     name = command.step.__name__
     if name == "report":
@@ -36,8 +34,6 @@ def refusal(
     if not (command.stages or name in ("join", "place")) or not (node := _known(ledger, subject)):
         return None
     place = node.place
-    if name == "join":
-        return _join_refusal(node, _known(ledger, arguments[0]), bureau)
     if (lane := place.lane) is not None and place.stage is not DEPARTURE:
         station = lane.start if node.orders.backing else lane.end
         if name in _BRINGING_IN or (name == "set_platform" and place.stage is ARRIVAL):
@@ -108,13 +104,6 @@ def _need_own_track(ledger: Ledger, bureau: str, kind: str, what: Any) -> None:
             bureaus[0],
             places=[*dict.fromkeys(ends), what.name],
         )
-
-
-def _join_refusal(node: Node, other: Node | None, bureau: str) -> WrongBureauError | None:
-    """An engine and the train that it rescues may meet at the boundary, each with its own owner."""
-    if other is None or other.id == node.orders.rescuing or node.id == other.orders.rescuing:
-        return _unless_own(node, bureau)
-    return _unless_own(node, bureau) or _unless_own(other, bureau)
 
 
 def _known(ledger: Ledger, train_id: Any) -> Node | None:
