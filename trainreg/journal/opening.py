@@ -16,7 +16,6 @@ from trainreg.journal.address import backend_of
 from trainreg.journal.archive import Archive
 from trainreg.journal.backend import Backend
 from trainreg.journal.errors import StoreUnavailableError, WriterExistsError
-from trainreg.journal.role import Options
 from trainreg.journal.stored import StoredRegistry
 from trainreg.journal.writer import first_contents
 from trainreg.network import Network
@@ -80,7 +79,10 @@ def open_registry(
             upkeep.check_sums(archive)
         registry = _kind(bureau)(
             archive,
-            Options(network, name, report_interval, retention),
+            network,
+            writer_name=name,
+            report_interval=report_interval,
+            retention=retention,
             clock=clock,
             max_age=max_age,
             integrity_tolerance=integrity_tolerance,

@@ -17,6 +17,7 @@ from trainreg.journal.keeper import start_keeper
 from trainreg.journal.replica import Lag, Replica
 from trainreg.journal.role import Options, Role
 from trainreg.journal.upkeep import Progress, unwatched
+from trainreg.network import Network
 from trainreg.registry import Registry
 from trainreg.registry.core import Core, Store
 from trainreg.registry.lock import Lock
@@ -31,8 +32,18 @@ class StoredRegistry(Registry):
 
     _kind_of_role = Role
 
-    def __init__(self, archive: Archive, options: Options, **settings: Any) -> None:
-        self._options, self._settings = options, settings
+    def __init__(
+        self,
+        archive: Archive,
+        network: Network | None,
+        *,
+        writer_name: str,
+        report_interval: float,
+        retention: float | None = None,
+        **settings: Any,
+    ) -> None:
+        self._options = Options(network, writer_name, report_interval, retention)
+        self._settings = settings
         # In a forked child: the core that is left to the parent, until there is a new one.
         self._parents_core: Core | None = None
         replica = Replica(archive, None, settings)
