@@ -312,11 +312,15 @@ class Controller:
             if zone.name in named:
                 raise _refusal(zone.name, "is configured twice")
             named[zone.name] = zone
+        # A bureau's writer leaves other bureaus' zones as they are, unless it is given their area.
+        bureau = None if self._owner else bureau_of(self._registry)
+        area = self._area if bureau is None else Area(self._registry.network, bureau, None)
         for name, entry in list(kept.zones.items()):
             # The whole network is not a bureau's area, in which that bureau has its own zones.
-            own = entry.static and self._area.holds(entry.zone) and self._owner >= entry.owned
+            own = entry.static and area.holds(entry.zone) and self._owner >= entry.owned
             same = named.get(name) == entry.zone
-            if name in named and not own and not (same and entry.static and entry.owned):
+            shared = same and entry.static and (entry.owned or bureau is not None)
+            if name in named and not own and not shared:
                 raise _refusal(name, "is set already")
             if own and not same:
                 if entry.active:

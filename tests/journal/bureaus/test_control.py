@@ -8,7 +8,7 @@ from hypothesis import settings
 
 from tests.journal.bureaus.railway import NETWORK, WHY, draw, give, picture, send
 from trainreg import Registry, Train, TrainregError, errors
-from trainreg.control import Controller, Reason, Zone
+from trainreg.control import Controller, Reason, Zone, ZoneError
 from trainreg.journal import StoreError
 from trainreg.journal.bureaus import role
 
@@ -63,6 +63,18 @@ def test_the_last_place_in_a_zone_over_a_boundary_goes_to_one(north, middle, mon
     meanwhile(monkeypatch, north, lambda: theirs.append(other.authority("G2", at=1)))
     assert ours.authority("G1", at=1).reason is Reason.ZONE_FULL
     assert (theirs[0].end > 1700, ours.zones()[0].granted) == (True, ("G2",))
+
+
+def test_a_bureau_that_configures_its_zones_leaves_the_others_as_they_are(north, south):
+    cutting = Zone("Cutting", "Main", 100, 200, limit=1)
+    bridge = Zone("Bridge", "Main", 4300, 4700, limit=1)  # Over the boundary.
+    Controller(north, zones=[cutting, bridge], at=0).activate_zone("Bridge", at=0)
+    theirs = Controller(south, zones=[Zone("Tunnel", "Main", 10_000, 10_200, limit=1)], at=0)
+    assert [status.zone.name for status in theirs.zones()] == ["Bridge", "Cutting", "Tunnel"]
+    with pytest.raises(ZoneError, match="'Cutting' is set already"):
+        Controller(south, zones=[Zone("Cutting", "Main", 11_000, 11_200, limit=1)], at=0)
+    ours = Controller(north, zones=[bridge], at=0)
+    assert [(s.zone.name, s.active) for s in ours.zones()] == [("Bridge", True), ("Tunnel", False)]
 
 
 def test_only_the_owner_grants_and_the_next_owner_goes_on_from_that(north, middle):
