@@ -27,7 +27,7 @@ from tests.registry import interval_model
 from tests.registry.bad_day_model import BadDayModel
 from tests.registry.list_model import Refused
 from trainreg import Line, Link, Network, Post, Registry, Stage, Train, TrainregError, events
-from trainreg.journal import plain, stored, tables
+from trainreg.journal import plain, replica, tables
 from trainreg.journal.archive import Entry
 
 ABC = [("A", 0), ("B", 1000), ("C", 2000)]
@@ -128,7 +128,7 @@ class Log:
 
     def _write(self, changes):
         entry = Entry(None, 0, through_json(plain.stored(changes)), False)
-        self.follower._core.run(stored._FOLLOW, entry, (), None, None)
+        self.follower._core.run(replica._FOLLOW, entry, (), None, None)
         return True
 
     def _prepare(self):
