@@ -17,6 +17,7 @@ from contextlib import suppress
 from itertools import product
 from math import inf, nan
 from random import Random
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
@@ -128,7 +129,7 @@ class Log:
 
     def _write(self, changes):
         entry = Entry(None, 0, through_json(plain.stored(changes)), False)
-        self.follower._core.run(replica._FOLLOW, entry, (), None, None)
+        self.follower._core.run(replica._FOLLOW, entry, SimpleNamespace(), None, None)
         return True
 
     def _prepare(self):
