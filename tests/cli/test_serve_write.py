@@ -98,7 +98,7 @@ def test_a_bureaus_standby_names_the_writer_and_takes_over_when_it_is_killed(
         (f"new.db --write --write-token {WRITE} --network demo --bureau North", "PostgreSQL"),
         (f"old.db --write --write-token {WRITE} --at 8:00", "not for --write"),
         (f"old.db --write --write-token {WRITE}", "add --standby"),
-        (f"lines.csv --write --write-token {WRITE} --network lines.csv", "lines.csv"),
+        (f"lines.csv --write --write-token {WRITE} --network lines.csv", "is an input"),
     ],
 )
 def test_a_refusal_shows_no_token_and_makes_no_store(cli, arguments, words):
@@ -106,6 +106,14 @@ def test_a_refusal_shows_no_token_and_makes_no_store(cli, arguments, words):
         outcome = cli("serve", "--port=0", *arguments.split())
     assert outcome.status == 1 and words in outcome.err and "secret" not in outcome.err
     assert not Path("new.db").exists() and Path("lines.csv").read_text() == LINES
+
+
+@pytest.mark.parametrize("name", ["new.db-wal", "new.db-shm", "new.db-lock"])
+def test_an_input_named_like_a_file_of_the_store_is_kept(cli, name):
+    Path(name).write_text(WRITE)
+    outcome = cli("serve", "new.db", "--write", "--network=demo", "--write-token-file", name)
+    assert outcome.status == 1 and "is an input" in outcome.err
+    assert Path(name).read_text() == WRITE
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "utf-8-sig", "utf-16"])

@@ -14,6 +14,7 @@ import typer
 
 from trainreg import _checks
 from trainreg.cli import _tracking as shared
+from trainreg.cli._inputs import spare_inputs
 from trainreg.cli._store import open_store, span_in_words
 from trainreg.cli.output import say, warn
 from trainreg.cli.source import Reading, reads_timetable
@@ -104,6 +105,8 @@ def command(
             raise InvalidValueError("--write needs one SOURCE: the store's file or URL")
         if realtime or at is not None or speed is not None or paused:
             raise InvalidValueError("--realtime, --at, --speed and --paused are not for --write")
+        read = [*reading.inputs(network), plan, stations, token_file, write_token_file]
+        spare_inputs([source], read)
         if write_token_file:
             write_token = read_token(write_token_file, "--write-token-file")
         if write_token is None:
