@@ -202,3 +202,16 @@ def test_two_posts_within_a_clearance_are_one_place_to_meet():
     put(registry, "up", "DC", 6000)
     granted = Controller(registry, position_error=50).authorities()
     assert (granted["down"].end, granted["up"].end) == (8000, 7840)
+
+
+def test_a_train_that_stands_across_the_points_with_no_route_still_bars_them():
+    registry = railway()
+    controller = Controller(registry)
+    stand(registry, "stopped", "B", platform="1")
+    registry.begin_departure("stopped", "E")
+    controller.authorities()
+    registry.cancel_departure("stopped")
+    registry.report("stopped", 60, 0)
+    stand(registry, "next", "B", platform="2")
+    registry.begin_departure("next", "C")
+    assert ends(controller, "next") == (0, "train_ahead", "stopped")

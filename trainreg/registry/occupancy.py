@@ -147,6 +147,9 @@ class Occupancy:
                 elif node.rearmost < 0.0 and _has_started(node):
                     found.append((node.id, Reservation(OUT, lane.key(), platform_of(node))))
                 node = node.front
+        for node in stages.trains(None):  # Those that had started when they lost their routes.
+            if node.heading is not None and node.rearmost < 0.0 < node.head:
+                found.append((node.id, Reservation(OUT, node.heading.key(), node.platform)))
         for mark in marks_on(stages):  # Long trains, which have gone on to the next station.
             for lane in stages.departures if mark.low < 0.0 and not mark.loose else ():
                 if lane.end.name in mark.faces and mark.high > 0.0:
