@@ -19,9 +19,9 @@ def test_import_loads_nothing_but_the_core():
 
 
 def test_the_core_is_compiled_if_that_was_asked_for():
-    wish = os.environ.get("TRAINREG_COMPILE")
+    wish, compiled = os.environ.get("TRAINREG_COMPILE"), trainreg.compiled
     files = [m.__file__ for name, m in sys.modules.items() if name.startswith("trainreg.registry.")]
-    assert trainreg.compiled is any(not file.endswith(".py") for file in files)
+    assert compiled is any(not file.endswith(".py") for file in files)
     assert trainreg.compiled is {"require": True, "never": False}.get(wish, trainreg.compiled)
 
 

@@ -1,6 +1,8 @@
 """The whole railway, checked and immutable."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import pairwise
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -177,7 +179,8 @@ class Network:
 
         Where lines are equally short, the route stays on the line that it came by.
         """
-        import networkx as nx
+        with _loading_networkx():
+            import networkx as nx
 
         if not isinstance(via, Iterable):
             raise InvalidValueError(f"via must be a list of stations, not {via!r}")
@@ -201,7 +204,8 @@ class Network:
 
     def to_networkx(self) -> "nx.MultiDiGraph[str]":
         """A new graph of stations, with an edge for each leg, keyed by its line."""
-        import networkx as nx
+        with _loading_networkx():
+            import networkx as nx
 
         graph: nx.MultiDiGraph[str] = nx.MultiDiGraph(name=self._name)
         for station in self._stations.values():
@@ -230,7 +234,8 @@ class Network:
         return Network(lines, self._bureaus, name=self._name)
 
     def _routing_graph(self, line: str | None) -> "nx.DiGraph[str]":
-        import networkx as nx
+        with _loading_networkx():
+            import networkx as nx
 
         if line not in self._graphs:
             graph: nx.DiGraph[str] = nx.DiGraph()
@@ -296,3 +301,15 @@ def _names(names: Iterable[str]) -> str:
 
 def _on(line: str | None) -> str:
     return "" if line is None else f" of line {line!r}"
+
+
+@contextmanager
+def _loading_networkx() -> Iterator[None]:
+    """It is slow to load, so that is left until a way is first sought, maybe within a command."""
+    try:
+        yield
+    except BaseException:
+        # After Ctrl-C, the parts that had loaded would spoil every later import.
+        for name in [name for name in sys.modules if name.partition(".")[0] == "networkx"]:
+            del sys.modules[name]
+        raise
